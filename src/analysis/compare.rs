@@ -10,7 +10,7 @@ use super::injection::InjectedArray;
 use super::metrics::{Metrics, Source};
 use super::session::{Effort, Failure, Layer, Progress, Session, planned};
 use crate::inject::stuck::Persistence;
-use crate::lower::{Estimate, Network, Plan, Watch};
+use crate::lower::{EmulationPlan, Estimate, Network, Plan, Watch};
 use crate::machine::config::ArrayId;
 use crate::model::{Case, Db, Declaration, Method, System};
 use crate::stats::Interval;
@@ -21,6 +21,7 @@ pub const METHODS: &[(&str, &str)] = &[
     ("mutants", "method = replay, software = mutants"),
     ("trace_network", "method = trace_network, software = replay"),
     ("variables", "method = variables, software = replay"),
+    ("cache_emulator", "method = cache_emulator, software = replay"),
 ];
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -28,7 +29,7 @@ pub struct Comparison {
     pub name: String,
     /// `transient`, `permanent` or `intermittent`.
     pub faults: &'static str,
-    /// Plain injection comes first.
+    /// Plain injection comes first, if the core can run the program.
     pub methods: Vec<MethodResult>,
 }
 
@@ -54,6 +55,23 @@ pub struct ArrayResult {
     /// For plain injection.
     #[serde(flatten)]
     pub counts: Option<Counts>,
+    /// For the cache emulator, the share of its faults that needed no run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub settled: Option<f64>,
+}
+
+impl ArrayResult {
+    fn new(name: String, avf: f64, interval: Interval) -> Self {
+        Self { name, avf, interval, gap: None, counts: None, settled: None }
+    }
+
+    fn of_estimates(estimates: Vec<Estimate>) -> Vec<Self> {
+        let result = |Estimate { array, sdc, crash, margin, settled, .. }| {
+            let interval = Interval { low: (sdc + crash - margin).max(0.0), high: (sdc + crash + margin).min(1.0) };
+            Self { settled, ..Self::new(array, sdc + crash, interval) }
+        };
+        estimates.into_iter().map(result).collect()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -100,11 +118,8 @@ impl Session {
         progress: &dyn Progress,
     ) -> Result<Option<MethodResult>, Failure> {
         let result = |InjectedArray { name, avf, interval, faults, sdc, crash }| ArrayResult {
-            name,
-            avf,
-            interval,
-            gap: None,
             counts: Some(Counts { faults, sdc, crash }),
+            ..ArrayResult::new(name, avf, interval)
         };
         let inject = |session: &mut Self| {
             Ok(session.inject(db, declaration, stuck, progress)?.into_iter().map(result).collect())
@@ -127,11 +142,13 @@ impl Session {
                 sums.extend(found.iter().map(|it| ArrayResult {
                     avf: 0.0,
                     interval: Interval::point(0.0),
+                    settled: Some(0.0),
                     ..it.clone()
                 }));
             }
-            for (sum, ArrayResult { avf, interval, .. }) in sums.iter_mut().zip(found) {
+            for (sum, ArrayResult { avf, interval, settled, .. }) in sums.iter_mut().zip(found) {
                 sum.avf += share * avf;
+                sum.settled = sum.settled.zip(settled).map(|(sum, settled)| sum + share * settled);
                 sum.interval = Interval {
                     low: sum.interval.low + share * interval.low,
                     high: sum.interval.high + share * interval.high,
@@ -154,21 +171,9 @@ impl Session {
         for (&(name, _), &variant) in METHODS.iter().zip(variants) {
             methods.push(self.timed(name, &injection.arrays, |session| {
                 let ((system, _), effort) = (planned(db, variant)?, Effort::Run(progress));
-                let result = |name, avf, interval| ArrayResult { name, avf, interval, gap: None, counts: None };
                 if system.campaign.method != Method::Replay {
-                    let estimated = |Estimate { array, sdc, crash, margin, .. }| {
-                        result(
-                            array,
-                            sdc + crash,
-                            Interval { low: (sdc + crash - margin).max(0.0), high: (sdc + crash + margin).min(1.0) },
-                        )
-                    };
                     return session.weighted(db, variant, |session, system, plan| {
-                        Ok(session
-                            .estimates(Request { db, system, effort }, plan)?
-                            .into_iter()
-                            .map(estimated)
-                            .collect())
+                        session.estimates(Request { db, system, effort }, plan).map(ArrayResult::of_estimates)
                     });
                 }
                 let bare = Network::new(
@@ -177,14 +182,14 @@ impl Session {
                 );
                 let bare = bare.and_then(|it| Metrics::new(system, &it, None)).map_err(|it| Failure::input(db, &it))?;
                 let measured = bare.arrays.into_iter().filter(|array| array.source != Source::Declared);
-                Ok(measured.map(|it| result(it.name, it.avf, it.interval)).collect())
+                Ok(measured.map(|it| ArrayResult::new(it.name, it.avf, it.interval)).collect())
             })?);
         }
         methods.insert(0, injection);
         Ok(Some(Comparison { name: system.name(db).into(), faults: "transient", methods }))
     }
 
-    /// Stuck-at faults in every array, and beside the permanent ones the trace network's figure for the registers.
+    /// Stuck-at faults in every array, and beside the permanent ones the figures of the methods that have them.
     pub fn stuck_at(
         &mut self,
         db: &dyn Db,
@@ -192,28 +197,29 @@ impl Session {
         persistence: Persistence,
         progress: &dyn Progress,
     ) -> Result<Option<Comparison>, Failure> {
-        let Some(injection) = self.injection(db, declaration, Some(persistence), progress)? else { return Ok(None) };
+        let mut methods = Vec::from_iter(self.injection(db, declaration, Some(persistence), progress)?);
+        let injected = methods.first().map_or(Vec::new(), |injection| injection.arrays.clone());
         let ((system, plan), is_permanent) = (planned(db, declaration)?, persistence == Persistence::Permanent);
+        let effort = Effort::Run(progress);
         let registers = plan.into_iter().flat_map(|plan| &plan.simulation.arrays).find(|it| it.1 == ArrayId::Registers);
-        let network = registers.filter(|_| is_permanent).map(|(name, _)| {
+        if let Some((name, _)) = registers.filter(|_| is_permanent) {
             let estimate = |session: &mut Self, system: &System, plan: Option<&Plan>| {
-                let request = Request { db, system, effort: Effort::Run(progress) };
-                let avf = session.trace_network(request, plan.ok_or(Failure::Unchecked)?)?.permanent;
-                Ok(vec![ArrayResult {
-                    name: name.clone(),
-                    avf,
-                    interval: Interval::point(avf),
-                    gap: None,
-                    counts: None,
-                }])
+                let avf =
+                    session.trace_network(Request { db, system, effort }, plan.ok_or(Failure::Unchecked)?)?.permanent;
+                Ok(vec![ArrayResult::new(name.clone(), avf, Interval::point(avf))])
             };
-            self.timed("trace_network", &injection.arrays, |session| session.weighted(db, declaration, estimate))
-        });
-        let methods = [injection].into_iter().chain(network.transpose()?).collect();
-        Ok(Some(Comparison {
-            name: system.name().into(),
-            faults: if is_permanent { "permanent" } else { "intermittent" },
-            methods,
-        }))
+            methods
+                .push(self.timed("trace_network", &injected, |session| session.weighted(db, declaration, estimate))?);
+        }
+        if is_permanent && system.campaign.method == Method::CacheEmulator {
+            let emulate = |session: &mut Self, system: &System, _: Option<&Plan>| {
+                let plan = EmulationPlan::of(system, |_| true).map_err(|problem| Failure::input(db, &problem))?;
+                session.emulate(Request { db, system, effort }, plan, true).map(ArrayResult::of_estimates)
+            };
+            methods
+                .push(self.timed("cache_emulator", &injected, |session| session.weighted(db, declaration, emulate))?);
+        }
+        let faults = if is_permanent { "permanent" } else { "intermittent" };
+        Ok((!methods.is_empty()).then(|| Comparison { name: system.name().into(), faults, methods }))
     }
 }

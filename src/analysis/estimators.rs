@@ -9,7 +9,7 @@ use crate::inject::{Monitor, variables::Measured};
 use crate::jobs::estimators::{NetworkJob, VariablesJob};
 use crate::jobs::hardware::{HardwareError, RunJob};
 use crate::jobs::{Fetched, Key, Store};
-use crate::lower::{self, Estimate, Plan};
+use crate::lower::{self, EmulationPlan, Estimate, Plan};
 use crate::model::{self, ArrayKind, Db, Declaration, Method, System};
 use crate::stats::clopper_pearson;
 
@@ -176,9 +176,13 @@ impl Session {
                         "`{}` is from the trace network, whose own error has no interval, and which takes every failure for `sdc`. {more}",
                         array.name
                     );
-                    Estimate { array: array.name.clone(), sdc, crash: 0.0, margin: 0.0, note }
+                    Estimate { array: array.name.clone(), sdc, crash: 0.0, margin: 0.0, settled: None, note }
                 };
                 Ok(arrays.into_iter().map(estimate).collect())
+            }
+            (Method::CacheEmulator, _) => {
+                let plan = EmulationPlan::of(system, |name| system.estimates(name));
+                self.emulate(request, plan.map_err(|problem| Failure::input(request.db, &problem))?, false)
             }
             (Method::Variables, _) => {
                 let (cache, confidence) = (arrays[0], system.campaign.confidence);
@@ -191,7 +195,7 @@ impl Session {
                     "`{}` is from the variables that it holds, by size, lifetime and cache factor. That method does not hold for crash rates.",
                     cache.name
                 );
-                Ok(vec![Estimate { array: cache.name.clone(), sdc, crash, margin, note }])
+                Ok(vec![Estimate { array: cache.name.clone(), sdc, crash, margin, settled: None, note }])
             }
             _ => Ok(Vec::new()),
         }

@@ -102,8 +102,18 @@ pub struct ArrayMetrics {
 #[serde(tag = "source", rename_all = "lowercase")]
 pub enum Source {
     Declared,
-    Estimated { method: &'static str },
-    Measured { method: &'static str, live: f64, faults: u64, seed: u64, capped: bool },
+    Estimated {
+        method: &'static str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        settled: Option<f64>,
+    },
+    Measured {
+        method: &'static str,
+        live: f64,
+        faults: u64,
+        seed: u64,
+        capped: bool,
+    },
 }
 
 /// Where an upset that strikes an array goes first, before any protection.
@@ -298,7 +308,7 @@ impl Metrics {
                 modes: by_mode.iter().map(mode).collect(),
                 protection: protection(array),
                 source: match estimated.iter().any(|it| it.name == array.name) {
-                    true => Source::Estimated { method: system.campaign.method.name() },
+                    true => Source::Estimated { method: system.campaign.method.name(), settled: array.settled },
                     false => source(tables, array),
                 },
                 upset: upset_table(tables, array),

@@ -4,6 +4,7 @@ mod bounds;
 mod cells;
 mod compare;
 mod diagnosis;
+mod emulation;
 mod estimators;
 mod explore;
 mod flow;

@@ -4,11 +4,10 @@ use std::path::PathBuf;
 
 use super::session::{Effort, Failure, Layer, Session, Work, explain_build};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::inject::Monitor;
 use crate::jobs::build::{BuildJob, Language};
 use crate::jobs::hardware::RunSummary;
 use crate::jobs::mutants::{MutantError, MutantJob, Overview};
-use crate::lower::{self, Measurement, Mutants, Place, Plan, Results, Software, TableIndex};
+use crate::lower::{self, HostBuild, Measurement, Mutants, Place, Plan, Results, Software, TableIndex};
 use crate::model::{Db, System};
 use crate::mutate::SubjectError;
 
@@ -16,25 +15,24 @@ use crate::mutate::SubjectError;
 const EMITTED_PER_TABLE: u64 = 2;
 
 impl Session {
-    fn mutant_job(
+    pub(super) fn mutant_job(
         &mut self,
         db: &dyn Db,
         system: &System,
-        plan: &Plan,
-        ir: &BuildJob,
+        HostBuild { launch, job, criteria }: &HostBuild,
         effort: Effort,
     ) -> Result<MutantJob, Failure> {
-        let modules = self.build(db, system, &plan.launch.origin, ir, effort)?;
-        let (stdin, inputs) = self.inputs(db, &plan.launch)?;
+        let modules = self.build(db, system, &launch.origin, job, effort)?;
+        let (stdin, inputs) = self.inputs(db, launch)?;
         Ok(MutantJob {
             modules: String::from_utf8_lossy(&modules).split('\0').map(str::to_owned).collect(),
-            folder: ir.folder.clone(),
-            flags: ir.flags.clone(),
-            args: plan.launch.args.clone(),
+            folder: job.folder.clone(),
+            flags: job.flags.clone(),
+            args: launch.args.clone(),
             stdin,
             inputs,
-            criteria: plan.simulation.criteria.clone(),
-            seed: plan.simulation.sampling.seed,
+            criteria: criteria.clone(),
+            seed: system.campaign.seed,
         })
     }
 
@@ -43,28 +41,22 @@ impl Session {
         &mut self,
         db: &dyn Db,
         system: &System,
-        plan: &Plan,
-        ir: &BuildJob,
+        ir: &HostBuild,
         hardware: Option<Measurement>,
         effort: Effort,
     ) -> Result<Measurement, Failure> {
-        let job = self.mutant_job(db, system, plan, ir, effort)?;
-        let monitor = match effort {
-            Effort::StoredOnly => None,
-            Effort::Run(progress) => {
-                progress.begin(system.name(), "mutants");
-                Some(progress as &dyn Monitor)
-            }
-        };
+        let job = self.mutant_job(db, system, ir, effort)?;
         let (store, explain) = (self.store.clone(), |error| explain_mutants(db, system, error));
-        let lab = job.open(&store, monitor).map_err(explain)?;
+        let lab = job.open(&store, effort.begin(system, "mutants")).map_err(explain)?;
         let overview = lab.overview().map_err(explain)?;
+
+        self.warn_of_missing_files(db, &ir.launch, &overview.value.missing_files);
 
         let results = hardware.map_or(&Results::Unneeded, |it| it.results(db));
         let sources = hardware.map(|it| it.software(db).sources.clone()).unwrap_or_default();
         let samples = match results {
             Results::Campaign(campaign, _) => {
-                self.compare_runs(db, ir, system, &campaign.summary, &overview.value)?;
+                self.compare_runs(db, &ir.job, system, &campaign.summary, &overview.value)?;
                 &campaign.arrays[..]
             }
             Results::Unneeded | Results::Tasks(_) => &[],
@@ -122,7 +114,7 @@ impl Session {
         measurement: Measurement,
     ) -> Result<Vec<(PathBuf, Vec<u8>)>, Failure> {
         let (Some(ir), Some(mutants)) = (&plan.ir, &measurement.software(db).mutants) else { return Ok(Vec::new()) };
-        let job = self.mutant_job(db, system, plan, ir, Effort::Run(&()))?;
+        let job = self.mutant_job(db, system, ir, Effort::Run(&()))?;
         let first = |(&table, trials): (_, &Vec<_>)| {
             (0..EMITTED_PER_TABLE.min(trials.len() as u64)).map(move |trial| (table, trial))
         };
@@ -158,8 +150,8 @@ impl Session {
     }
 }
 
-fn explain_mutants(db: &dyn Db, system: &System, error: MutantError) -> Failure {
-    const INSTEAD: &str = "`software = replay` runs nothing on the host";
+pub(super) fn explain_mutants(db: &dyn Db, system: &System, error: MutantError) -> Failure {
+    const INSTEAD: &str = "replay runs nothing on the host";
     let sources = Place::new(&system.program.origin, &["sources"]);
     let failed =
         |cause: &str, fix: &str| Failure::job(db, &Diagnostic::new(Code::RunFailed, cause, fix).at(sources.clone()));

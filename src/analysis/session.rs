@@ -36,7 +36,7 @@ pub enum Layer {
 pub struct JobRecord {
     pub layer: Layer,
     pub cached: bool,
-    /// `cell`, `rest`, `build`, `run`, `campaign`, `injection` or `task`.
+    /// Such as `build` or `campaign`. `docs/output.md` lists them.
     pub kind: &'static str,
     /// The first system, or cell, that needed it.
     pub system: String,
@@ -55,6 +55,15 @@ pub enum Effort<'a> {
     /// No tool and no simulation is started.
     StoredOnly,
     Run(&'a dyn Progress),
+}
+
+impl<'a> Effort<'a> {
+    /// Announces a job, and gives its monitor, if jobs may run.
+    pub(super) fn begin(self, system: &System, kind: &'static str) -> Option<&'a dyn Monitor> {
+        let Effort::Run(progress) = self else { return None };
+        progress.begin(system.name(), kind);
+        Some(progress)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -177,8 +186,8 @@ impl Session {
             None if tasks.is_empty() => None,
             None => Some(self.measure_tasks(db, system, tasks, effort)?),
         };
-        let measurement = match plan.and_then(|plan| Some((plan, plan.ir.as_ref()?))) {
-            Some((plan, ir)) => Some(self.add_mutants(db, system, plan, ir, measurement, effort)?),
+        let measurement = match plan.and_then(|plan| plan.ir.as_ref()) {
+            Some(ir) => Some(self.add_mutants(db, system, ir, measurement, effort)?),
             None => measurement,
         };
         let network = answer(db, lower::network_of(db, declaration, rates, measurement))?.clone();

@@ -56,7 +56,7 @@ pub fn print_comparisons(options: &Options, results: Results<Option<Comparison>>
 }
 
 pub fn nothing_to_inject() -> Status {
-    let fix = "give the program `sources` or a `binary`, and the core `registers`, a `store_queue` or a `cache`";
+    let fix = "give the program `sources` or a `binary`, and the core an ISA with a decoder, and `registers`, a `store_queue` or a `cache`";
     Status::WrongInput.because("there is nothing to inject faults into", fix)
 }
 

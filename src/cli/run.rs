@@ -32,9 +32,10 @@ impl Run {
         })?;
         let runs: Vec<SystemRun> = results.systems.into_iter().flatten().flatten().collect();
         if runs.is_empty() {
-            return Err(
-                Status::WrongInput.because("there is no code to run", "give the program `sources` or a `binary`")
-            );
+            return Err(Status::WrongInput.because(
+                "there is no code to run",
+                "give the program `sources` or a `binary`, and the core an ISA with a decoder",
+            ));
         }
         if let Some(folder) = &self.out {
             runs.iter().try_for_each(|run| save(folder, run))?;

@@ -29,4 +29,4 @@ pub use monitor::{Monitor, Stage, Stopped};
 #[cfg(test)]
 pub use record::{FaultModel, Landing};
 pub use record::{Holder, Outcome, Record};
-pub use sampling::{Sampling, ShardId, ShardStore, shard_from};
+pub use sampling::{Sampling, ShardId, ShardStore, shard_from, shards};

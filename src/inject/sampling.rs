@@ -13,6 +13,9 @@ const FEWEST: u64 = 100;
 /// No array gets more.
 const MOST: u64 = 1_000_000;
 
+/// For the methods that go by a margin alone, if the campaign gives none.
+const DEFAULT_MARGIN: f64 = 0.03;
+
 /// What a campaign must achieve. Where both limits are given, both must hold.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Sampling {
@@ -92,6 +95,11 @@ impl Sampling {
         let too_few =
             |&trials: &u64| (40..=50).any(|percent| live * self.reach(trials * percent / 100, trials) > margin);
         ends.get(ends.partition_point(too_few)).copied().unwrap_or(MOST)
+    }
+
+    /// The trials of a method that samples every fault, and whose sample is fixed beforehand.
+    pub fn plain_trials(&self) -> u64 {
+        self.trials_for_margin(self.margin.unwrap_or(DEFAULT_MARGIN), 1.0)
     }
 
     /// The trials that an array gets before any outcome is looked at.

@@ -20,12 +20,7 @@ use crate::machine::timed::Plans;
 use crate::stats::stream;
 
 const VERSION: u32 = 1;
-const DEFAULT_MARGIN: f64 = 0.03;
 const SHARD: u64 = 50;
-
-fn faults(sampling: &Sampling) -> u64 {
-    sampling.trials_for_margin(sampling.margin.unwrap_or(DEFAULT_MARGIN), 1.0)
-}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct NetworkJob {
@@ -69,7 +64,7 @@ pub struct VariableTable {
 
 impl VariablesJob {
     pub fn key(&self) -> Key {
-        let settings = (self.cache_bytes, faults(&self.sampling), self.sampling.seed, &self.criteria);
+        let settings = (self.cache_bytes, self.sampling.plain_trials(), self.sampling.seed, &self.criteria);
         Key::builder("variables", VERSION).bytes(key("variables", &self.workload, None)).value(&settings).finish()
     }
 
@@ -85,7 +80,7 @@ impl VariablesJob {
                 let cause = "variables are found from debug information, and the program has none";
                 return Err(refuse(cause, "compile it with `-g` and do not strip it, or give its `sources`").into());
             }
-            let (cache_bytes, faults, seed) = (self.cache_bytes, faults(&self.sampling), self.sampling.seed);
+            let (cache_bytes, faults, seed) = (self.cache_bytes, self.sampling.plain_trials(), self.sampling.seed);
             let measured = Experiment { fault_free, variables, cache_bytes, faults, seed, monitor }.run()?;
             if measured.is_empty() {
                 return Err(refuse(
@@ -107,7 +102,7 @@ impl CampaignJob {
         store: &Store,
         monitor: &dyn Monitor,
     ) -> Result<Fetched<Vec<Tally>>, HardwareError> {
-        let (run, faults) = (self.stuck_key(persistence), faults(&self.sampling));
+        let (run, faults) = (self.stuck_key(persistence), self.sampling.plain_trials());
         store.get_or_compute(
             &Key::builder("tallies", VERSION).bytes(run).value(&(&self.arrays, faults)).finish(),
             || {

@@ -75,6 +75,7 @@ impl<'a> Builder<'a> {
                 name: array.name.clone(),
                 bits: array.bits,
                 raw_fit: array.bits as f64 * per_bit * system.relative_flux(),
+                settled: None,
                 upset: index,
                 zones: vec![Zone { name: array.name.clone(), bits: array.bits, share: 1.0, guard: None }],
             }

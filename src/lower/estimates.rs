@@ -2,9 +2,9 @@
 
 use super::declared::Builder;
 use super::tables::{Destination, Landing, Route, Upset};
-use super::{Place, Problem};
+use super::{EmulationPlan, Place, Problem};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::{FaultModel, Method, Probability, System};
+use crate::model::{FaultModel, Method, Probability, Software, System};
 
 /// These methods do not tell where a fault lands.
 const ANYWHERE: &str = "(any function)";
@@ -17,6 +17,8 @@ pub struct Estimate {
     pub crash: f64,
     /// Of their sum, from sampling.
     pub margin: f64,
+    /// For the cache emulator, the share of its faults that needed no run.
+    pub settled: Option<f64>,
     /// How it was found, and what it leaves out.
     pub note: String,
 }
@@ -41,6 +43,9 @@ pub fn check_method(system: &System) -> Result<(), Problem> {
     };
     match method {
         Method::Replay => Ok(()),
+        Method::CacheEmulator if program.code.is_none() => {
+            refuse("has no code to work on", "give the program `sources`")
+        }
         _ if program.code.is_none() && (method != Method::Variables || program.variables.is_empty()) => refuse(
             "has no code to work on",
             "give the program `sources` or a `binary`; for `variables`, `variable` blocks do too",
@@ -53,6 +58,13 @@ pub fn check_method(system: &System) -> Result<(), Problem> {
             "needs a data cache to hold the variables",
             "add a `cache` with `holds = data`, and give the last level no `upset`",
         ),
+        Method::CacheEmulator if system.estimated_arrays().is_empty() => {
+            refuse("has no cache to emulate", "give the core a `cache` with `holds`, and no `upset` for it")
+        }
+        Method::CacheEmulator if system.campaign.software == Software::Mutants && !system.core.has_decoder() => {
+            refuse("serves the caches, but `software = mutants` needs an ISA with a decoder", "leave `software` out")
+        }
+        Method::CacheEmulator => EmulationPlan::of(system, |name| system.estimates(name)).map(drop),
         _ if system.estimated_arrays().is_empty() => {
             refuse("has no array to estimate", "give the core `registers` or a data cache, with no `upset`")
         }
@@ -62,7 +74,7 @@ pub fn check_method(system: &System) -> Result<(), Problem> {
 
 impl Builder<'_> {
     pub(super) fn add_estimates(&mut self, estimates: &[Estimate]) {
-        for Estimate { array, sdc, crash, margin, note } in estimates {
+        for Estimate { array, sdc, crash, margin, settled, note } in estimates {
             let (index, function, avf) = (self.array(array), self.function(ANYWHERE), (sdc + crash).min(1.0));
             let crashes = if *crash > 0.0 { crash / (sdc + crash) } else { 0.0 };
             let effect = self.tables.numbers.exact(&[1.0 - crashes, crashes]);
@@ -73,6 +85,7 @@ impl Builder<'_> {
                 .declared(&[Probability { value: avf, margin: *margin }], |_| format!("estimate of {array}"));
             let routes = vec![Route { zone: None, through: None, to: Destination::Function(landing) }];
             self.tables.upsets[index] = Upset { array: index, row, routes, counts: None };
+            self.tables.arrays[index].settled = *settled;
             self.tables.measured.push(note.clone());
         }
     }

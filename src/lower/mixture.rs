@@ -43,6 +43,9 @@ pub fn mixed(parts: &[Part]) -> Tables {
         tables.approximations.extend(new.into_iter().cloned());
     }
     tables.upsets = upsets.iter().map(|each| joined(&mut tables, each)).collect();
+    for (index, array) in tables.arrays.iter_mut().enumerate() {
+        array.settled = parts.iter().map(|(_, share, part)| Some(share * part.arrays[index].settled?)).sum();
+    }
     if let Some(software) = &mut tables.software {
         let layers = parts.iter().filter_map(|&(_, share, part)| Some((share, part.software.as_ref()?)));
         software.trials = layers.clone().map(|(_, layer)| layer.trials).sum();

@@ -4,6 +4,7 @@
 
 mod cells;
 mod declared;
+mod emulation;
 mod estimates;
 mod firmware;
 mod flips;
@@ -24,13 +25,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use cells::{cell_job, collection, explain_circuit};
+pub use emulation::EmulationPlan;
 pub use estimates::{Estimate, check_method};
 pub use flips::{BitFlips, flips};
 pub use flows::Flows;
 pub use mixture::mixed;
 pub use mutants::{Mutants, SoftwareLayer, TableIndex};
 pub use network::{Network, variable};
-pub use plan::{Launch, Plan, ProgramSource, Simulation, TaskPlan};
+pub use plan::{HostBuild, Launch, Plan, ProgramSource, Simulation, TaskPlan, sampling};
 pub use points::criteria;
 pub use propagation::{Propagation, Responses, Watch};
 pub use tables::*;

@@ -20,9 +20,6 @@ use crate::machine::debug::Source;
 use crate::model::{ArrayKind, FaultModel, Graph, Probability, Propagation, System};
 use crate::stats::clopper_pearson;
 
-/// For a table that a declared `upset` lands in, if the campaign gives no margin.
-const DEFAULT_MARGIN: f64 = 0.03;
-
 /// Finds the table that serves a fault.
 pub struct TableIndex<'a> {
     overview: &'a Overview,
@@ -63,8 +60,7 @@ impl<'a> TableIndex<'a> {
         {
             *wanted.entry(table).or_default() += 1;
         }
-        let sampling = super::plan::sampling(system);
-        let trials = sampling.trials_for_margin(sampling.margin.unwrap_or(DEFAULT_MARGIN), 1.0);
+        let trials = super::plan::sampling(system).plain_trials();
         for upset in &system.upsets {
             for landing in &upset.landings {
                 let declared = system.program.functions.iter().find(|function| function.name == landing.function);

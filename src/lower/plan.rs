@@ -25,8 +25,16 @@ const DEFAULT_STORE_QUEUE: Entries = Entries { count: 16, bits: 64 };
 pub struct Plan {
     pub launch: Launch,
     pub simulation: Simulation,
-    /// Makes the IR that mutants are made from, if the system has them.
-    pub ir: Option<BuildJob>,
+    /// If the system has mutants.
+    pub ir: Option<HostBuild>,
+}
+
+/// A program as IR for the host, with its workload.
+#[derive(Clone, Debug, PartialEq)]
+pub struct HostBuild {
+    pub launch: Launch,
+    pub job: BuildJob,
+    pub criteria: Criteria,
 }
 
 /// A workload with its files by name: whoever runs the jobs reads them.
@@ -109,15 +117,18 @@ impl TaskPlan {
     }
 }
 
-pub(super) fn sampling(system: &System) -> Sampling {
+pub fn sampling(system: &System) -> Sampling {
     let model::Campaign { margin, precision, confidence, seed, .. } = system.campaign;
     Sampling { margin, precision, confidence, seed }
 }
 
 impl Launch {
     fn of(system: &System, program: &model::Program) -> Option<Self> {
+        Self::for_isa(system, program, isa_of(system.core.isa.as_ref()?.decoder?))
+    }
+
+    fn for_isa(system: &System, program: &model::Program, isa: Isa) -> Option<Self> {
         let (origin, code) = (program.origin.clone(), program.code.as_ref()?);
-        let isa = isa_of(system.core.isa.as_ref()?.decoder?);
         let firmware = firmware_of(isa, code);
         // The loader refuses bare-metal x86, and says why.
         let memory = firmware.as_ref().filter(|_| isa != Isa::X86_64).map(|firmware| &firmware.memory);
@@ -145,6 +156,28 @@ impl Launch {
     }
 }
 
+impl HostBuild {
+    /// Adds `more` to the program's flags. A refusal says that `user` needs the IR, and that `instead` does not.
+    pub(super) fn of(system: &System, user: &str, instead: &str, more: &[&str], place: Place) -> Result<Self, Problem> {
+        let refuse =
+            |cause: String, fix: String| Err(Diagnostic::new(Code::CannotMeasure, cause, fix).at(place).into());
+        let (launch, code) = (Launch::for_isa(system, &system.program, Isa::X86_64), system.program.code.as_ref());
+        let (Some(launch @ Launch { program: ProgramSource::Build(job), .. }), Some(Executable::Sources { flags, .. })) =
+            (&launch, code.map(|code| &code.executable))
+        else {
+            let cause = format!("a `binary` has no IR for {user} to work on");
+            return refuse(cause, format!("give `sources`, or use `{instead}`"));
+        };
+        if launch.firmware.as_ref().is_some_and(|it| it.stop.is_some() || !it.outputs.is_empty()) {
+            let cause = format!("for {user} a program runs on the host, where it has no `stop` or `outputs`");
+            return refuse(cause, format!("use `{instead}`"));
+        }
+        let flags = flags.iter().cloned().chain(more.iter().map(|flag| flag.to_string())).collect();
+        let job = BuildJob { as_ir: true, bare_metal: false, flags, ..job.clone() };
+        Ok(Self { launch: launch.clone(), job, criteria: criteria(system) })
+    }
+}
+
 /// The relative path from one absolute folder to another.
 fn way(from: &Path, to: &Path) -> PathBuf {
     let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
@@ -160,10 +193,8 @@ impl Simulation {
             let place = Place::new(&system.core.origin, &[array.unwrap_or("pipeline")]);
             Diagnostic::new(Code::UnsupportedCore, cause, error.fix).at(place)
         })?;
-        let estimated = system.estimated_arrays();
-        let undeclared = arrays
-            .iter()
-            .filter(|(name, _)| system.upset(name, None).is_none() && estimated.iter().all(|it| it.name != *name));
+        let undeclared =
+            arrays.iter().filter(|(name, _)| system.upset(name, None).is_none() && !system.estimates(name));
         let measured: Vec<ArrayId> = undeclared.map(|&(_, id)| id).collect();
         let observes = !measured.is_empty() || system.campaign.software == Software::Mutants;
         let criteria = if observes { criteria(system) } else { Criteria::default() };
@@ -173,7 +204,7 @@ impl Simulation {
 }
 
 /// Checks what measuring the software needs, and gives the job that makes its IR if it is to have mutants.
-fn ir_job(system: &System, launch: &Launch, simulation: &Simulation) -> Result<Option<BuildJob>, Problem> {
+fn ir_job(system: &System, launch: &Launch, simulation: &Simulation) -> Result<Option<HostBuild>, Problem> {
     let refuse =
         |cause: String, fix: &str, place: Place| Err(Diagnostic::new(Code::CannotMeasure, cause, fix).at(place).into());
     let software = Place::new(&system.origin, &["campaign", "software"]);
@@ -187,26 +218,9 @@ fn ir_job(system: &System, launch: &Launch, simulation: &Simulation) -> Result<O
     }
     let is_ir = |path: &PathBuf| Language::of(path) == Some(Language::Ir);
     match (&launch.program, system.campaign.software) {
-        (ProgramSource::Binary(_), Software::Mutants) => refuse(
-            "mutants are made from IR, and a `binary` has none".into(),
-            "give `sources`, or use `software = replay`",
-            software,
-        ),
-        (_, Software::Mutants)
-            if launch.firmware.as_ref().is_some_and(|it| it.stop.is_some() || !it.outputs.is_empty()) =>
-        {
-            refuse(
-                "mutants run on the host, where a program has no `stop` or `outputs`".into(),
-                "use `software = replay`",
-                software,
-            )
-        }
-        (ProgramSource::Build(job), Software::Mutants) => {
-            let flags = match system.program.code.as_ref().map(|code| &code.executable) {
-                Some(Executable::Sources { flags, .. }) => flags.clone(),
-                _ => Vec::new(),
-            };
-            Ok(Some(BuildJob { as_ir: true, bare_metal: false, flags, ..job.clone() }))
+        // Each function keeps its own code, and so its own tables, whatever the core's compiler inlines.
+        (_, Software::Mutants) => {
+            HostBuild::of(system, "mutants", "software = replay", &["-fno-inline"], software).map(Some)
         }
         (ProgramSource::Build(job), Software::Replay) if job.sources.iter().any(is_ir) => {
             let cause = "IR may do something else on the core than on the host, and only a native run can tell".into();
@@ -231,6 +245,14 @@ pub(super) fn array_ids(core: &Core) -> Vec<(String, ArrayId)> {
     core.arrays.iter().filter_map(id).collect()
 }
 
+pub(super) fn replacement(declared: model::Replacement) -> Replacement {
+    match declared {
+        model::Replacement::Lru => Replacement::Lru,
+        model::Replacement::Fifo => Replacement::Fifo,
+        model::Replacement::Random => Replacement::Random,
+    }
+}
+
 fn core_config(core: &Core, isa: Isa, clock_hz: f64) -> CoreConfig {
     let mut registers = Entries { count: DEFAULT_REGISTERS, bits: isa.word().bits() };
     let (mut store_queue, mut caches) = (DEFAULT_STORE_QUEUE, Vec::new());
@@ -248,11 +270,7 @@ fn core_config(core: &Core, isa: Isa, clock_hz: f64) -> CoreConfig {
         ways: cache.ways,
         line: cache.line_bytes,
         latency: cache.latency.cycles(clock_hz),
-        replacement: match cache.replacement {
-            model::Replacement::Lru => Replacement::Lru,
-            model::Replacement::Fifo => Replacement::Fifo,
-            model::Replacement::Random => Replacement::Random,
-        },
+        replacement: replacement(cache.replacement),
         write_back: cache.write_policy == WritePolicy::WriteBack,
         write_allocate: cache.write_allocate,
         next: caches.iter().position(|(name, _)| Some(*name) == cache.next.as_ref()),

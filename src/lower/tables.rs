@@ -127,6 +127,8 @@ pub struct Array {
     pub name: String,
     pub bits: u64,
     pub raw_fit: f64,
+    /// The share of its faults that the cache emulator settled with no run.
+    pub settled: Option<f64>,
     /// The table for upsets that strike it.
     pub upset: usize,
     /// They do not overlap. The first is all that the others leave.

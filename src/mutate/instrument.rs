@@ -5,6 +5,7 @@
 //! native speed.
 
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 
 use super::ir::{Block, Function, Instruction, Item, Module, Types, label_line, suffixed};
 use super::layout;
@@ -20,6 +21,14 @@ pub struct Catalog {
     pub blocks: Vec<u32>,
     pub entry_blocks: usize,
     pub sites: Vec<Site>,
+    pub instructions: Vec<Placed>,
+}
+
+/// An instruction that makes machine code.
+pub struct Placed {
+    pub block: u32,
+    pub operation: &'static str,
+    pub sites: Range<usize>,
 }
 
 pub struct Instrumented {
@@ -54,7 +63,7 @@ pub fn instrument(modules: &[Module], observers: &HashMap<String, usize>) -> Ins
     let functions = function_names(modules);
     let numbers: HashMap<String, usize> = functions.iter().cloned().zip(0..).collect();
     let blocks: Vec<u32> = own_functions(modules).map(|function| numbers[&function.name] as u32).collect();
-    let mut catalog = Catalog { functions, entry_blocks: blocks.len(), blocks, sites: Vec::new() };
+    let mut catalog = Catalog { functions, entry_blocks: blocks.len(), blocks, ..Catalog::default() };
     let mut entry_blocks = 0..;
     let mut rewrite = |module: &Module| {
         let mut lines = Vec::new();
@@ -165,7 +174,9 @@ impl<'a> Writer<'a> {
 
     fn plain(&mut self, instruction: &Instruction) {
         self.lines.push(instruction.text());
-        self.tracing.wrote(instruction, self.lines);
+        if self.tracing.reports_writes {
+            self.tracing.wrote(instruction, self.lines);
+        }
     }
 
     /// Counts the block and its instructions, and goes to one of its copies.
@@ -208,12 +219,24 @@ impl<'a> Writer<'a> {
         ]);
 
         let mut hooks = Hooks::new(self.types, &mut self.catalog.sites, self.function, number, None);
+        let mut placed = hooks.sites.len();
+        let mut place = |instruction: &Instruction, hooks: &Hooks| {
+            let sites = std::mem::replace(&mut placed, hooks.sites.len())..hooks.sites.len();
+            self.catalog.instructions.extend(instruction.operation().map(|operation| Placed {
+                block: number,
+                operation,
+                sites,
+            }));
+        };
         for instruction in body {
             let result_type = instruction.result.as_deref().and_then(|result| self.value_types.get(result).copied());
             let run = hooks.instruction(&instruction.renamed(&hooked_names), result_type);
+            self.tracing.read(&run, &mut hooks.lines);
             self.tracing.wrote(&run, &mut hooks.lines);
+            place(instruction, &hooks);
         }
         let hooked_terminator = hooks.operands(&terminator.renamed(&hooked_names));
+        place(terminator, &hooks);
         self.lines.append(&mut hooks.lines);
         self.lines.extend([format!("br label {end}"), label_line(&end)]);
 

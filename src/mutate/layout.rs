@@ -28,6 +28,14 @@ pub const MOST_OBSERVED: usize = 16;
 /// The most that a fault-free run may put out.
 pub const OUTPUT_BYTES: u64 = 256 << 20;
 
+/// The events of the trace that are sent at once.
+pub const BATCH_EVENTS: usize = 255;
+/// The operations that the runtime can carry out in place of an instruction's own.
+pub const COMPUTED: [&str; 20] = [
+    "add", "sub", "mul", "sdiv", "udiv", "srem", "urem", "and", "or", "xor", "shl", "lshr", "ashr", "move", "load",
+    "store", "fadd", "fsub", "fmul", "fdiv",
+];
+
 /// The compiler flags that give the runtime all of the above.
 pub fn definitions(blocks: usize, entry_blocks: usize, observers: usize) -> Vec<String> {
     let values = [
@@ -47,9 +55,11 @@ pub fn definitions(blocks: usize, entry_blocks: usize, observers: usize) -> Vec<
         ("CHAIN", CHAIN as u64),
         ("OBSERVED", MOST_OBSERVED as u64),
         ("REPORT_BYTES", 4 * OUTPUT_BYTES),
+        ("BATCH_EVENTS", BATCH_EVENTS as u64),
         ("BLOCKS", blocks as u64),
         ("ENTRY_BLOCKS", entry_blocks as u64),
     ];
     let definitions = values.into_iter().map(|(name, value)| format!("-D{name}={value}UL"));
-    definitions.chain([format!("-DOBSERVERS={observers}")]).collect()
+    let operations = COMPUTED.iter().enumerate().map(|(number, name)| format!("-DOPERATION_{name}={number}"));
+    definitions.chain(operations).chain([format!("-DOBSERVERS={observers}")]).collect()
 }

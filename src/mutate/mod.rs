@@ -2,6 +2,7 @@
 //!
 //! This module rewrites IR text and runs what has been built from it. It starts no compiler, and links to no LLVM.
 
+mod emulator;
 mod instrument;
 mod ir;
 mod layout;
@@ -12,6 +13,7 @@ mod sites;
 mod subject;
 mod tracing;
 
+pub use emulator::{Change, EmulatedCache, Encoded, Encodings, Strike, locate};
 pub use instrument::{Catalog, Instrumented, instrument};
 pub use ir::Module;
 pub use layout::{MOST_OBSERVED, definitions};

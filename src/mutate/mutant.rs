@@ -11,7 +11,7 @@ use crate::fault::FaultModel;
 use crate::stats::Stream;
 
 /// An instruction's immediate holds about this many bits, so a wrong one is wrong within them.
-const IMMEDIATE_BITS: u32 = 12;
+pub const IMMEDIATE_BITS: u32 = 12;
 
 /// The mutants that one table of a function is measured with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -21,13 +21,25 @@ pub struct Class {
     pub stays: bool,
 }
 
-/// What the runtime does at the site. The numbers are those of its `enum mutation`.
+/// What the runtime does at the site.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mutation {
-    Unchanged = 0,
-    Flip = 1,
-    Alternative = 2,
-    FlipMemory = 3,
+    Unchanged,
+    Flip,
+    Alternative,
+    FlipMemory,
+    /// This and those below serve the cache emulator alone. It needs no site, and if it repeats, the bit is stuck.
+    FlipAt {
+        address: u64,
+    },
+    /// The block holds an invalid instruction.
+    Trap,
+    /// One of [`super::layout::COMPUTED`] gives the result, of `bits` bits. Each operand is a site and its bits.
+    Replace {
+        operation: usize,
+        operands: [Option<(usize, u32)>; 2],
+        bits: u32,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -5,13 +5,14 @@ use std::io::{self, BufReader, Read, Write};
 use std::path::Path;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 
-use super::layout::{CHAIN, MOST_OBSERVED};
-use super::mutant::Mutant;
+use super::layout::{BATCH_EVENTS, CHAIN, MOST_OBSERVED};
+use super::mutant::{Mutant, Mutation};
 
 /// The runtime's source, by file name. `server.c` includes the others.
-pub const RUNTIME: [(&str, &str); 4] = [
+pub const RUNTIME: [(&str, &str); 5] = [
     ("server.c", include_str!("runtime/server.c")),
     ("state.h", include_str!("runtime/state.h")),
+    ("emulation.c", include_str!("runtime/emulation.c")),
     ("files.c", include_str!("runtime/files.c")),
     ("hooks.c", include_str!("runtime/hooks.c")),
 ];
@@ -37,10 +38,28 @@ pub struct Limits {
     pub output: u64,
 }
 
+/// The readings of the clock at which a fault of the cache emulator arises, and at which it is undone.
+#[derive(Clone, Copy, Debug)]
+pub struct Spell {
+    pub from: u64,
+    pub until: u64,
+}
+
+/// One step of a traced run.
+#[derive(Clone, Copy)]
+pub enum Event {
+    Block { block: usize, clock: u64 },
+    Access { address: u64, length: u64, writes: bool },
+}
+
+pub type Listener<'a> = &'a mut dyn FnMut(Event);
+
 #[derive(Clone, Copy)]
 pub struct Request {
     pub limits: Limits,
     pub mutant: Option<Mutant>,
+    /// With one, the mutant goes by the clock and not by its `instance`.
+    pub spell: Option<Spell>,
     /// Count blocks and calls.
     pub profile: bool,
     /// Give the program another clock, process number and random bytes.
@@ -51,7 +70,7 @@ pub struct Request {
 
 impl Request {
     pub fn plain(limits: Limits) -> Request {
-        Request { limits, mutant: None, profile: false, other_world: false, digests: false }
+        Request { limits, mutant: None, spell: None, profile: false, other_world: false, digests: false }
     }
 }
 
@@ -75,6 +94,8 @@ pub struct Report {
     /// The functions under way at the strike, innermost first, and a digest for each that has returned.
     pub chain: Vec<u32>,
     pub digests: Vec<u64>,
+    /// The names that a profiled run failed to open.
+    pub missing: Vec<Vec<u8>>,
     /// The runs of each block, then a pair of words for each caller and callee.
     pub profile: Vec<u64>,
 }
@@ -90,7 +111,7 @@ fn words(bytes: &[u8]) -> Vec<u64> {
 }
 
 /// A mutant can write anything into its report, so nothing in it is trusted.
-fn written_files(mut payload: &[u8]) -> Option<(Output, &[u8])> {
+fn listed_files(mut payload: &[u8]) -> Option<(Output, &[u8])> {
     let mut files = BTreeMap::new();
     let take = |payload: &mut &[u8]| {
         let length = u64::from_ne_bytes(payload.split_off(..8)?.try_into().ok()?);
@@ -136,24 +157,44 @@ impl Server {
         if text.is_empty() { format!("the fork server stopped: {error}") } else { text.trim().to_owned() }
     }
 
-    pub fn run(&mut self, request: &Request) -> Result<Report, String> {
-        match self.exchange(request) {
+    /// With a listener, the run is traced.
+    pub fn run(&mut self, request: &Request, listener: Option<Listener>) -> Result<Report, String> {
+        match self.exchange(request, listener) {
             Ok(Some(report)) => Ok(report),
             Ok(None) => Err("this kernel refuses the seccomp filter or the resource limits".into()),
             Err(error) => Err(self.last_words(&error)),
         }
     }
 
+    fn receive_trace(&mut self, listener: Listener) -> io::Result<()> {
+        let mut batch = [0; 8 + 16 * BATCH_EVENTS];
+        loop {
+            self.reports.read_exact(&mut batch)?;
+            let batch = words(&batch);
+            for &[head, word] in batch[1..].as_chunks().0.iter().take(batch[0] as usize) {
+                listener(match head & 3 {
+                    0 => Event::Block { block: (head >> 2) as usize, clock: word },
+                    kind => Event::Access { address: word, length: head >> 2, writes: kind == 2 },
+                });
+            }
+            if batch[0] == 0 {
+                return Ok(());
+            }
+        }
+    }
+
     /// The layouts are those of `runtime/state.h`. Gives `None` if the trial could not be contained.
-    fn exchange(&mut self, request: &Request) -> io::Result<Option<Report>> {
+    fn exchange(&mut self, request: &Request, listener: Option<Listener>) -> io::Result<Option<Report>> {
         let Limits { fuel, seconds, memory, output } = request.limits;
-        let strike = request.mutant.map_or([u64::MAX, 0, u64::MAX, 0, 0, 0], |mutant| {
-            let Mutant { block, instance, site, mutation, bit, repeats } = mutant;
-            [block.into(), instance, site as u64, mutation as u64, bit, repeats.into()]
-        });
         let modes = [request.profile, request.other_world, request.digests].map(u64::from);
-        let message = modes.into_iter().chain(strike).chain([fuel, seconds, memory, output]);
-        self.requests.write_all(&message.flat_map(u64::to_ne_bytes).collect::<Vec<u8>>())?;
+        let emulation = match (&listener, request.spell) {
+            (Some(_), _) => [1, 0, u64::MAX],
+            (None, spell) => spell.map_or([0; 3], |spell| [0, spell.from, spell.until]),
+        };
+        let message =
+            [&modes[..], &mutant_words(request.mutant), &emulation, &[fuel, seconds, memory, output]].concat();
+        self.requests.write_all(&Vec::from_iter(message.into_iter().flat_map(u64::to_ne_bytes)))?;
+        listener.map_or(Ok(()), |listener| self.receive_trace(listener))?;
 
         let mut header = [0; 8 * (8 + 2 * CHAIN + 2 * MOST_OBSERVED)];
         self.reports.read_exact(&mut header)?;
@@ -166,7 +207,8 @@ impl Server {
         let mut payload = vec![0; results[MOST_OBSERVED] as usize];
         self.reports.read_exact(&mut payload)?;
 
-        let (output, profile) = written_files(&payload).filter(|_| exited == 1).unzip();
+        let (output, rest) = listed_files(&payload).filter(|_| exited == 1).unzip();
+        let (missing, profile) = rest.and_then(listed_files).unwrap_or_default();
         let observed = calls.iter().copied().zip(results.iter().copied()).collect();
         let depth = usize::try_from(depth).unwrap_or(usize::MAX);
         Ok((contained != 0).then(|| Report {
@@ -175,9 +217,30 @@ impl Server {
             struck: struck != 0,
             chain: chain.iter().take(depth).map(|&function| function as u32).collect(),
             digests: digests.iter().take(depth.min(returned as usize)).copied().collect(),
-            profile: words(profile.unwrap_or_default()),
+            missing: missing.into_keys().collect(),
+            profile: words(profile),
         }))
     }
+}
+
+/// The fields of `struct request` from `block` to `operands`.
+fn mutant_words(mutant: Option<Mutant>) -> Vec<u64> {
+    let Some(Mutant { block, instance, site, mutation, bit, repeats }) = mutant else {
+        return [u64::MAX, 0, u64::MAX].into_iter().chain([0; 10]).collect();
+    };
+    let (number, details) = match mutation {
+        Mutation::Unchanged => (0, [0; 7]),
+        Mutation::Flip => (1, [0; 7]),
+        Mutation::Alternative => (2, [0; 7]),
+        Mutation::FlipMemory => (3, [0; 7]),
+        Mutation::FlipAt { address } => (4, [address, 0, 0, 0, 0, 0, 0]),
+        Mutation::Trap => (5, [0; 7]),
+        Mutation::Replace { operation, operands, bits } => {
+            let [left, right] = operands.map(|it| it.map_or((u64::MAX, 0), |(site, bits)| (site as u64, bits.into())));
+            (6, [0, operation as u64, bits.into(), left.0, left.1, right.0, right.1])
+        }
+    };
+    [block.into(), instance, site as u64, number, bit, repeats.into()].into_iter().chain(details).collect()
 }
 
 /// A file that was just written is busy for as long as another thread's new child has yet to close it.

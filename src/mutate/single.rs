@@ -90,6 +90,7 @@ fn strike(types: &Types, mutant: &Mutant) -> String {
     };
     let change = match mutant.mutation {
         Mutation::Unchanged => String::new(),
+        Mutation::FlipAt { .. } | Mutation::Trap | Mutation::Replace { .. } => unreachable!("no class draws these"),
         Mutation::Flip => flip(&at("i8", layout::VALUE), &(mutant.bit / 8).to_string()),
         Mutation::Alternative => format!(
             "%other = load volatile <8 x i64>, {}\n  store volatile <8 x i64> %other, {}",

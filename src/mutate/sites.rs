@@ -205,7 +205,8 @@ impl<'a> Hooks<'a> {
     pub fn instruction(&mut self, instruction: &Instruction, result_type: Option<&str>) -> Instruction {
         let run = self.operands(instruction);
         let result = instruction.result.as_deref().zip(result_type);
-        let replaceable = result.filter(|_| !matches!(instruction.opcode(), "call" | "alloca"));
+        let is_replaceable = instruction.is_arithmetic_call() || !matches!(instruction.opcode(), "call" | "alloca");
+        let replaceable = result.filter(|_| is_replaceable);
         match replaceable.and_then(|(name, ty)| Some((name, ty, self.site(Kind::Effect, has_hook_width(ty)?)?))) {
             Some((name, ty, site)) => self.replaceable(&run, name, ty, site),
             None => self.lines.push(run.text()),

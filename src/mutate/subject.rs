@@ -5,11 +5,13 @@ use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
+use super::emulator::Strike;
 use super::instrument::Catalog;
 use super::layout::OUTPUT_BYTES;
 use super::mutant::{Mutant, Mutation};
-use super::server::{Exit, Inputs, Limits, Output, Report, Request, Server};
+use super::server::{Exit, Inputs, Limits, Listener, Output, Report, Request, Server};
 use crate::fault::{Outcome, Tolerance};
+use crate::machine::os::is_library_probe;
 
 const FAULT_FREE_LIMITS: Limits = Limits { fuel: 20_000_000_000, seconds: 60, memory: 4 << 30, output: OUTPUT_BYTES };
 /// A mutant's memory, unless the fault-free run needs more.
@@ -45,6 +47,8 @@ pub struct Profile {
     pub runs: Vec<u64>,
     /// How often each observed function was called.
     pub observed_calls: Vec<u64>,
+    /// The names that it failed to open, but for those that the C library only looks for.
+    pub missing_files: Vec<String>,
 }
 
 /// What became of one mutant.
@@ -78,7 +82,7 @@ impl<'a> Subject<'a> {
         tolerance: Tolerance,
     ) -> Result<Self, SubjectError> {
         let mut server = Server::start(folder, inputs).map_err(SubjectError::Uncontained)?;
-        let mut run = |request: Request| server.run(&request).map_err(SubjectError::Uncontained);
+        let mut run = |request: Request| server.run(&request, None).map_err(SubjectError::Uncontained);
         let report = run(Request { profile: true, ..Request::plain(FAULT_FREE_LIMITS) })?;
         let profiled = report.exit.ok_or(SubjectError::NeverExits)?;
         let (runs, edges) = report.profile.split_at_checked(catalog.blocks.len()).ok_or(SubjectError::NeverExits)?;
@@ -112,6 +116,12 @@ impl<'a> Subject<'a> {
             calls,
             runs: runs.to_vec(),
             observed_calls: fault_free.observed.iter().map(|&(calls, _)| calls).collect(),
+            missing_files: report
+                .missing
+                .iter()
+                .filter(|name| !is_library_probe(name))
+                .map(|name| String::from_utf8_lossy(name).into())
+                .collect(),
         };
         Ok(Subject { folder, inputs, tolerance, limits, fault_free, profile, idle: Mutex::new(vec![server]) })
     }
@@ -121,20 +131,41 @@ impl<'a> Subject<'a> {
         &self.fault_free.output
     }
 
-    pub fn try_mutant(&self, mutant: Mutant) -> Result<Trial, SubjectError> {
+    fn with_server<T>(&self, work: impl FnOnce(&mut Server) -> Result<T, SubjectError>) -> Result<T, SubjectError> {
         let idle = || self.idle.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         let reused = idle().pop();
         let mut server =
             reused.map_or_else(|| Server::start(self.folder, self.inputs), Ok).map_err(SubjectError::Uncontained)?;
-        let trial = self.try_on(&mut server, mutant)?;
+        let result = work(&mut server)?;
         idle().push(server);
-        Ok(trial)
+        Ok(result)
+    }
+
+    /// Tells the listener of each block and each access of the fault-free run.
+    pub fn trace(&self, listener: Listener) -> Result<(), SubjectError> {
+        let request = Request::plain(self.limits);
+        let report = self.with_server(|it| it.run(&request, Some(listener)).map_err(SubjectError::Uncontained))?;
+        report.exit.filter(|exit| exit.output == self.fault_free.output).map(drop).ok_or(SubjectError::Varies)
+    }
+
+    pub fn try_strike(&self, Strike { mutant, spell }: Strike) -> Result<Outcome, SubjectError> {
+        let request = Request { mutant: Some(mutant), spell: Some(spell), ..Request::plain(self.limits) };
+        let report = self.with_server(|it| it.run(&request, None).map_err(SubjectError::Uncontained))?;
+        match report.exit.filter(|exit| exit.status == self.fault_free.status) {
+            _ if !report.struck => Err(SubjectError::Varies),
+            None => Ok(Outcome::Crash),
+            Some(exit) => Ok(if self.accepts(&exit) { Outcome::Masked } else { Outcome::Sdc }),
+        }
+    }
+
+    pub fn try_mutant(&self, mutant: Mutant) -> Result<Trial, SubjectError> {
+        self.with_server(|server| self.try_on(server, mutant))
     }
 
     fn try_on(&self, server: &mut Server, mutant: Mutant) -> Result<Trial, SubjectError> {
         let mut run = |mutant: Mutant, digests: bool| {
             let request = Request { mutant: Some(mutant), digests, ..Request::plain(self.limits) };
-            server.run(&request).map_err(SubjectError::Uncontained)
+            server.run(&request, None).map_err(SubjectError::Uncontained)
         };
         let Report { exit, struck, chain, digests, .. } = run(mutant, false)?;
         if !struck {

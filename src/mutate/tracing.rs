@@ -1,4 +1,4 @@
-//! The IR that keeps the call stack, and that tells the runtime what observed calls write and return.
+//! The IR that keeps the call stack, and that tells the runtime what the program reads, writes and returns.
 
 use super::ir::{Instruction, Types, label_line};
 use super::layout;
@@ -10,6 +10,8 @@ declare void @__syra_block(i32) nounwind
 declare void @__syra_site(i32) nounwind
 declare void @__syra_enter(i32, i64) nounwind
 declare void @__syra_leave(i64) nounwind
+declare void @__syra_read(i64, i64) nounwind
+declare void @__syra_read_string(i64) nounwind
 declare void @__syra_wrote(i64, i64) nounwind
 declare void @__syra_wrote_string(i64) nounwind
 ";
@@ -20,8 +22,10 @@ pub fn frame_intrinsic(types: &Types) -> String {
     format!("{} @llvm.addressofreturnaddress.{suffix}()", types.pointer_to("i8"))
 }
 
-/// How many bytes a library function writes.
+/// How many bytes an access covers.
 enum Extent {
+    /// Those of the value that is loaded or stored.
+    Value,
     Argument(usize),
     /// The product of two arguments.
     Product(usize, usize),
@@ -39,10 +43,22 @@ fn library_write(name: &str) -> Option<(usize, Extent)> {
     })
 }
 
+/// The same for reads. A comparison or a search is taken to read to the end.
+fn library_read(name: &str) -> Option<(usize, Extent)> {
+    Some(match name.trim_start_matches("llvm.").split('.').next()? {
+        "memcpy" | "memmove" | "write" => (1, Extent::Argument(2)),
+        "memcmp" | "bcmp" => (0, Extent::Argument(2)),
+        "strcpy" | "stpcpy" | "strcat" => (1, Extent::String),
+        "strlen" | "strcmp" | "strchr" | "puts" | "fputs" | "printf" => (0, Extent::String),
+        "fwrite" | "qsort" => (0, Extent::Product(1, 2)),
+        _ => return None,
+    })
+}
+
 /// Writes the tracing of one function.
 pub struct Tracing<'a> {
     pub types: &'a Types,
-    /// Whether the program has observation points, so that writes are reported.
+    /// Whether the program has observation points, so that plain copies report their writes too.
     pub reports_writes: bool,
     pub names: usize,
 }
@@ -108,32 +124,48 @@ impl Tracing<'_> {
         lines.extend([format!("call void @__syra_leave(i64 {frame})"), format!("br label {out}"), label_line(&out)]);
     }
 
+    /// What comes after an instruction that may have read memory.
+    pub fn read(&mut self, instruction: &Instruction, lines: &mut Vec<String>) -> Option<()> {
+        let access =
+            if instruction.opcode() == "load" { (1, Extent::Value) } else { library_read(instruction.called()?)? };
+        self.report("read", instruction, access, lines)
+    }
+
     /// What comes after an instruction that may have written memory.
     pub fn wrote(&mut self, instruction: &Instruction, lines: &mut Vec<String>) -> Option<()> {
+        let access =
+            if instruction.opcode() == "store" { (1, Extent::Value) } else { library_write(instruction.called()?)? };
+        self.report("wrote", instruction, access, lines)
+    }
+
+    fn report(
+        &mut self,
+        hook: &str,
+        instruction: &Instruction,
+        (position, extent): (usize, Extent),
+        lines: &mut Vec<String>,
+    ) -> Option<()> {
         let types = self.types;
         let size = |position| instruction.part(position, types).filter(|(ty, _)| ty == "i64").map(|(_, value)| value);
-        let (position, length) = match instruction.opcode() {
-            _ if !self.reports_writes => return None,
-            "store" => {
-                let (stored, pointer) = (&instruction.first_type, types.pointer_to(&instruction.first_type));
-                (1, Some(format!("ptrtoint ({pointer} getelementptr ({stored}, {pointer} null, i32 1) to i64)")))
+        let length = match extent {
+            Extent::Value => {
+                let (value, pointer) = (&instruction.first_type, types.pointer_to(&instruction.first_type));
+                Some(format!("ptrtoint ({pointer} getelementptr ({value}, {pointer} null, i32 1) to i64)"))
             }
-            _ => match library_write(instruction.called()?)? {
-                (position, Extent::Argument(length)) => (position, Some(size(length)?)),
-                (position, Extent::String) => (position, None),
-                (position, Extent::Product(count, each)) => {
-                    let product = self.name();
-                    lines.push(format!("{product} = mul i64 {}, {}", size(count)?, size(each)?));
-                    (position, Some(product))
-                }
-            },
+            Extent::Argument(length) => Some(size(length)?),
+            Extent::String => None,
+            Extent::Product(count, each) => {
+                let product = self.name();
+                lines.push(format!("{product} = mul i64 {}, {}", size(count)?, size(each)?));
+                Some(product)
+            }
         };
         let (ty, pointer) = instruction.part(position, types).filter(|(ty, _)| ty == "ptr" || ty.ends_with('*'))?;
         let address = self.name();
         lines.push(format!("{address} = ptrtoint {ty} {pointer} to i64"));
         lines.push(match length {
-            Some(length) => format!("call void @__syra_wrote(i64 {address}, i64 {length})"),
-            None => format!("call void @__syra_wrote_string(i64 {address})"),
+            Some(length) => format!("call void @__syra_{hook}(i64 {address}, i64 {length})"),
+            None => format!("call void @__syra_{hook}_string(i64 {address})"),
         });
         Some(())
     }

@@ -99,7 +99,7 @@ pub(super) fn arrays(system: &Metrics) -> Table {
     let row = |array: &ArrayMetrics| {
         let obtained = match array.source {
             Source::Declared => "declared".into(),
-            Source::Estimated { method } => method.into(),
+            Source::Estimated { method, .. } => method.into(),
             Source::Measured { faults: 0, .. } => "never live".into(),
             Source::Measured { faults, capped, .. } => {
                 format!("{} faults{}", count(faults), if capped { ", capped" } else { "" })

@@ -28,6 +28,13 @@ fn comparison(system: &Comparison) -> [Block; 3] {
         method.arrays.iter().enumerate().map(row)
     });
     let lacking = |method: &MethodResult| Some(format!("No {}: {}.", method.name, method.unavailable.as_ref()?));
+    let settled = system.methods.iter().flat_map(|method| &method.arrays).filter_map(|it| {
+        Some(format!(
+            "In `{}`, the cache emulator settled {} of the faults with no run.",
+            it.name,
+            percent(it.settled?)
+        ))
+    });
     let meaning = match system.faults {
         "transient" => {
             "Gaps are in points. A method is listed for the arrays that it covers; the variables' figure is for the last data cache."
@@ -39,7 +46,7 @@ fn comparison(system: &Comparison) -> [Block; 3] {
         Block::Heading(format!("system {}: {} faults", system.name, system.faults)),
         Table::new(&["method", "array", ">fails", ">interval", ">gap", ">faults", ">sdc", ">crash", ">time"], rows)
             .into(),
-        Block::Notes(notes.into_iter().chain(system.methods.iter().filter_map(lacking)).collect()),
+        Block::Notes(notes.into_iter().chain(settled).chain(system.methods.iter().filter_map(lacking)).collect()),
     ]
 }
 

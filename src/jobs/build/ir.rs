@@ -35,11 +35,7 @@ impl BuildJob {
         if Language::of(path) == Some(Language::Ir) {
             command.args(["-w", "-Xclang", "-disable-llvm-passes"]);
         } else {
-            // Each function keeps its own code, and so its own tables, whatever the core's compiler inlines.
-            command
-                .args(host_flags(&self.flags))
-                .args(["-fno-inline", "-g0", "-MD", "-MT", "module", "-MF"])
-                .arg(&headers);
+            command.args(host_flags(&self.flags)).args(["-g0", "-MD", "-MT", "module", "-MF"]).arg(&headers);
         }
         command.args(["-S", "-emit-llvm"]).arg(super::as_argument(path)).arg("-o").arg(&module);
         let failure = |output| BuildError::Compile { source_index, path: path.clone(), output };

@@ -12,7 +12,7 @@ use crate::inject::stuck::Persistence;
 use crate::jobs::black_box::BlackBoxJob;
 use crate::jobs::cell::CellJob;
 use crate::jobs::hardware::CampaignJob;
-use crate::jobs::mutants::MutantJob;
+use crate::jobs::mutants::{Emulation, MutantJob};
 use crate::jobs::{Key, Store};
 
 const FILE: &str = "ticket.json";
@@ -25,6 +25,7 @@ pub enum Work {
     BlackBox(BlackBoxJob),
     Cell(CellJob),
     Mutants(MutantJob),
+    Emulation(MutantJob, Emulation),
     Stuck(CampaignJob, Persistence),
 }
 
@@ -63,6 +64,7 @@ pub fn run_task(store: &Store, folder: &Path, task: usize) -> Result<(), Box<dyn
         Work::BlackBox(job) => job.run_shards(store, &names(&own)?)?,
         Work::Cell(job) => job.run_shards(store, &names(&own)?)?,
         Work::Mutants(job) => _ = job.open(store, Some(&()))?.run_shards(&names(&own)?)?,
+        Work::Emulation(job, it) => _ = job.open(store, Some(&()))?.emulate_shards(it, &names(&own)?)?,
         Work::Stuck(job, persistence) => _ = job.stuck_shards(*persistence, &names(&own)?, store, &())?,
     }
     match own.iter().all(|(key, _)| store.has(key)) {

@@ -1,6 +1,7 @@
 //! The job that measures a program's functions with mutants of its IR. It knows nothing of any core.
 
 mod building;
+mod emulation;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -11,6 +12,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use self::building::Switchable;
+pub use self::emulation::Emulation;
 use super::build::{BuildError, Toolchain};
 use super::cluster::Work;
 use super::{Fetched, Key, Store, StoreError};
@@ -42,6 +44,12 @@ pub enum MutantError {
 impl From<StoreError> for MutantError {
     fn from(error: StoreError) -> Self {
         Self::Build(error.into())
+    }
+}
+
+impl From<Stopped> for MutantError {
+    fn from(_: Stopped) -> Self {
+        Self::Stopped
     }
 }
 
@@ -81,6 +89,7 @@ pub struct Overview {
     pub exit: u8,
     /// A hash of standard output.
     pub stdout: Key,
+    pub missing_files: Vec<String>,
 }
 
 /// The hash that [`Overview::stdout`] is.
@@ -151,6 +160,7 @@ impl Lab<'_> {
                 calls: profile.calls.clone(),
                 tables: Population::all(catalog, &profile.runs).into_keys().collect(),
                 exit: profile.exit,
+                missing_files: profile.missing_files.clone(),
                 stdout: output_key(subject.output().get(&[][..]).map_or(&[], Vec::as_slice)),
             })
         };
@@ -200,7 +210,7 @@ impl Lab<'_> {
                     let report = |monitor: &dyn Monitor| {
                         monitor.progress(Stage::Faults, done.fetch_add(1, Ordering::Relaxed), total)
                     };
-                    self.monitor.map_or(Ok(()), report).map_err(|Stopped| MutantError::Stopped)?;
+                    self.monitor.map_or(Ok(()), report)?;
                     Ok(subject.try_mutant(self.draw(&populations[&table], table, trial))?)
                 };
                 let missing = shards.par_iter_mut().filter(|shard| !shard.2.cached);

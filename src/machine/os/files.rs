@@ -26,6 +26,11 @@ const LIBRARY_PROBES: [&str; 6] = [
     "/proc/sys/",
 ];
 
+/// Whether the C library looks for this file, and does without it.
+pub fn is_library_probe(name: &[u8]) -> bool {
+    name.is_empty() || LIBRARY_PROBES.iter().any(|probe| name.starts_with(probe.as_bytes()))
+}
+
 /// A path from the root, without `.` or a leading `/`.
 pub type Path = Vec<u8>;
 
@@ -254,8 +259,7 @@ impl Files {
 
     /// Notes, for a warning, that the program wanted the file that it calls `name`.
     pub fn note_missing(&mut self, name: &[u8]) -> Errno {
-        let is_probe = name.is_empty() || LIBRARY_PROBES.iter().any(|probe| name.starts_with(probe.as_bytes()));
-        if !is_probe && self.missing.len() < MOST_MISSING {
+        if !is_library_probe(name) && self.missing.len() < MOST_MISSING {
             Arc::make_mut(&mut self.missing).insert(name.into());
         }
         Errno::NoEntry

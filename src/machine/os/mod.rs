@@ -15,6 +15,7 @@ use std::collections::BTreeMap;
 pub use board::Board;
 use caller::{Caller, Failure};
 use files::Files;
+pub use files::is_library_probe;
 use linux::Process;
 pub use linux::USER_ID;
 pub use mapping::{STACK_BYTES, stack_top};

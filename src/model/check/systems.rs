@@ -43,6 +43,10 @@ impl Parts<'_> {
         self.has_tasks() && self.functions.all.iter().any(|(_, buffer)| buffer.word("memory") == Some(array))
     }
 
+    pub fn emulates_caches(&self) -> bool {
+        self.system.settings("campaign").word("method") == Some("cache_emulator")
+    }
+
     /// Whether the program has code, if that is known.
     pub fn has_code(&self) -> Option<bool> {
         self.functions.owner.filter(|program| has_code(program) || !program.incomplete).map(has_code)
@@ -109,7 +113,11 @@ fn campaign(block: &Block) -> Option<Campaign> {
     })
 }
 
-impl Checker<'_> {
+impl<'db> Checker<'db> {
+    pub(super) fn isa_without_decoder(&mut self, parts: &Parts<'_>) -> Option<&'db Block> {
+        self.entries(parts.arrays.owner?, "isa").filter(|isa| !isa.has("decoder") && !isa.incomplete)
+    }
+
     fn core_can_run(&mut self, parts: &Parts<'_>) {
         let Some(core) = parts.arrays.owner.filter(|core| !core.incomplete && parts.has_code() == Some(true)) else {
             return;
@@ -125,9 +133,9 @@ impl Checker<'_> {
             );
             self.report(problem.label(parts.system.place_of("core"), "used here").at(core.place.clone()));
         }
-        if let Some(isa) = self.entries(core, "isa").filter(|isa| !isa.has("decoder") && !isa.incomplete) {
+        if let Some(isa) = self.isa_without_decoder(parts).filter(|_| !parts.emulates_caches()) {
             let message = format!("`{}` has no decoder, so `{}` cannot run a program", isa.title(), core.title());
-            let help = "declare the program's functions and the arrays' `upset` tables, or use an ISA that has one";
+            let help = "write `campaign { method = cache_emulator }`, which needs none, or declare the program's functions in place of its code";
             self.error(Code::CannotMeasure, &parts.system.place_of("core"), message, help);
         }
     }

@@ -90,6 +90,7 @@ impl Checker<'_> {
         let of_variables =
             parts.functions.owner.and_then(|program| cache_of_variables(parts.system, program, &parts.arrays));
         let declared: FxHashSet<&str> = plain.map(|(array, _)| &*array.text).chain(of_variables).collect();
+        let only_emulated = parts.emulates_caches() && self.isa_without_decoder(parts).is_some();
         let in_use = caches_in_use(&parts.arrays);
         let links_are_known = !parts.arrays.open
             && parts.arrays.all.iter().all(|(_, array)| {
@@ -105,6 +106,9 @@ impl Checker<'_> {
                 _ if !has_code && parts.functions.all.is_empty() => continue,
                 _ if !has_code => {
                     ("the program has no code to measure", ", or give the program `sources` or a `binary`")
+                }
+                _ if only_emulated && !array.has("holds") => {
+                    ("without a decoder only first-level caches can be measured", "")
                 }
                 "cache" if !in_use && links_are_known => {
                     ("no access reaches this cache", ", or give the cache `holds`, or name it as another's `next`")

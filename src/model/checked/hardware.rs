@@ -16,6 +16,10 @@ pub struct Core {
 }
 
 impl Core {
+    pub fn has_decoder(&self) -> bool {
+        self.isa.as_ref().is_some_and(|isa| isa.decoder.is_some())
+    }
+
     pub fn array(&self, name: &str) -> Option<&Array> {
         self.arrays.iter().find(|array| array.name == name)
     }

@@ -57,10 +57,16 @@ impl System {
                 .filter(|array| matches!(array.kind, ArrayKind::Registers { .. }))
                 .chain(data_path.take(1))
                 .collect(),
+            Method::CacheEmulator => arrays.filter(|array| cache(array).is_some_and(|it| it.holds.is_some())).collect(),
             Method::Variables => Vec::from_iter(data_path.last()),
         };
         covered.retain(|array| self.upset(&array.name, None).is_none());
         covered
+    }
+
+    /// Whether the array is among the [`System::estimated_arrays`].
+    pub fn estimates(&self, array: &str) -> bool {
+        self.estimated_arrays().iter().any(|it| it.name == array)
     }
 
     /// The declared table for an upset that struck `array`, or that moved there `from` another.
@@ -196,13 +202,14 @@ pub enum Method {
     Replay,
     TraceNetwork,
     Variables,
+    CacheEmulator,
 }
 
 impl Method {
-    pub const ALL: [Self; 3] = [Self::Replay, Self::TraceNetwork, Self::Variables];
+    pub const ALL: [Self; 4] = [Self::Replay, Self::TraceNetwork, Self::Variables, Self::CacheEmulator];
 
     pub fn name(self) -> &'static str {
-        ["replay", "trace_network", "variables"][self as usize]
+        ["replay", "trace_network", "variables", "cache_emulator"][self as usize]
     }
 }
 

@@ -8,6 +8,7 @@ pub const METHODS: &[Choice] = &[
     ("replay", "The fast campaign, for every array."),
     ("trace_network", "A Bayesian network over the trace, for the registers and the first data cache."),
     ("variables", "Faults in the program's variables, for the last data cache."),
+    ("cache_emulator", "Faults in emulated first-level caches, on the program's IR. It needs no decoder."),
 ];
 
 pub static VARIABLE: BlockSchema = BlockSchema {

@@ -73,6 +73,31 @@ impl Instruction {
         BINARY.contains(&self.opcode())
     }
 
+    /// The name that an `isa` has for what it does. `None` if it makes no machine code.
+    pub fn operation(&self) -> Option<&'static str> {
+        const OWN_NAMES: &[&str] =
+            &["select", "zext", "sext", "fneg", "fptosi", "sitofp", "fpext", "fptrunc", "load", "store", "br", "ret"];
+        let opcode = self.opcode();
+        Some(match opcode {
+            "bitcast" | "trunc" | "ptrtoint" | "inttoptr" | "freeze" | "extractvalue" | "unreachable" => return None,
+            "getelementptr" | "alloca" => "add",
+            "fptoui" => "fptosi",
+            "uitofp" => "sitofp",
+            "frem" => "fdiv",
+            "switch" | "indirectbr" => "br",
+            "atomicrmw" | "cmpxchg" => "atomicrmw",
+            _ if self.called().is_some_and(|name| name.starts_with("llvm.fmuladd.")) => "fmul",
+            _ if self.is_arithmetic_call() => "other",
+            "call" | "invoke" => "call",
+            _ => BINARY.iter().chain(OWN_NAMES).find(|name| **name == opcode).unwrap_or(&"other"),
+        })
+    }
+
+    /// Whether it calls an intrinsic for its result, which a core mostly has an instruction for.
+    pub fn is_arithmetic_call(&self) -> bool {
+        self.result.is_some() && self.called().is_some_and(|name| name.starts_with("llvm."))
+    }
+
     /// The name of the function that it calls directly, without its `@`.
     pub fn called(&self) -> Option<&str> {
         self.tokens[self.callee?].strip_prefix('@')

@@ -14,18 +14,24 @@
 
 enum { STANDARD_INPUT, STANDARD_OUTPUT, DISCARDED, FIRST_NAMED };
 
-static struct file *find_file(const char *name, int create) {
+/* A name keeps its entry whether or not such a file exists. */
+static struct file *entry_of(const char *name, int add) {
     while (name[0] == '.' && name[1] == '/') name += 2;
     if (!strcmp(name, "/dev/null")) return &state.files[DISCARDED];
     struct file *file = &state.files[FIRST_NAMED];
     while (file < state.files + state.file_count && strcmp(file->name, name)) file++;
     if (file == state.files + state.file_count) {
-        if (!create || !name[0] || state.file_count == MOST_FILES || strlen(name) >= NAME_BYTES) return NULL;
+        if (!add || !name[0] || state.file_count == MOST_FILES || strlen(name) >= NAME_BYTES) return NULL;
         strcpy(file->name, name);
         state.file_count++;
     }
-    if (create && !file->exists) file->exists = file->written = 1;
-    return file->exists ? file : NULL;
+    return file;
+}
+
+static struct file *find_file(const char *name, int create) {
+    struct file *file = entry_of(name, create);
+    if (file && create && !file->exists) file->exists = file->written = 1;
+    return file && file->exists ? file : NULL;
 }
 
 static void resize(struct file *file, uint64_t size) {
@@ -42,7 +48,10 @@ static void resize(struct file *file, uint64_t size) {
 static long open_file(const char *name, int flags) {
     if ((flags & O_CREAT) && (flags & O_EXCL) && find_file(name, 0)) return -EEXIST;
     struct file *file = find_file(name, flags & O_CREAT);
-    if (!file) return -ENOENT;
+    if (!file) {
+        if (state.request.profile && state.file_count < MOST_FILES / 2 && (file = entry_of(name, 1))) file->missed = 1;
+        return -ENOENT;
+    }
     if (flags & O_TRUNC) resize(file, 0);
     for (uint64_t number = 0; number < MOST_DESCRIPTORS; number++) {
         if (state.descriptors[number].file) continue;

@@ -5,14 +5,14 @@
 #include <stdio.h>
 #include <stdio_ext.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 /* An observer has a byte for each word of the low 4 GiB. The stack's addresses fall in the part that the heap leaves. */
 #define SHADOW_BYTES ((uint64_t)1 << 29)
+/* Where the frame of the code that called a hook begins. */
+#define CALLER_FRAME ((char *)__builtin_frame_address(0) + 16)
 #define VALUE ((unsigned char *)VALUE_ADDRESS)
 
-extern char __data_start[], _end[], __executable_start[];
 extern FILE *_IO_list_all;
 
 static uint64_t mix(uint64_t digest, uint64_t word) {
@@ -48,7 +48,8 @@ static void count_call(void) {
 
 /* A block takes its hooked copy, since its countdown or the fuel has run out. */
 void __syra_block(uint32_t block) {
-    if (fuel_left < 0) end_trial();
+    if (fuel_left + state.reserve < 0) end_trial();
+    if (state.request.until) return emulate_block(block, CALLER_FRAME);
     if (state.request.profile) return count_call();
     state.armed = state.request.site;
     if (!state.request.repeats) countdowns[block] = NEVER;
@@ -58,14 +59,13 @@ static void flip_memory(void) {
     uint64_t length = AT(uint64_t, LENGTH_ADDRESS);
     if (!length) return;
     char *byte = AT(char *, VALUE_ADDRESS) + state.request.bit / 8 % length;
-    /* A cache holds constants too. */
-    if (byte >= __executable_start && byte < __data_start)
-        mprotect((void *)((uintptr_t)byte & ~(uintptr_t)4095), 4096, PROT_READ | PROT_WRITE | PROT_EXEC);
+    make_writable(byte);
     *byte ^= (char)(1 << state.request.bit % 8);
 }
 
 /* The site's value is in VALUE, and is read back from there. */
 void __syra_site(uint32_t site) {
+    if (state.request.mutation == REPLACE) return replace_at(site);
     if (site != state.armed) return;
     if (!state.request.repeats) state.armed = UINT64_MAX;
     if (!report.struck) {
@@ -102,8 +102,18 @@ static unsigned char *shadow_of(int index, uint64_t word) {
     return (unsigned char *)SHADOW_ADDRESS + (uint64_t)index * SHADOW_BYTES + word % SHADOW_BYTES;
 }
 
+void __syra_read(uint64_t address, uint64_t length) {
+    if (state.request.trace && (int64_t)length > 0) trace(READ, length, address);
+}
+
+void __syra_read_string(uint64_t address) {
+    if (state.request.trace && address) __syra_read(address, strlen((char *)address) + 1);
+}
+
 void __syra_wrote(uint64_t address, uint64_t length) {
-    if (!state.observing || (int64_t)length <= 0) return;
+    if ((int64_t)length <= 0) return;
+    if (state.request.trace) trace(WRITE, length, address);
+    keep_stuck(CALLER_FRAME);
     for (int index = 0; index < OBSERVERS; index++) {
         struct observer *observer = &state.observers[index];
         int own_frame = address >= (uint64_t)__builtin_frame_address(0) && address < observer->frame;
@@ -119,7 +129,7 @@ void __syra_wrote(uint64_t address, uint64_t length) {
 }
 
 void __syra_wrote_string(uint64_t address) {
-    if (state.observing && address) __syra_wrote(address, strlen((char *)address) + 1);
+    if ((state.observing || state.request.trace) && address) __syra_wrote(address, strlen((char *)address) + 1);
 }
 
 /* A call's results are its value, the last values of what it wrote outside its frame, and what it put out. */

@@ -1,6 +1,7 @@
 /* The fork server. It starts ahead of the program's constructors, and forks a sandboxed trial for each request. */
 #include "state.h"
 
+#include "emulation.c"
 #include "files.c"
 #include "hooks.c"
 
@@ -15,7 +16,6 @@
 #include <sys/wait.h>
 #include <ucontext.h>
 
-#define STACK_BYTES ((rlim_t)64 << 20)
 /* The one status that `exit_group` really takes. Any other is the program's, and is trapped like any call. */
 #define REAL_EXIT 0x53595241
 
@@ -41,22 +41,28 @@ static void append(const void *bytes, uint64_t length) {
 
 static void append_word(uint64_t word) { append(&word, sizeof word); }
 
+static void append_file(const struct file *file) {
+    append_word(strlen(file->name));
+    append(file->name, strlen(file->name));
+    append_word(file->size);
+    append(file->bytes, file->size);
+}
+
 _Noreturn static void report_exit(long status) {
+    send_batch();
     end_observations();
-    for (struct file *file = state.files; file < state.files + state.file_count; file++) {
-        if (!file->written || !file->exists) continue;
-        append_word(strlen(file->name));
-        append(file->name, strlen(file->name));
-        append_word(file->size);
-        append(file->bytes, file->size);
-    }
+    for (struct file *file = state.files; file < state.files + state.file_count; file++)
+        if (file->written && file->exists) append_file(file);
+    append_word(UINT64_MAX);
+    for (struct file *file = state.files; file < state.files + state.file_count; file++)
+        if (file->missed && !file->written) append_file(file);
     append_word(UINT64_MAX);
     for (uint64_t block = 0; state.request.profile && block < BLOCKS; block++)
         append_word((uint64_t)((block < ENTRY_BLOCKS ? 0 : NEVER) - countdowns[block]));
     for (struct edge *edge = state.edges; state.request.profile && edge < state.edges + EDGES; edge++)
         if (edge->count) append(edge, sizeof *edge);
     report.status = (uint64_t)status & 0xff;
-    report.fuel_used = state.request.fuel - (uint64_t)fuel_left;
+    report.fuel_used = clock_now();
     report.exited = 1;
     end_trial();
 }
@@ -75,7 +81,7 @@ static void on_system_call(int signal, siginfo_t *information, void *context) {
 #define ALLOW(call) UNLESS(call, 1), RETURN(SECCOMP_RET_ALLOW)
 
 /* The kernel sees only calls on the trial's own private memory. So it can reach no file, socket or process, and cannot
-   block: the limit on processor time ends it for sure. */
+   block: the limit on processor time ends it for sure. A traced run, which has no fault, can also write to syra. */
 static const struct sock_filter FILTER[] = {
     LOAD(arch),
     BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, AUDIT_ARCH_X86_64, 1, 0),
@@ -90,6 +96,10 @@ static const struct sock_filter FILTER[] = {
     LOAD(args[0]),
     ALLOW(REAL_EXIT),
     RETURN(SECCOMP_RET_TRAP),
+    UNLESS(SYS_write, 4),
+    LOAD(args[0]),
+    ALLOW(TRACE_DESCRIPTOR),
+    RETURN(SECCOMP_RET_TRAP),
     UNLESS(SYS_mmap, 4),
     LOAD(args[3]),
     BPF_STMT(BPF_ALU | BPF_AND | BPF_K, MAP_TYPE | MAP_ANONYMOUS | MAP_GROWSDOWN),
@@ -102,6 +112,7 @@ static int limit(int resource, rlim_t most) { return setrlimit(resource, &(struc
 static int contain(pid_t server) {
     struct sock_fprog filter = {sizeof FILTER / sizeof *FILTER, (struct sock_filter *)FILTER};
     uint64_t own_memory = sizeof state + STATE_BYTES + OBSERVERS * SHADOW_BYTES;
+    if (state.request.trace && dup2(1, TRACE_DESCRIPTOR) < 0) return 0;
     return !(prctl(PR_SET_PDEATHSIG, SIGKILL) || getppid() != server || close(0) || close(1) || close(2) ||
              limit(RLIMIT_CPU, state.request.seconds) || limit(RLIMIT_DATA, state.request.memory + own_memory) ||
              prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter));
@@ -118,7 +129,8 @@ static void start_trial(pid_t server) {
     report.contained = 1;
     fuel_left = (int64_t)state.request.fuel;
     for (uint64_t block = 0; state.request.profile && block < ENTRY_BLOCKS; block++) countdowns[block] = 0;
-    if (state.request.block < BLOCKS) countdowns[state.request.block] = (int64_t)state.request.instance;
+    if (state.request.until) set_alarm(state.request.from);
+    else if (state.request.block < BLOCKS) countdowns[state.request.block] = (int64_t)state.request.instance;
     wipe_stack();
 }
 
@@ -199,6 +211,7 @@ static void serve_trials(int count, char **arguments, char **environment) {
         require(trial >= 0, "fork");
         if (!trial) return start_trial(server);
         require(waitpid(trial, NULL, 0) == trial, "waitpid");
+        if (state.request.trace) exchange(&state.batch, sizeof state.batch, 1);
         if (!report.exited || report.length > REPORT_BYTES - sizeof(report)) report.exited = report.length = 0;
         exchange(&report, sizeof(report) + report.length, 1);
     }
