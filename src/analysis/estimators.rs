@@ -165,15 +165,18 @@ impl Session {
                 let estimate = |array: &model::Array| {
                     let is_cache = matches!(array.kind, ArrayKind::Cache(_));
                     let sdc = found.data_cache.filter(|_| is_cache).unwrap_or(found.registers);
-                    let more = match is_cache {
-                        true => "It follows an error only into its first read.".into(),
-                        false => format!(
-                            "An error in a functional unit fails the run in {:.0}% of the operations.",
+                    let more = match &array.kind {
+                        ArrayKind::Cache(cache) if cache.holds == Some(model::Holds::Both) => {
+                            " It leaves out the instructions in it.".into()
+                        }
+                        ArrayKind::Cache(_) => String::new(),
+                        _ => format!(
+                            " An error in a functional unit fails the run in {:.0}% of the operations.",
                             100.0 * found.units
                         ),
                     };
                     let note = format!(
-                        "`{}` is from the trace network, whose own error has no interval, and which takes every failure for `sdc`. {more}",
+                        "`{}` is from the trace network, whose own error has no interval, and which takes every failure for `sdc`.{more}",
                         array.name
                     );
                     Estimate { array: array.name.clone(), sdc, crash: 0.0, margin: 0.0, settled: None, note }

@@ -12,7 +12,7 @@ use super::hardware::{CampaignJob, HardwareError, Tally, key};
 use super::{Fetched, Key, Store};
 use crate::inject::network::{self, Vulnerability};
 use crate::inject::stuck::{Persistence, Stuck};
-use crate::inject::variables::{Experiment, Measured};
+use crate::inject::variables::{Design, Experiment, Measured};
 use crate::inject::{Concern, Criteria, FaultFree, Monitor, Outcome, RunError, Sampling, Stage};
 use crate::machine::config::{ArrayId, CoreConfig, Workload};
 use crate::machine::debug::Variables;
@@ -70,27 +70,67 @@ impl VariablesJob {
 
     pub fn run(&self, store: &Store, monitor: &dyn Monitor) -> Result<Fetched<VariableTable>, HardwareError> {
         store.get_or_compute(&self.key(), || {
-            let fault_free = &FaultFree::judged_by(&self.workload, &self.criteria)?;
-            let variables = &Variables::of(&self.workload.binary);
-            let refuse =
-                |cause: &str, fix: &str| RunError { concern: Concern::File, cause: cause.into(), fix: fix.into() };
-            // A library may bring debug information of its own, and the program still lack it.
-            let has_main = fault_free.image.symbols.functions().any(|symbol| symbol.name == "main");
-            if !variables.functions.values().any(|(name, _)| !has_main || name == "main") {
-                let cause = "variables are found from debug information, and the program has none";
-                return Err(refuse(cause, "compile it with `-g` and do not strip it, or give its `sources`").into());
-            }
-            let (cache_bytes, faults, seed) = (self.cache_bytes, self.sampling.plain_trials(), self.sampling.seed);
-            let measured = Experiment { fault_free, variables, cache_bytes, faults, seed, monitor }.run()?;
-            if measured.is_empty() {
-                return Err(refuse(
-                    "the program keeps no variable in memory",
-                    "compile it with `-O0`, or use another method",
-                )
-                .into());
-            }
-            Ok(VariableTable { variables: measured, unplaced: variables.unplaced })
+            self.with_experiment(monitor, |experiment, design| {
+                let all = Vec::from_iter(0..design.shards());
+                store.delegate(
+                    || Work::Variables(self.clone()),
+                    all.iter().map(|&it| (self.shard_key(it), it)),
+                    monitor,
+                )?;
+                let outcomes = self.outcomes(experiment, &design, &all, store)?;
+                Ok(VariableTable { variables: design.table(&outcomes), unplaced: experiment.variables.unplaced })
+            })
         })
+    }
+
+    pub(super) fn run_shards(&self, store: &Store, shards: &[usize]) -> Result<(), HardwareError> {
+        self.with_experiment(&(), |experiment, design| self.outcomes(experiment, &design, shards, store).map(drop))
+    }
+
+    fn shard_key(&self, shard: usize) -> Key {
+        self.key().part("shard", shard as u64)
+    }
+
+    fn outcomes(
+        &self,
+        experiment: &Experiment,
+        design: &Design,
+        shards: &[usize],
+        store: &Store,
+    ) -> Result<Vec<Outcome>, HardwareError> {
+        let run = |&shard: &usize| {
+            let compute = || experiment.run_shard(design, shard).map_err(HardwareError::from);
+            Ok(store.get_or_compute(&self.shard_key(shard), compute)?.value)
+        };
+        Ok(shards.par_iter().with_max_len(1).map(run).collect::<Result<Vec<_>, HardwareError>>()?.concat())
+    }
+
+    fn with_experiment<T>(
+        &self,
+        monitor: &dyn Monitor,
+        work: impl FnOnce(&Experiment, Design) -> Result<T, HardwareError>,
+    ) -> Result<T, HardwareError> {
+        let fault_free = &FaultFree::judged_by(&self.workload, &self.criteria)?;
+        let variables = &Variables::of(&self.workload.binary);
+        let refuse = |cause: &str, fix: &str| RunError { concern: Concern::File, cause: cause.into(), fix: fix.into() };
+        // A library may bring debug information of its own, and the program still lack it.
+        let has_main = fault_free.image.symbols.functions().any(|symbol| symbol.name == "main");
+        if !variables.functions.values().any(|(name, _)| !has_main || name == "main") {
+            let cause = "variables are found from debug information, and the program has none";
+            return Err(refuse(cause, "compile it with `-g` and do not strip it, or give its `sources`").into());
+        }
+        let (cache_bytes, faults, seed) = (self.cache_bytes, self.sampling.plain_trials(), self.sampling.seed);
+        let experiment =
+            Experiment { fault_free, variables, cache_bytes, faults, seed, monitor, done: AtomicU64::new(0) };
+        let design = experiment.design()?;
+        if design.shards() == 0 {
+            return Err(refuse(
+                "the program keeps no variable in memory",
+                "compile it with `-O0`, or use another method",
+            )
+            .into());
+        }
+        work(&experiment, design)
     }
 }
 

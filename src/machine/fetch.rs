@@ -10,8 +10,22 @@ const SLOTS: usize = 1 << 16;
 struct Entry<T> {
     location: Location,
     bytes: u128,
+    /// Covers `length` bytes.
+    mask: u128,
     length: u8,
     decoded: T,
+}
+
+impl<T> Entry<T> {
+    #[inline(always)]
+    fn matches(&self, location: Location, bytes: u128, count: usize) -> bool {
+        self.location == location && usize::from(self.length) <= count && bytes & self.mask == self.bytes
+    }
+}
+
+#[inline(always)]
+fn slot_of(location: Location) -> usize {
+    (location ^ (location >> 16)) as usize % SLOTS
 }
 
 /// Remembers what bytes decoded to. It is direct-mapped, so a run that goes astray cannot make it grow.
@@ -32,6 +46,13 @@ impl<T> Decoder<T> {
         Decoder { isa: front_end.isa, front_end, prepare, slots: std::iter::repeat_with(|| None).take(SLOTS).collect() }
     }
 
+    /// What [`Decoder::fetch`] gives, if it has seen these `count` bytes there before and needs no more.
+    #[inline(always)]
+    pub fn known(&self, location: Location, bytes: u128, count: usize) -> Option<&T> {
+        let entry = self.slots[slot_of(location)].as_deref()?;
+        entry.matches(location, bytes, count).then_some(&entry.decoded)
+    }
+
     /// Decodes the instruction at `location`.
     ///
     /// `source` gives the bytes from an address on, lowest first, and how many of them are valid: at least one, and no
@@ -44,17 +65,16 @@ impl<T> Decoder<T> {
     ) -> Result<&T, Trap> {
         let address = self.isa.address(location);
         let (mut bytes, mut count) = source(address)?;
-        let slot = &mut self.slots[(location ^ (location >> 16)) as usize % SLOTS];
+        let slot = &mut self.slots[slot_of(location)];
         loop {
-            let known = |entry: &Entry<T>| entry.location == location && low_bytes(bytes, entry.length) == entry.bytes;
-            if slot.as_deref().is_some_and(|entry| usize::from(entry.length) <= count && known(entry)) {
+            if slot.as_deref().is_some_and(|entry| entry.matches(location, bytes, count)) {
                 break;
             }
             count = count.min(LONGEST_INSTRUCTION);
             if let Some(instruction) = self.front_end.decode(location, &bytes.to_le_bytes()[..count]) {
-                let length = instruction.length;
+                let (length, mask) = (instruction.length, low_bytes(u128::MAX, instruction.length));
                 let decoded = (self.prepare)(self.isa, instruction);
-                *slot = Some(Box::new(Entry { location, bytes: low_bytes(bytes, length), length, decoded }));
+                *slot = Some(Box::new(Entry { location, bytes: bytes & mask, mask, length, decoded }));
                 break;
             }
             if count == LONGEST_INSTRUCTION {

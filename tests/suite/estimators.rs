@@ -1,8 +1,6 @@
 //! The trace network, stuck-at faults and faults in variables, on programs whose answers are known by construction.
 
-use serde_json::Value;
-
-use crate::support::{Project, assert_close, items, named, number};
+use crate::support::{Project, assert_close, assert_within, items, named, number};
 
 /// Four registers wait through a long loop, and then go out. `-DAGAIN` sets them again first.
 const HOLD: &str = ".global _start
@@ -53,11 +51,6 @@ fn registers(more: &str) -> Project {
     Project::new(&[("m.syra", &format!("{REGISTERS}{more}")), ("hold.S", HOLD)])
 }
 
-#[track_caller]
-fn assert_within(found: &Value, expected: f64, margin: f64) {
-    assert!((number(found) - expected).abs() <= margin, "{found} is not within {margin} of {expected}");
-}
-
 #[test]
 fn the_trace_network_counts_what_waits_to_be_read_less_what_is_masked() {
     let project = registers(
@@ -102,6 +95,25 @@ fn the_trace_network_sees_data_that_waits_in_the_cache() {
 }
 
 #[test]
+fn an_error_that_one_read_masks_is_still_there_for_the_next() {
+    let source = "unsigned data[1024];
+        void _start(void) {
+            volatile unsigned *words = data;
+            for (int i = 0; i < 1024; i++) words[i] = i;
+            for (int i = 0; i < 200000; i++) asm(\"\");
+            for (int i = 0; i < 1024; i++) words[i];
+            unsigned sum = 0;
+            for (int i = 0; i < 1024; i++) sum += words[i];
+            words[0] = sum;
+            asm(\"mov r0, #0; mov r7, #1; svc 0\");
+        }";
+    let model = CACHED.replace("= variables", "= trace_network").replace("= both", "= data");
+    let model = model.replace("c\"]", "c\"], flags = [\"-O1\", \"-nostdlib\"]");
+    let report = Project::new(&[("m.syra", &model), ("main.c", source)]).json("analyze m.syra");
+    assert_within(&report["systems"][0]["avf"], 0.48, 0.03);
+}
+
+#[test]
 fn a_stuck_bit_matters_when_it_differs_from_what_is_stored() {
     let project = registers("");
     let failing = |flags: &str| project.json(&format!("validate m.syra {flags}"))["systems"][0].take();
@@ -114,7 +126,8 @@ fn a_stuck_bit_matters_when_it_differs_from_what_is_stored() {
     // The program uses ten of the sixteen registers. A stuck bit is harmless where it always has the right value.
     let permanent = failing("--faults permanent");
     assert_within(&permanent["methods"][0]["arrays"][0]["avf"], 0.33, 0.08);
-    assert_eq!(permanent["methods"][1]["name"], "trace_network");
+    // The network takes every bit of those ten to be wrong.
+    assert_within(&named(&permanent["methods"], "trace_network")["arrays"][0]["avf"], 0.5, 0.125);
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod cluster;
 mod decisions;
 mod declared;
 mod editor;
+mod emulator;
 mod estimators;
 mod jobs;
 mod layers;

@@ -129,3 +129,8 @@ pub fn number(value: &Value) -> f64 {
 pub fn assert_close(found: f64, expected: f64) {
     assert!((found - expected).abs() <= 1e-9 * expected.abs() + 1e-300, "{found} is not {expected}");
 }
+
+#[track_caller]
+pub fn assert_within(found: &Value, expected: f64, margin: f64) {
+    assert!((number(found) - expected).abs() <= margin, "{found} is not within {margin} of {expected}");
+}

@@ -41,7 +41,8 @@ fn assert_mixed(found: &Value, figure: impl Fn(&Value) -> &Value) {
 
 #[test]
 fn every_method_gives_the_weighted_mean_of_the_workloads() {
-    for method in ["software = replay", "software = mutants", "method = trace_network", "method = variables"] {
+    let others = ["method = trace_network", "method = variables", "method = cache_emulator"];
+    for method in ["software = replay", "software = mutants"].into_iter().chain(others) {
         let found = project(&format!("margin = 10%, {method}")).json("analyze m.syra");
         assert_mixed(&found, |system| &system["fit"]);
         assert_mixed(&found, |system| &named(&system["modes"], "sdc")["fit"]);

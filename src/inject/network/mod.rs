@@ -3,13 +3,15 @@
 //! Stores and system calls are active. So are branches, whose result, the program counter, feeds all that follows.
 
 mod masking;
+mod memory;
 mod solver;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use memory::{Exposures, Origin, Version, elapsed};
 use serde::{Deserialize, Serialize};
-use solver::{Operation, Resources, Solver};
+use solver::{Fate, Operation, Resources, Solver};
 
 use super::{FaultFree, Monitor, Stage, Stopped};
 use crate::machine::config::{ArrayId, CoreConfig};
@@ -56,34 +58,38 @@ pub fn solve(
         masking: &masking,
         shadow: (FastCore::new(image.front_end()), image.start()),
         uops: Vec::new(),
-        loaded: 0.0,
+        loaded: Vec::new(),
         operations: 0,
         register_stamps: vec![0; config.registers.count as usize],
         cache: config.data_cache,
-        byte_stamps: vec![0; config.data_cache.map_or(0, |cache| config.caches[cache].bytes as usize)],
-        written_back: BTreeMap::new(),
-        solvers: [(); 4].map(|()| Solver::new(KEPT_SETS)),
+        bytes: Exposures::new(config.data_cache, config.data_cache.map_or(0, |cache| config.caches[cache].bytes)),
+        registers: Solver::new(KEPT_SETS),
+        memory: Solver::new(KEPT_SETS),
+        units: Solver::new(KEPT_SETS),
+        permanent: Solver::new(KEPT_SETS),
+        renames: config.out_of_order,
+        failed_reads: [0.0; Reg::INTEGERS],
     };
     let cycles = fault_free.time(config, &mut walk, Stage::Timing, monitor)?.cycles() as f64;
     walk.finish_instruction();
 
-    let [register_cycles, byte_cycles, operations, reads] = walk.solvers.map(|solver| solver.failed);
     let share_of = |array, bit_cycles: f64| (bit_cycles / (config.bits(array) as f64 * cycles)).min(1.0);
     // An ISA register has the area of one physical register, and is any given one for that share of its reads.
     let (word, physical) = (f64::from(image.isa.word().bits()), f64::from(config.registers.count));
+    let fails = |reads: f64| -(-reads).exp_m1();
+    let permanent = match walk.renames {
+        true => fails(walk.permanent.failed / physical),
+        // The faulty register is the same ISA register at every read.
+        false => walk.failed_reads.into_iter().map(fails).sum::<f64>() / physical,
+    };
     Ok(Vulnerability {
-        registers: share_of(ArrayId::Registers, word * register_cycles),
-        data_cache: config.data_cache.map(|cache| share_of(ArrayId::Cache(cache), 8.0 * byte_cycles)),
-        units: operations / walk.operations as f64,
-        permanent: -(-reads / physical).exp_m1() * word / f64::from(config.registers.bits),
+        registers: share_of(ArrayId::Registers, word * walk.registers.failed),
+        data_cache: config.data_cache.map(|cache| share_of(ArrayId::Cache(cache), 8.0 * walk.memory.failed)),
+        units: walk.units.failed / walk.operations as f64,
+        permanent: permanent * word / f64::from(config.registers.bits),
         masking: masking.iter().map(|(name, chance)| (name.to_string(), *chance)).collect(),
     })
 }
-
-const REGISTERS: usize = 0;
-const MEMORY: usize = 1;
-const UNITS: usize = 2;
-const PERMANENT: usize = 3;
 
 /// Builds the network as the timed core runs.
 struct Walk<'a> {
@@ -93,22 +99,20 @@ struct Walk<'a> {
     shadow: (FastCore, Guest),
     /// Of the current instruction, with the exposure of the bytes that it has loaded.
     uops: Vec<Uop>,
-    loaded: f64,
+    loaded: Vec<(Origin, f64)>,
     operations: u64,
-    /// The cycle of the last access to each register, and to each byte of the data cache.
+    /// The cycle of the last access to each register.
     register_stamps: Vec<u64>,
     cache: Option<usize>,
-    byte_stamps: Vec<u64>,
-    /// By address, the exposure that bytes took with them when they left the cache, until they are read or replaced.
-    written_back: BTreeMap<u64, f64>,
-    /// One for each kind of error node.
-    solvers: [Solver; 4],
-}
-
-/// The cycles since a stamp, which then moves on.
-fn elapsed(stamp: &mut u64, cycle: u64) -> f64 {
-    let since = std::mem::replace(stamp, cycle.max(*stamp));
-    cycle.saturating_sub(since) as f64
+    bytes: Exposures,
+    /// One solver for each kind of error node.
+    registers: Solver,
+    memory: Solver<Option<Origin>>,
+    units: Solver,
+    /// Its origins are registers, which it tells apart only if the core renames none.
+    permanent: Solver<u8>,
+    renames: bool,
+    failed_reads: [f64; Reg::INTEGERS],
 }
 
 impl Walk<'_> {
@@ -117,7 +121,8 @@ impl Walk<'_> {
         _ = core.step(guest, &mut Unwatched, |index, _| executed = index + 1);
         let uops = &self.uops[..executed];
         let is_load = |uop: &Uop| uop.op.class() == Class::Load;
-        let loaded = std::mem::take(&mut self.loaded) / uops.iter().filter(|uop| is_load(uop)).count().max(1) as f64;
+        let loads = uops.iter().filter(|uop| is_load(uop)).count();
+        let mut loaded = self.loaded.chunks(self.loaded.len().div_ceil(loads.max(1)).max(1));
         let temporaries = uops.iter().map(|uop| uop.d).filter(|reg| !reg.is_architectural()).map(|reg| reg.0);
         for (index, uop) in uops.iter().enumerate() {
             let call = self.isa.system_call_registers();
@@ -139,38 +144,35 @@ impl Walk<'_> {
                     || matches!(uop.op, Op::SkipUnless(_)),
                 dropped: Resources::of(temporaries.clone().filter(|_| index + 1 == executed).chain([LOADED])),
             };
-            if is_load(uop) {
-                self.solvers[MEMORY].expose(Resources::of([LOADED]), loaded);
+            for &(origin, exposure) in is_load(uop).then(|| loaded.next()).flatten().unwrap_or_default() {
+                self.memory.expose(Resources::of([LOADED]), Some(origin), exposure);
             }
-            self.solvers.iter_mut().for_each(|solver| solver.step(&operation));
-            self.solvers[UNITS].expose_unit(&operation, 1.0);
+            self.memory.step(&operation, |origin, fate, exposure| {
+                origin.filter(|_| fate == Fate::Masked).into_iter().for_each(|it| self.bytes.give_back(it, exposure));
+            });
+            self.permanent.step(&operation, |register, fate, reads| {
+                self.failed_reads[usize::from(register)] += if fate == Fate::Failed { reads } else { 0.0 };
+            });
+            self.registers.step(&operation, |_, _, _| {});
+            self.units.step(&operation, |_, _, _| {});
+            self.units.expose_unit(&operation, 1.0);
         }
+        self.loaded.clear();
         self.operations += executed as u64;
     }
 
-    /// The exposure of some bytes of the data cache since their last access.
-    fn touch(&mut self, place: Place, address: u64, length: usize) -> f64 {
-        match place {
-            Place::Line(access) if Some(access.cache) == self.cache => self.byte_stamps[access.offset(address)..]
-                [..length]
-                .iter_mut()
-                .map(|stamp| elapsed(stamp, access.cycle))
-                .sum(),
-            _ => 0.0,
+    /// The errors under way that came from this version of these bytes are now in another, or no longer in the bytes.
+    fn retag(&mut self, range: &Range<u64>, old: Version, new: Option<Version>) {
+        for origin in self.memory.origins() {
+            if let Some(it) = origin.filter(|it| it.version == old && range.contains(&it.address)) {
+                *origin = new.map(|version| Origin { version, ..it });
+            }
         }
     }
 
-    fn take_written_back(&mut self, range: Range<u64>) -> f64 {
-        let mut exposure = 0.0;
-        while let Some((&address, _)) = self.written_back.range(range.clone()).next() {
-            exposure += self.written_back.remove(&address).unwrap_or(0.0);
-        }
-        exposure
-    }
-
-    /// All the exposure that a read of some bytes takes into the program.
-    fn read(&mut self, from: Place, address: u64, length: usize) -> f64 {
-        self.touch(from, address, length) + self.take_written_back(address..address + length as u64)
+    fn forget(&mut self, range: Range<u64>, version: Version) {
+        self.retag(&range, version, None);
+        self.bytes.take(version, range);
     }
 }
 
@@ -182,8 +184,8 @@ impl Probe for Walk<'_> {
     }
 
     fn register_read(&mut self, entry: usize, reg: Reg, _: usize, cycle: u64) {
-        self.solvers[REGISTERS].expose(Resources::of([reg.0]), elapsed(&mut self.register_stamps[entry], cycle));
-        self.solvers[PERMANENT].expose(Resources::of([reg.0]), 1.0);
+        self.registers.expose(Resources::of([reg.0]), (), elapsed(&mut self.register_stamps[entry], cycle));
+        self.permanent.expose(Resources::of([reg.0]), if self.renames { 0 } else { reg.0 }, 1.0);
     }
 
     fn register_written(&mut self, entry: usize, cycle: u64) {
@@ -192,29 +194,35 @@ impl Probe for Walk<'_> {
 
     fn copied(&mut self, from: Place, to: Place, address: u64, length: usize) {
         let range = address..address + length as u64;
-        match from {
-            Place::Line(access) if Some(access.cache) == self.cache => {
-                for (byte, stamp) in range.zip(&mut self.byte_stamps[access.offset(address)..]) {
-                    *self.written_back.entry(byte).or_default() += elapsed(stamp, access.cycle);
-                }
-            }
-            Place::Queue(_) | Place::System => _ = self.take_written_back(range),
-            _ => {}
+        if self.bytes.is_cache(from) {
+            self.retag(&range, Version::Cached, Some(Version::Stored));
+            self.bytes.write_back(from, range);
+        } else if matches!(from, Place::Queue(_) | Place::System) {
+            self.replaced(range);
         }
-        self.touch(to, address, length);
+        self.bytes.touch(to, address, length);
+    }
+
+    fn evicted(&mut self, cache: usize, address: u64, length: usize) {
+        if Some(cache) == self.cache {
+            self.forget(address..address + length as u64, Version::Cached);
+        }
     }
 
     fn replaced(&mut self, range: Range<u64>) {
         if !range.is_empty() {
-            self.take_written_back(range);
+            self.forget(range.clone(), Version::Cached);
+            self.forget(range, Version::Stored);
         }
     }
 
     fn consumed(&mut self, from: Place, address: u64, length: usize, reader: Reader, _: &Hierarchy) {
         match reader {
             Reader::Fetch(_, instruction) => self.uops.clone_from(&instruction.uops),
-            Reader::Load => self.loaded += self.read(from, address, length),
-            Reader::SystemCall => self.solvers[MEMORY].failed += self.read(from, address, length),
+            Reader::Load => self.loaded.extend(self.bytes.read(from, address, length)),
+            Reader::SystemCall => {
+                self.memory.failed += self.bytes.read(from, address, length).map(|it| it.1).iter().sum::<f64>()
+            }
         }
     }
 }

@@ -32,6 +32,10 @@ impl Resources {
         Self([self.0[0] & !other.0[0], self.0[1] & !other.0[1]])
     }
 
+    fn count(self) -> u32 {
+        self.0[0].count_ones() + self.0[1].count_ones()
+    }
+
     pub fn is_empty(self) -> bool {
         self == Self::default()
     }
@@ -49,9 +53,19 @@ pub struct Operation {
     pub dropped: Resources,
 }
 
-pub struct Solver {
-    /// Each set of faulty resources, with the exposure that has led to it.
-    states: Vec<(Resources, f64)>,
+/// How an error's way through the network ends.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fate {
+    Masked,
+    Failed,
+}
+
+/// A set of faulty resources, and where the error came from.
+type State<Origin> = (Resources, Origin);
+
+pub struct Solver<Origin = ()> {
+    /// Each with the exposure that has led to it.
+    states: Vec<(State<Origin>, f64)>,
     /// The sets that a window hands on to the next.
     kept: usize,
     windows: u64,
@@ -60,43 +74,58 @@ pub struct Solver {
 }
 
 impl Solver {
+    /// The error node of the unit that has just carried out `operation`. Nothing masks it there.
+    pub fn expose_unit(&mut self, operation: &Operation, exposure: f64) {
+        match operation.active {
+            true => self.failed += exposure,
+            false => self.expose(operation.outputs.without(operation.dropped), (), exposure),
+        }
+    }
+}
+
+impl<Origin: Copy + Ord> Solver<Origin> {
     pub fn new(kept: usize) -> Self {
         Self { states: Vec::new(), kept, windows: 0, failed: 0.0 }
     }
 
     /// An error node of a storage resource that is about to be read.
-    pub fn expose(&mut self, resources: Resources, exposure: f64) {
+    pub fn expose(&mut self, resources: Resources, origin: Origin, exposure: f64) {
         if exposure > 0.0 && !resources.is_empty() {
-            self.states.push((resources, exposure));
+            self.states.push(((resources, origin), exposure));
         }
     }
 
-    /// The error node of the unit that has just carried out `operation`. Nothing masks it there.
-    pub fn expose_unit(&mut self, operation: &Operation, exposure: f64) {
-        match operation.active {
-            true => self.failed += exposure,
-            false => self.expose(operation.outputs.without(operation.dropped), exposure),
-        }
+    pub fn origins(&mut self) -> impl Iterator<Item = &mut Origin> {
+        self.states.iter_mut().map(|((_, origin), _)| origin)
     }
 
-    pub fn step(&mut self, operation: &Operation) {
+    /// `ended` hears of the exposure that fails here, and of that which leaves no resource faulty.
+    pub fn step(&mut self, operation: &Operation, mut ended: impl FnMut(Origin, Fate, f64)) {
         let (mut wrong, cleared) = (Vec::new(), operation.outputs.or(operation.dropped));
-        self.states.retain_mut(|(faulty, mass)| {
-            let hit = faulty.and(operation.inputs);
+        let (results, touched) = (operation.outputs.without(operation.dropped), cleared.or(operation.inputs));
+        self.states.retain_mut(|((faulty, origin), mass)| {
+            if faulty.and(touched).is_empty() {
+                return true;
+            }
+            let masking = match faulty.and(operation.inputs).count() {
+                0 => 1.0,
+                1 => operation.masking,
+                _ => 0.0,
+            };
+            let (passed, spread) = (*mass * (1.0 - masking), faulty.without(cleared).or(results));
             *faulty = faulty.without(cleared);
-            if !hit.is_empty() {
-                let masking = if hit.0[0].count_ones() + hit.0[1].count_ones() == 1 { operation.masking } else { 0.0 };
-                let (spread, passed) =
-                    (faulty.or(operation.outputs.without(operation.dropped)), *mass * (1.0 - masking));
-                match operation.active {
-                    true => self.failed += passed,
-                    false if masking == 0.0 => {
-                        *faulty = spread;
-                        return !spread.is_empty();
-                    }
-                    false => wrong.extend((passed > 0.0 && !spread.is_empty()).then_some((spread, passed))),
-                }
-                *mass *= masking;
+            if operation.active {
+                self.failed += passed;
+                ended(*origin, Fate::Failed, passed);
+                *mass -= passed;
+            } else if masking == 0.0 {
+                *faulty = spread;
+            } else if passed > 0.0 && !results.is_empty() {
+                wrong.push(((spread, *origin), passed));
+                *mass -= passed;
+            }
+            if faulty.is_empty() && *mass > 0.0 {
+                ended(*origin, Fate::Masked, *mass);
             }
             *mass > 0.0 && !faulty.is_empty()
         });
@@ -107,7 +136,7 @@ impl Solver {
     }
 
     fn end_window(&mut self) {
-        self.states.sort_by_key(|(faulty, _)| *faulty);
+        self.states.sort_by_key(|(state, _)| *state);
         self.states.dedup_by(|next, first| {
             first.1 += if next.0 == first.0 { next.1 } else { 0.0 };
             next.0 == first.0
@@ -164,8 +193,11 @@ mod tests {
         let mut solver = Solver::new(usize::MAX);
         let trace = [([1, 2], operation(&[1, 2], 3, and, false)), ([3, 2], operation(&[3, 2], 1, add, true))];
         for ((registers, operation), exposures) in trace.iter().zip(exposures.chunks(3)) {
-            registers.iter().zip(exposures).for_each(|(&it, &exposure)| solver.expose(Resources::of([it]), exposure));
-            solver.step(operation);
+            registers
+                .iter()
+                .zip(exposures)
+                .for_each(|(&it, &exposure)| solver.expose(Resources::of([it]), (), exposure));
+            solver.step(operation, |_, _, _| {});
             solver.expose_unit(operation, exposures[2]);
         }
         assert!((solver.failed * RATE / exact - 1.0).abs() < 1e-6, "{} against {exact}", solver.failed * RATE);
@@ -182,8 +214,8 @@ mod tests {
                 let step = operation(&[a, b], output, random.random_range(0.0..0.6), random.random_ratio(1, 12));
                 let exposure = random.random_range(0.0..20.0);
                 for solver in &mut solvers {
-                    solver.expose(Resources::of([a]), exposure);
-                    solver.step(&step);
+                    solver.expose(Resources::of([a]), (), exposure);
+                    solver.step(&step, |_, _, _| {});
                 }
             }
             let [whole, windowed] = &solvers;

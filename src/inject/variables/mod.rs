@@ -7,7 +7,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use ledger::{Ledger, Target};
 use rand::RngExt;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{FaultFree, Monitor, Outcome, Stage, Stopped};
@@ -17,8 +16,8 @@ use crate::stats::stream;
 
 /// Every variable that ever lives gets this many faults. The rest go by size and lifetime.
 const FEWEST: u64 = 20;
-/// The faults that share one pass over the fault-free run.
-const BATCH: usize = 200;
+/// The faults of a shard, which share one pass over the fault-free run.
+const SHARD: usize = 50;
 
 /// One variable, over all its lives.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -44,10 +43,33 @@ pub struct Experiment<'a> {
     pub faults: u64,
     pub seed: u64,
     pub monitor: &'a dyn Monitor,
+    /// Counts the faults that have been run.
+    pub done: AtomicU64,
+}
+
+/// The variables, with no outcome counted yet, and their faults in the order of their times.
+pub struct Design {
+    rows: Vec<Measured>,
+    trials: Vec<(usize, Target)>,
+}
+
+impl Design {
+    pub fn shards(&self) -> usize {
+        self.trials.len().div_ceil(SHARD)
+    }
+
+    /// Counts the outcomes of all the shards.
+    pub fn table(mut self, outcomes: &[Outcome]) -> Vec<Measured> {
+        for (&outcome, (index, _)) in outcomes.iter().zip(&self.trials) {
+            self.rows[*index].sdc += u64::from(outcome == Outcome::Sdc);
+            self.rows[*index].crash += u64::from(outcome == Outcome::Crash);
+        }
+        self.rows
+    }
 }
 
 impl Experiment<'_> {
-    pub fn run(&self) -> Result<Vec<Measured>, Stopped> {
+    pub fn design(&self) -> Result<Design, Stopped> {
         let mut ledger = Ledger::new(self.cache_bytes, self.faults.max(FEWEST) as usize, stream(self.seed, "lives", 0));
         census::take(self.fault_free, self.variables, &mut ledger, self.monitor)?;
         ledger.accounts.retain(|account| account.byte_time > 0.0);
@@ -69,29 +91,19 @@ impl Experiment<'_> {
             });
         }
         trials.sort_by_key(|(_, target)| target.time);
-        let done = AtomicU64::new(0);
-        let advance =
-            || self.monitor.progress(Stage::Faults, done.fetch_add(1, Ordering::Relaxed), trials.len() as u64);
-        let batches = trials.par_chunks(BATCH).enumerate().map(|(number, batch)| self.strike(number, batch, advance));
-        for (outcome, (index, _)) in batches.collect::<Result<Vec<_>, _>>()?.concat().into_iter().zip(&trials) {
-            rows[*index].sdc += u64::from(outcome == Outcome::Sdc);
-            rows[*index].crash += u64::from(outcome == Outcome::Crash);
-        }
-        Ok(rows)
+        Ok(Design { rows, trials })
     }
 
-    /// The trials are in the order of their times.
-    fn strike(
-        &self,
-        batch: usize,
-        trials: &[(usize, Target)],
-        advance: impl Fn() -> Result<(), Stopped>,
-    ) -> Result<Vec<Outcome>, Stopped> {
-        let (fault_free, mut random) = (self.fault_free, stream(self.seed, "values", batch as u64));
+    pub fn run_shard(&self, design: &Design, shard: usize) -> Result<Vec<Outcome>, Stopped> {
+        let (fault_free, mut random) = (self.fault_free, stream(self.seed, "values", shard as u64));
         let (mut core, mut sound) = (FastCore::new(fault_free.image.front_end()), fault_free.image.start());
         sound.limit_like(&fault_free.end);
         let trial = |(_, target): &(usize, Target)| {
-            advance()?;
+            self.monitor.progress(
+                Stage::Faults,
+                self.done.fetch_add(1, Ordering::Relaxed),
+                design.trials.len() as u64,
+            )?;
             _ = core.run(&mut sound, target.time, &mut Unwatched);
             let mut faulty = sound.clone();
             // Flipping each bit with even odds leaves random bits.
@@ -101,6 +113,6 @@ impl Experiment<'_> {
             let end = core.run(&mut faulty, fault_free.deadline(), &mut Unwatched).err();
             Ok(end.map_or(Outcome::Crash, |end| fault_free.judge(end, &faulty.os)))
         };
-        trials.iter().map(trial).collect()
+        design.trials.iter().skip(shard * SHARD).take(SHARD).map(trial).collect()
     }
 }

@@ -11,6 +11,7 @@ use serde_json::Value;
 use crate::inject::stuck::Persistence;
 use crate::jobs::black_box::BlackBoxJob;
 use crate::jobs::cell::CellJob;
+use crate::jobs::estimators::VariablesJob;
 use crate::jobs::hardware::CampaignJob;
 use crate::jobs::mutants::{Emulation, MutantJob};
 use crate::jobs::{Key, Store};
@@ -27,6 +28,7 @@ pub enum Work {
     Mutants(MutantJob),
     Emulation(MutantJob, Emulation),
     Stuck(CampaignJob, Persistence),
+    Variables(VariablesJob),
 }
 
 /// The shards of one round. Task `n` takes shard `n`, and every `tasks`th after it.
@@ -62,6 +64,7 @@ pub fn run_task(store: &Store, folder: &Path, task: usize) -> Result<(), Box<dyn
         Work::Campaign(job) => job.run_shards(store, &names(&own)?)?,
         Work::Injection(job) => job.inject_shards(store, &names(&own)?)?,
         Work::BlackBox(job) => job.run_shards(store, &names(&own)?)?,
+        Work::Variables(job) => job.run_shards(store, &names(&own)?)?,
         Work::Cell(job) => job.run_shards(store, &names(&own)?)?,
         Work::Mutants(job) => _ = job.open(store, Some(&()))?.run_shards(&names(&own)?)?,
         Work::Emulation(job, it) => _ = job.open(store, Some(&()))?.emulate_shards(it, &names(&own)?)?,

@@ -7,13 +7,15 @@ use super::probe::{Probe, Reader};
 use super::queue::{Source, StoreQueue};
 use super::storage::{Storage, SystemView};
 use crate::machine::execute::Bus;
-use crate::machine::fetch::leading_bytes;
 use crate::machine::memory::{Access, Memory};
 use crate::machine::pages::{PAGE, pieces};
 use crate::machine::trap::Trap;
 use crate::machine::uop::Size;
 
 const PAGES: usize = 64;
+
+/// Instruction bytes, how many of them there are, where they lie and when they arrive.
+pub type Fetched = (u128, usize, Place, u64);
 
 /// What recently used pages allow. Only a system call changes that.
 pub struct Permissions {
@@ -55,15 +57,14 @@ pub struct TimedBus<'a, P> {
 }
 
 impl<P: Probe> TimedBus<'_, P> {
-    /// Gives the instruction bytes from `address` on, how many there are, where they lie and when they arrive.
     #[inline(always)]
-    pub fn fetch(&mut self, address: u64, cycle: u64) -> Result<(u128, usize, Place, u64), Trap> {
+    pub fn fetch(&mut self, address: u64, cycle: u64) -> Result<Fetched, Trap> {
         if !self.permissions.allow(self.storage.memory, address, Access::EXECUTE) {
             return Err(Trap::Fetch(address));
         }
         let (place, arrived) = self.caches.read(Port::Instructions, address, cycle, &mut self.storage);
         let line = self.caches.shortest_line();
-        Ok((leading_bytes(self.storage.view(place, address)), (line - (address & (line - 1))) as usize, place, arrived))
+        Ok((self.storage.leading(place, address), (line - (address & (line - 1))) as usize, place, arrived))
     }
 
     #[inline(always)]
@@ -99,6 +100,12 @@ impl<P: Probe> TimedBus<'_, P> {
         SystemView { caches: self.caches, storage: self.storage.writing(&[]), cycle: self.issued }
     }
 
+    #[cold]
+    fn load_pieces(&mut self, address: u64, length: usize, source: &Source) -> u64 {
+        let pieces = pieces(address, length, self.caches.shortest_line());
+        pieces.fold(0, |value, (at, piece)| value | self.load_piece(at, piece, source))
+    }
+
     /// Reads the part of a load that lies within one line.
     #[inline(always)]
     fn load_piece(&mut self, address: u64, piece: Range<usize>, source: &Source) -> u64 {
@@ -110,7 +117,7 @@ impl<P: Probe> TimedBus<'_, P> {
                 let bytes = u64::from_le_bytes(*bytes) >> (8 * piece.start);
                 (Place::Queue(cycle), cycle + self.caches.hit_latency(Port::Data), bytes)
             }
-            Source::Cache(_) => (place, arrived, leading_bytes(self.storage.view(place, address)) as u64),
+            Source::Cache(_) => (place, arrived, self.storage.leading(place, address) as u64),
         };
         self.storage.probe.consumed(from, address, piece.len(), Reader::Load, self.caches);
         self.completed = self.completed.max(arrived);
@@ -121,19 +128,22 @@ impl<P: Probe> TimedBus<'_, P> {
 impl<P: Probe> Bus for TimedBus<'_, P> {
     fn load(&mut self, address: u64, size: Size) -> Result<u64, Trap> {
         let (address, length) = (address & self.address_mask, size.bytes());
-        for at in [address, address.wrapping_add(length as u64 - 1)] {
-            if !self.permissions.allow(self.storage.memory, at, Access::READ) {
-                return Err(Trap::Read(at));
-            }
+        let (last, line) = (address.wrapping_add(length as u64 - 1), self.caches.shortest_line());
+        let in_one_line = address ^ last < line;
+        if !self.permissions.allow(self.storage.memory, address, Access::READ) {
+            return Err(Trap::Read(address));
+        }
+        if !in_one_line && !self.permissions.allow(self.storage.memory, last, Access::READ) {
+            return Err(Trap::Read(last));
         }
         // Adding up the address takes the first cycle.
         let addressed = self.issued + 1;
         let source = self.queue.search(address, length, self.dispatched, addressed, self.storage.probe);
-        let mut value = 0;
-        for (at, piece) in pieces(address, length, self.caches.shortest_line()) {
-            value |= self.load_piece(at, piece, &source);
-        }
-        Ok(value)
+        Ok(if in_one_line {
+            self.load_piece(address, 0..length, &source)
+        } else {
+            self.load_pieces(address, length, &source)
+        })
     }
 
     fn store(&mut self, address: u64, size: Size, value: u64) -> Result<(), Trap> {

@@ -71,6 +71,8 @@ struct Cache {
     /// Each set draws its own victims, so that it can be followed without the others.
     draws: Vec<u32>,
     last_rank: u64,
+    /// The number and the index of the line that was used last. Using it again changes no order.
+    recent: (u64, usize),
     misses: u64,
     miss_ends: [u64; OUTSTANDING_MISSES],
 }
@@ -86,6 +88,7 @@ impl Cache {
             lines: vec![empty; sets as usize * config.ways as usize],
             draws: (0..sets as u32).map(|set| set.wrapping_mul(0x9e37_79b9)).collect(),
             last_rank: 0,
+            recent: (INVALID, 0),
             misses: 0,
             miss_ends: [0; OUTSTANDING_MISSES],
         }
@@ -113,7 +116,12 @@ impl Cache {
     /// Finds the line as the program does, which the replacement policy notices.
     #[inline(always)]
     fn hit(&mut self, address: u64) -> Option<usize> {
+        let number = address >> self.line_shift;
+        if number == self.recent.0 {
+            return Some(self.recent.1);
+        }
         let index = self.find(address)?;
+        self.recent = (number, index);
         if self.config.replacement == Replacement::Lru {
             self.promote(index);
         }
@@ -124,6 +132,14 @@ impl Cache {
     fn promote(&mut self, index: usize) {
         self.last_rank += 1;
         self.lines[index].rank = self.last_rank;
+    }
+
+    /// Gives the access, and the cycle when the line was filled. `cache` is its own number.
+    #[inline(always)]
+    fn stamp(&mut self, cache: usize, index: usize, cycle: u64) -> (Place, u64) {
+        let (start, length, line) = (index << self.line_shift, self.config.line as usize, &mut self.lines[index]);
+        line.stamp = line.stamp.max(cycle);
+        (Place::Line(LineAccess { cache, start, length, cycle: line.stamp }), line.filled)
     }
 
     fn victim(&mut self, address: u64) -> usize {
@@ -200,12 +216,8 @@ impl Hierarchy {
 
     #[inline(always)]
     fn stamp(&mut self, cache: usize, index: usize, cycle: u64) -> Place {
-        let level = &mut self.caches[cache];
-        let line = &mut level.lines[index];
-        line.stamp = line.stamp.max(cycle);
         self.horizon = self.horizon.max(cycle);
-        let (start, length) = (index << level.line_shift, 1 << level.line_shift);
-        Place::Line(LineAccess { cache, start, length, cycle: line.stamp })
+        self.caches[cache].stamp(cache, index, cycle).0
     }
 
     /// Brings the byte at `address` to the first level. Gives where to read it, and the cycle when it arrives.
@@ -223,12 +235,17 @@ impl Hierarchy {
         contents: &mut impl Contents,
     ) -> (Place, u64) {
         let Some(cache) = level else { return (Place::Memory, cycle + self.memory_latency) };
-        let looked_up = cycle + u64::from(self.caches[cache].config.latency);
-        let index = match self.caches[cache].hit(address) {
-            Some(index) => index,
-            None => self.allocate(cache, address, looked_up, true, contents),
+        self.horizon = self.horizon.max(cycle);
+        let level = &mut self.caches[cache];
+        let looked_up = cycle + u64::from(level.config.latency);
+        let (place, filled) = match level.hit(address) {
+            Some(index) => level.stamp(cache, index, cycle),
+            None => {
+                let index = self.allocate(cache, address, looked_up, true, contents);
+                self.caches[cache].stamp(cache, index, cycle)
+            }
         };
-        (self.stamp(cache, index, cycle), looked_up.max(self.caches[cache].lines[index].filled))
+        (place, looked_up.max(filled))
     }
 
     /// Stores bytes that lie within one line, and gives the cycle when the first level has taken them.
@@ -303,6 +320,7 @@ impl Hierarchy {
         let level = &mut self.caches[cache];
         level.lines[index] = Line { number: address >> shift, filled, dirty, ..level.lines[index] };
         level.promote(index);
+        level.recent = (address >> shift, index);
         index
     }
 
@@ -385,6 +403,7 @@ impl Hierarchy {
                     .clone()
                     .flat_map(|set| cache.lines[cache.ways_of(set)].iter().map(squeezed))
                     .collect(),
+                recent: (INVALID, 0),
                 draws: whole_sets.map(|set| cache.draws[set]).collect(),
                 ..*cache
             }

@@ -10,7 +10,7 @@ mod queue;
 mod registers;
 mod storage;
 
-use bus::{Permissions, TimedBus};
+use bus::{Fetched, Permissions, TimedBus};
 pub use hierarchy::{Contents, Hierarchy, LineAccess, Place, Port, Stripe};
 use pipeline::Pipeline;
 use plan::{Operation, Plan};
@@ -130,12 +130,21 @@ impl<P: Probe> Run<'_, P> {
     fn instruction(&mut self, plans: &mut Plans) -> Result<(), End> {
         let address = self.isa.address(self.cpu.location);
         self.bus.storage.probe.instruction(*self.instructions, address);
-        let (plan, arrived) = self.fetch(plans, address)?;
+        let asked = self.pipeline.fetch(address);
+        let (bytes, count, place, arrived) = self.bus.fetch(address, asked)?;
+        let (plan, arrived) = match plans.0.known(self.cpu.location, bytes, count) {
+            Some(plan) => {
+                let (length, reader) = (plan.instruction.length.into(), Reader::Fetch(address, &plan.instruction));
+                self.bus.storage.probe.consumed(place, address, length, reader, self.bus.caches);
+                (plan, arrived)
+            }
+            None => self.fetch_rest(plans, address, asked, (bytes, count, place, arrived))?,
+        };
         let decoded = self.pipeline.decode(arrived);
 
         let mut target: Option<Location> = None;
         for operation in &plan.operations {
-            match self.operation(plan, operation, decoded)? {
+            match self.operation(operation, decoded)? {
                 Flow::Next => continue,
                 Flow::SkipInstruction => {}
                 Flow::Jump(location) => target = Some(location),
@@ -155,13 +164,19 @@ impl<P: Probe> Run<'_, P> {
         Ok(())
     }
 
-    #[inline(always)]
-    fn fetch<'p>(&mut self, plans: &'p mut Plans, address: u64) -> Result<(&'p Plan, u64), End> {
-        let asked = self.pipeline.fetch(address);
+    /// Goes on from the `first` line of an instruction that is new, or that spans two.
+    #[inline(never)]
+    fn fetch_rest<'p>(
+        &mut self,
+        plans: &'p mut Plans,
+        address: u64,
+        asked: u64,
+        first: Fetched,
+    ) -> Result<(&'p Plan, u64), End> {
         // The longest instruction spans two of the shortest lines.
         let (mut lines, mut used, mut arrived) = ([(Place::Memory, 0); 2], 0, asked);
         let plan = plans.0.fetch(self.cpu.location, |at| {
-            let (bytes, count, place, cycle) = self.bus.fetch(at, asked)?;
+            let (bytes, count, place, cycle) = if used == 0 { first } else { self.bus.fetch(at, asked)? };
             lines[used] = (place, count);
             used += 1;
             arrived = arrived.max(cycle);
@@ -178,7 +193,7 @@ impl<P: Probe> Run<'_, P> {
     }
 
     #[inline(always)]
-    fn operation(&mut self, plan: &Plan, operation: &Operation, decoded: u64) -> Result<Flow, End> {
+    fn operation(&mut self, operation: &Operation, decoded: u64) -> Result<Flow, End> {
         let has_register = if operation.integer_result.is_some() { self.registers.next_free() } else { 0 };
         let has_room = match operation.class {
             Class::Store => self.bus.queue.next_free(),
@@ -188,12 +203,12 @@ impl<P: Probe> Run<'_, P> {
         let dispatched = self.pipeline.dispatch(decoded.max(has_register).max(has_room));
         let (issued, completed) = self.pipeline.issue(operation.class, &operation.sources, dispatched + 1);
 
-        for &reg in &operation.sources[..operation.integer_sources] {
-            self.cpu[reg] = self.registers.read(reg, operation.uops.start, issued, self.bus.storage.probe);
+        for &reg in &operation.integer_sources {
+            self.cpu[reg] = self.registers.read(reg, operation.first_uop, issued, self.bus.storage.probe);
         }
         (self.bus.dispatched, self.bus.issued, self.bus.completed) = (dispatched, issued, completed);
         let mut flow = Flow::Next;
-        for uop in &plan.instruction.uops[operation.uops.clone()] {
+        for uop in &operation.uops {
             flow = execute(uop.op, uop, self.cpu, &mut self.bus)?;
             if flow != Flow::Next {
                 break;
@@ -201,7 +216,10 @@ impl<P: Probe> Run<'_, P> {
         }
 
         let skipped = flow == Flow::SkipInstruction && !operation.writes_before_skip;
-        let committed = self.pipeline.commit(if skipped { &[] } else { &operation.results }, self.bus.completed);
+        if !skipped {
+            self.pipeline.complete(&operation.results, self.bus.completed);
+        }
+        let committed = self.pipeline.commit(self.bus.completed);
         if let Some(reg) = operation.integer_result.filter(|_| !skipped) {
             self.registers.write(reg, self.cpu[reg], self.bus.completed, committed, self.bus.storage.probe);
         }

@@ -1,8 +1,9 @@
 //! The cycle in which each operation is fetched, dispatched, issued and committed, computed in program order.
 
+use super::plan::Padded;
 use super::predictor::ResolvedAt;
 use crate::machine::config::CoreConfig;
-use crate::machine::uop::{Class, Reg};
+use crate::machine::uop::Class;
 
 /// Cycles from an instruction's arrival to its dispatch, with and without the stages that rename.
 const OUT_OF_ORDER_DEPTH: u64 = 6;
@@ -78,8 +79,8 @@ pub struct Pipeline {
     /// When each slot of the window is free again.
     window: Vec<u64>,
     oldest: usize,
-    ready: Box<[u64; 256]>,
-    calendar: Box<[Bookings; CALENDAR]>,
+    ready: [u64; 256],
+    calendar: [Bookings; CALENDAR],
     /// Dividers are not pipelined. When the integer one and the floating-point one are free.
     dividers: [u64; 2],
 }
@@ -102,8 +103,8 @@ impl Pipeline {
             commit: Stage::default(),
             window: vec![0; config.window as usize],
             oldest: 0,
-            ready: Box::new([0; 256]),
-            calendar: Box::new([Bookings::default(); CALENDAR]),
+            ready: [0; 256],
+            calendar: [Bookings::default(); CALENDAR],
             dividers: [0; 2],
         }
     }
@@ -147,9 +148,10 @@ impl Pipeline {
 
     /// Gives the cycles in which an operation reads its operands and has its result.
     #[inline(always)]
-    pub fn issue(&mut self, class: Class, sources: &[Reg], earliest: u64) -> (u64, u64) {
+    pub fn issue(&mut self, class: Class, sources: &Padded<3>, earliest: u64) -> (u64, u64) {
         let (unit, latency) = unit_and_latency(class);
-        let mut cycle = sources.iter().fold(earliest, |cycle, reg| cycle.max(self.ready[reg.index()]));
+        let mut cycle = earliest;
+        sources.for_each(|reg| cycle = cycle.max(self.ready[reg.index()]));
         let divider = matches!(class, Class::Divide | Class::FloatDivide).then(|| usize::from(class != Class::Divide));
         if let Some(divider) = divider {
             cycle = cycle.max(self.dividers[divider]);
@@ -179,12 +181,15 @@ impl Pipeline {
         (cycle, cycle + latency)
     }
 
-    /// The operation's `results` exist from `completed` on. Gives the cycle in which it commits.
+    /// An operation's `results` exist from `cycle` on.
     #[inline(always)]
-    pub fn commit(&mut self, results: &[Reg], completed: u64) -> u64 {
-        for reg in results {
-            self.ready[reg.index()] = completed;
-        }
+    pub fn complete(&mut self, results: &Padded<2>, cycle: u64) {
+        results.for_each(|reg| self.ready[reg.index()] = cycle);
+    }
+
+    /// Gives the cycle in which an operation commits.
+    #[inline(always)]
+    pub fn commit(&mut self, completed: u64) -> u64 {
         let cycle = self.commit.pass(completed + 1, self.width);
         self.window[self.oldest] = cycle + 1;
         self.oldest = if self.oldest + 1 == self.window.len() { 0 } else { self.oldest + 1 };

@@ -11,13 +11,37 @@ use crate::machine::uop::{Class, Instruction, Op, Reg, Uop};
 /// Stands for the flags among an operation's sources and results.
 const FLAGS: Reg = Reg(253);
 
+/// A list of registers that is padded to `N`, since a loop of fixed length costs no branch. Few lists are longer.
+pub struct Padded<const N: usize> {
+    first: [Reg; N],
+    rest: Box<[Reg]>,
+}
+
+impl<const N: usize> Padded<N> {
+    fn new(list: &[Reg], padding: Reg) -> Self {
+        let first = std::array::from_fn(|index| list.get(index).copied().unwrap_or(padding));
+        Padded { first, rest: list.get(N..).unwrap_or_default().into() }
+    }
+
+    #[inline(always)]
+    pub fn for_each(&self, mut visit: impl FnMut(Reg)) {
+        self.first.into_iter().for_each(&mut visit);
+        if !self.rest.is_empty() {
+            std::hint::cold_path();
+            self.rest.iter().copied().for_each(visit);
+        }
+    }
+}
+
 pub struct Operation {
-    pub uops: Range<usize>,
+    pub uops: Box<[Uop]>,
+    /// The number of the first among the instruction's.
+    pub first_uop: usize,
     pub class: Class,
-    /// All that it waits for, with the integer registers first.
-    pub sources: Box<[Reg]>,
-    pub integer_sources: usize,
-    pub results: Box<[Reg]>,
+    /// All that it waits for.
+    pub sources: Padded<3>,
+    pub integer_sources: Box<[Reg]>,
+    pub results: Padded<2>,
     pub integer_result: Option<Reg>,
     /// Whether it has its result before the test that may end the instruction.
     pub writes_before_skip: bool,
@@ -79,16 +103,16 @@ fn operation(isa: Isa, all: &[Uop], range: Range<usize>) -> Operation {
     }
     let read_later = |reg: Reg| all[range.end..].iter().any(|uop| [uop.a, uop.b, uop.c].contains(&reg));
     results.retain(|&reg| reg.is_architectural() || reg == FLAGS || read_later(reg));
-    sources.sort_by_key(|reg| !reg.is_integer());
     let mut before_skip = all[range.clone()].iter().take_while(|uop| !matches!(uop.op, Op::SkipUnless(_)));
     Operation {
         writes_before_skip: before_skip.any(|uop| uop.d.is_architectural()),
-        uops: range,
+        first_uop: range.start,
+        uops: all[range].into(),
         class,
-        integer_sources: sources.iter().filter(|reg| reg.is_integer()).count(),
-        sources: sources.into(),
+        integer_sources: sources.iter().copied().filter(|reg| reg.is_integer()).collect(),
+        sources: Padded::new(&sources, Reg::ZERO),
         integer_result: results.iter().copied().find(|reg| reg.is_integer()),
-        results: results.into(),
+        results: Padded::new(&results, Reg::DISCARD),
     }
 }
 

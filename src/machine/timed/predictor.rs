@@ -45,6 +45,7 @@ impl Default for Predictor {
 
 impl Predictor {
     /// Predicts the branch at `address`, and learns that it went to `target`, or fell through.
+    #[inline]
     pub fn resolve(
         &mut self,
         address: u64,

@@ -1,7 +1,5 @@
 //! The integer physical register file, and the renaming onto it.
 
-use std::collections::VecDeque;
-
 use super::probe::Probe;
 use crate::machine::config::CoreConfig;
 use crate::machine::execute::Cpu;
@@ -18,8 +16,9 @@ struct Physical {
 pub struct RegisterFile {
     entries: Vec<Physical>,
     map: [u16; Reg::INTEGERS],
-    /// Each free entry and the cycle from which it is. An in-order core renames nothing, and has none.
-    free: VecDeque<(u16, u64)>,
+    /// Each free entry and the cycle from which it is. It is a ring. An in-order core renames nothing, and has none.
+    free: Vec<(u16, u64)>,
+    oldest_free: usize,
     word_bytes: usize,
 }
 
@@ -35,6 +34,7 @@ impl RegisterFile {
             entries,
             map: std::array::from_fn(|number| number as u16),
             free: spare.map(|entry| (entry, 0)).collect(),
+            oldest_free: 0,
             word_bytes: isa.word().bytes(),
         }
     }
@@ -42,7 +42,7 @@ impl RegisterFile {
     /// The cycle from which the next result has an entry.
     #[inline(always)]
     pub fn next_free(&self) -> u64 {
-        self.free.front().map_or(0, |&(_, cycle)| cycle)
+        self.free.get(self.oldest_free).map_or(0, |&(_, cycle)| cycle)
     }
 
     #[inline(always)]
@@ -65,8 +65,9 @@ impl RegisterFile {
     #[inline(always)]
     pub fn write(&mut self, reg: Reg, value: u64, cycle: u64, committed: u64, probe: &mut impl Probe) {
         let mapped = &mut self.map[reg.index() % Reg::INTEGERS];
-        if let Some((fresh, _)) = self.free.pop_front() {
-            self.free.push_back((std::mem::replace(mapped, fresh), committed + 1));
+        if let Some(free) = self.free.get_mut(self.oldest_free) {
+            *free = (std::mem::replace(mapped, free.0), committed + 1);
+            self.oldest_free = if self.oldest_free + 1 == self.free.len() { 0 } else { self.oldest_free + 1 };
         }
         let entry = (*mapped).into();
         let physical = self.open(entry, cycle, probe);

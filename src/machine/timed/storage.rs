@@ -5,11 +5,14 @@ use std::ops::Range;
 use super::hierarchy::{Contents, Hierarchy, LineAccess, Place};
 use super::probe::{Probe, Reader};
 use crate::machine::config::CoreConfig;
+use crate::machine::fetch::leading_bytes;
 use crate::machine::memory::{Access, Memory, Region, SystemMemory};
 use crate::machine::pages::{PAGE, pieces};
 use crate::machine::trap::Trap;
 
-/// The data arrays of the caches.
+const LEADING: usize = size_of::<u128>();
+
+/// The data arrays of the caches, each with room after it for [`Storage::leading`].
 #[derive(Clone)]
 pub struct CacheBytes {
     caches: Vec<Vec<u8>>,
@@ -19,14 +22,14 @@ pub struct CacheBytes {
 
 impl CacheBytes {
     pub fn new(config: &CoreConfig) -> CacheBytes {
-        let caches = config.caches.iter().map(|cache| vec![0; cache.bytes as usize]).collect();
+        let caches = config.caches.iter().map(|cache| vec![0; cache.bytes as usize + LEADING]).collect();
         CacheBytes { caches, in_transit: vec![0; PAGE as usize] }
     }
 }
 
 #[inline(always)]
-fn open<'a>(caches: &'a mut [Vec<u8>], probe: &mut impl Probe, access: LineAccess, address: u64) -> &'a mut [u8] {
-    let line = &mut caches[access.cache][access.start..][..access.length];
+fn open<'a>(cache: &'a mut [u8], probe: &mut impl Probe, access: LineAccess, address: u64) -> &'a mut [u8] {
+    let line = &mut cache[access.start..][..access.length];
     probe.before_line_access(access.cache, access.start, access.cycle, line);
     &mut line[access.offset(address) - access.start..]
 }
@@ -44,12 +47,24 @@ pub struct Storage<'a, P> {
 impl<P: Probe> Storage<'_, P> {
     /// The bytes from `address` to the end of its line or page.
     #[inline(always)]
-    pub fn view(&mut self, place: Place, address: u64) -> &[u8] {
+    fn view(&mut self, place: Place, address: u64) -> &[u8] {
         match place {
-            Place::Line(access) => open(&mut self.bytes.caches, self.probe, access, address),
+            Place::Line(access) => open(&mut self.bytes.caches[access.cache], self.probe, access, address),
             Place::Memory => &self.memory.pages.page(address)[(address % PAGE) as usize..],
             Place::Queue(_) | Place::System => self.incoming,
         }
+    }
+
+    /// The first of those bytes, lowest first. Any that lie past the end of the line mean nothing.
+    #[inline(always)]
+    pub fn leading(&mut self, place: Place, address: u64) -> u128 {
+        let Place::Line(access) = place else { return leading_bytes(self.view(place, address)) };
+        let cache = &mut self.bytes.caches[access.cache];
+        if let Some(line) = cache.get_mut(access.start..access.start + access.length) {
+            self.probe.before_line_access(access.cache, access.start, access.cycle, line);
+        }
+        let offset = access.offset(address);
+        leading_bytes(&cache[offset..offset + LEADING])
     }
 
     #[inline(always)]
@@ -61,11 +76,18 @@ impl<P: Probe> Storage<'_, P> {
 impl<P: Probe> Contents for Storage<'_, P> {
     fn copy(&mut self, from: Place, to: Place, address: u64, length: usize) {
         let CacheBytes { caches, in_transit } = &mut *self.bytes;
+        if let (Place::Line(source), Place::Line(target)) = (from, to)
+            && let Ok([giver, taker]) = caches.get_disjoint_mut([source.cache, target.cache])
+        {
+            let bytes = &open(giver, self.probe, source, address)[..length];
+            open(taker, self.probe, target, address)[..length].copy_from_slice(bytes);
+            return self.probe.copied(from, to, address, length);
+        }
         let in_transit = &mut in_transit[..length];
         let bytes = match from {
             Place::Queue(_) | Place::System => &self.incoming[..length],
             Place::Line(access) => {
-                in_transit.copy_from_slice(&open(caches, self.probe, access, address)[..length]);
+                in_transit.copy_from_slice(&open(&mut caches[access.cache], self.probe, access, address)[..length]);
                 in_transit
             }
             Place::Memory => {
@@ -74,7 +96,9 @@ impl<P: Probe> Contents for Storage<'_, P> {
             }
         };
         match to {
-            Place::Line(access) => open(caches, self.probe, access, address)[..length].copy_from_slice(bytes),
+            Place::Line(access) => {
+                open(&mut caches[access.cache], self.probe, access, address)[..length].copy_from_slice(bytes)
+            }
             _ => self.memory.pages.write(address, bytes),
         }
         self.probe.copied(from, to, address, length);
