@@ -165,12 +165,9 @@ impl Session {
                 let estimate = |array: &model::Array| {
                     let is_cache = matches!(array.kind, ArrayKind::Cache(_));
                     let sdc = found.data_cache.filter(|_| is_cache).unwrap_or(found.registers);
-                    let more = match &array.kind {
-                        ArrayKind::Cache(cache) if cache.holds == Some(model::Holds::Both) => {
-                            " It leaves out the instructions in it.".into()
-                        }
-                        ArrayKind::Cache(_) => String::new(),
-                        _ => format!(
+                    let more = match is_cache {
+                        true => " It can be far too low for a cache, and covers only the data in it.".into(),
+                        false => format!(
                             " An error in a functional unit fails the run in {:.0}% of the operations.",
                             100.0 * found.units
                         ),

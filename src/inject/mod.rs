@@ -3,6 +3,7 @@
 //! [`campaign`] is the fast method. [`plain`] is the check on it, and shares only the machine and the rule that judges
 //! a finished run.
 
+mod bit;
 pub mod black_box;
 pub mod campaign;
 mod criteria;

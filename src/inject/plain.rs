@@ -10,6 +10,7 @@ use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::bit::StoredBit;
 use super::fault_free::FaultFree;
 use super::monitor::{Monitor, Stage, Stopped};
 use super::record::Outcome;
@@ -18,7 +19,6 @@ use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::timed::{Plans, Probe, QueuedStore, TimedCore};
 use crate::stats::stream;
 
-const DEFAULT_MARGIN: f64 = 0.03;
 const FORK_POINTS: u64 = 64;
 
 /// One flipped bit.
@@ -31,29 +31,20 @@ pub struct Upset {
 
 /// Flips the stored bit when its entry is first accessed after the upset's cycle.
 struct Strike {
-    upset: Upset,
-    /// For a register or the store queue: the entry, and the byte within it. For a cache: 0, and the byte.
-    entry: usize,
-    byte: usize,
-    mask: u8,
+    bit: StoredBit,
+    cycle: u64,
     struck: bool,
 }
 
 impl Strike {
     fn new(config: &CoreConfig, upset: Upset) -> Strike {
-        let entry_bits = match upset.array {
-            ArrayId::Registers => config.registers.bits.into(),
-            ArrayId::StoreQueue => config.store_queue.bits.into(),
-            ArrayId::Cache(_) => u64::MAX,
-        };
-        let (entry, bit) = ((upset.bit / entry_bits) as usize, upset.bit % entry_bits);
-        Strike { upset, entry, byte: (bit / 8) as usize, mask: 1 << (bit % 8), struck: false }
+        Strike { bit: StoredBit::new(config, upset.array, upset.bit), cycle: upset.cycle, struck: false }
     }
 
     #[inline(always)]
     fn flip(&mut self, byte: Option<&mut u8>, cycle: u64) {
-        if let Some(byte) = byte.filter(|_| cycle > self.upset.cycle && !self.struck) {
-            *byte ^= self.mask;
+        if let Some(byte) = byte.filter(|_| cycle > self.cycle && !self.struck) {
+            *byte ^= self.bit.mask;
             self.struck = true;
         }
     }
@@ -62,25 +53,19 @@ impl Strike {
 impl Probe for Strike {
     #[inline(always)]
     fn before_register_access(&mut self, entry: usize, cycle: u64, bytes: &mut [u8]) {
-        if self.upset.array == ArrayId::Registers && entry == self.entry {
-            self.flip(bytes.get_mut(self.byte), cycle);
-        }
+        self.flip(self.bit.in_entry(ArrayId::Registers, entry, bytes), cycle);
     }
 
     #[inline(always)]
     fn before_line_access(&mut self, cache: usize, start: usize, cycle: u64, bytes: &mut [u8]) {
-        if self.upset.array == ArrayId::Cache(cache) {
-            self.flip(bytes.get_mut(self.byte.wrapping_sub(start)), cycle);
-        }
+        self.flip(self.bit.in_line(cache, start, bytes), cycle);
     }
 
     #[inline(always)]
     fn before_queue_read(&mut self, store: &QueuedStore, cycle: u64, bytes: &mut [u8]) {
-        let held = self.upset.array == ArrayId::StoreQueue && store.entry == self.entry;
-        if let Some(byte) =
-            bytes.get_mut(self.byte).filter(|_| held && (store.written..cycle).contains(&self.upset.cycle))
-        {
-            *byte ^= self.mask;
+        let byte = self.bit.in_entry(ArrayId::StoreQueue, store.entry, bytes);
+        if let Some(byte) = byte.filter(|_| (store.written..cycle).contains(&self.cycle)) {
+            *byte ^= self.bit.mask;
         }
     }
 }
@@ -109,7 +94,7 @@ pub struct Injection<'a> {
 
 impl Injection<'_> {
     pub fn run(&self, arrays: &[ArrayId]) -> Result<Vec<Tally>, Stopped> {
-        let faults = self.sampling.trials_for_margin(self.sampling.margin.unwrap_or(DEFAULT_MARGIN), 1.0);
+        let faults = self.sampling.plain_trials();
         let (done, total) = (AtomicU64::new(0), faults * arrays.len() as u64);
         let advance = |by: u64| self.monitor.progress(Stage::Faults, done.fetch_add(by, Ordering::Relaxed) + by, total);
         let shard = |array: ArrayId, trials: Range<u64>| {

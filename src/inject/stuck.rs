@@ -5,6 +5,7 @@ use std::ops::Range;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use super::bit::StoredBit;
 use super::{FaultFree, Outcome};
 use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::timed::{Plans, Probe, QueuedStore, TimedCore};
@@ -18,11 +19,7 @@ pub enum Persistence {
 
 /// A bit that is stuck. Once it comes free, it keeps the stuck value until it is written.
 pub struct Stuck {
-    array: ArrayId,
-    /// For a register or the store queue: the entry, and the byte within it. For a cache: 0, and the byte.
-    entry: usize,
-    byte: usize,
-    mask: u8,
+    bit: StoredBit,
     high: bool,
     during: Range<u64>,
     last_access: u64,
@@ -37,11 +34,6 @@ impl Stuck {
         cycles: u64,
         random: &mut impl RngExt,
     ) -> Self {
-        let entry_bits = match array {
-            ArrayId::Registers => config.registers.bits.into(),
-            ArrayId::StoreQueue => config.store_queue.bits.into(),
-            ArrayId::Cache(_) => u64::MAX,
-        };
         let (bit, high) = (random.random_range(0..config.bits(array)), random.random());
         let during = match persistence {
             Persistence::Permanent => 0..u64::MAX,
@@ -50,8 +42,7 @@ impl Stuck {
                 start..start.saturating_add(burst)
             }
         };
-        let (entry, bit) = ((bit / entry_bits) as usize, bit % entry_bits);
-        Self { array, entry, byte: (bit / 8) as usize, mask: 1 << (bit % 8), high, during, last_access: 0 }
+        Self { bit: StoredBit::new(config, array, bit), high, during, last_access: 0 }
     }
 
     /// Runs the whole program on the timed core.
@@ -69,7 +60,7 @@ impl Stuck {
     fn force(&mut self, byte: Option<&mut u8>, since: u64, cycle: u64) {
         let Some(byte) = byte else { return };
         if cycle >= self.during.start && since < self.during.end {
-            *byte = if self.high { *byte | self.mask } else { *byte & !self.mask };
+            *byte = if self.high { *byte | self.bit.mask } else { *byte & !self.bit.mask };
         }
         self.last_access = cycle;
     }
@@ -78,22 +69,16 @@ impl Stuck {
 impl Probe for Stuck {
     #[inline(always)]
     fn before_register_access(&mut self, entry: usize, cycle: u64, bytes: &mut [u8]) {
-        if self.array == ArrayId::Registers && entry == self.entry {
-            self.force(bytes.get_mut(self.byte), self.last_access, cycle);
-        }
+        self.force(self.bit.in_entry(ArrayId::Registers, entry, bytes), self.last_access, cycle);
     }
 
     #[inline(always)]
     fn before_line_access(&mut self, cache: usize, start: usize, cycle: u64, bytes: &mut [u8]) {
-        if self.array == ArrayId::Cache(cache) {
-            self.force(bytes.get_mut(self.byte.wrapping_sub(start)), self.last_access, cycle);
-        }
+        self.force(self.bit.in_line(cache, start, bytes), self.last_access, cycle);
     }
 
     #[inline(always)]
     fn before_queue_read(&mut self, store: &QueuedStore, cycle: u64, bytes: &mut [u8]) {
-        if self.array == ArrayId::StoreQueue && store.entry == self.entry {
-            self.force(bytes.get_mut(self.byte), store.written, cycle);
-        }
+        self.force(self.bit.in_entry(ArrayId::StoreQueue, store.entry, bytes), store.written, cycle);
     }
 }

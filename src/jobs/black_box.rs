@@ -16,7 +16,6 @@ use crate::machine::config::Workload;
 use crate::stats::stream;
 
 const VERSION: u32 = 1;
-const DEFAULT_MARGIN: f64 = 0.03;
 const SHARD: u64 = 100;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -73,7 +72,7 @@ impl BlackBoxJob {
 
     /// How many bits are flipped, and whether that is all of them.
     fn faults(&self, subject: &BlackBox) -> (u64, bool) {
-        let wanted = self.sampling.trials_for_margin(self.sampling.margin.unwrap_or(DEFAULT_MARGIN), 1.0);
+        let wanted = self.sampling.plain_trials();
         (wanted.min(subject.bits), subject.bits <= wanted)
     }
 

@@ -213,7 +213,7 @@ fn ir_and_bitcode_are_sources() {
         let project = on_small_core(&mutants_system(&format!("sources = [\"{file}\"]")), &[("p.c", CALLS)]);
         let mut clang = Command::new(CLANGS[0]);
         clang
-            .args(["-O1", "-g", "-DDEEP=deep(4)", "-emit-llvm", kind, "p.c", "-o", file])
+            .args(["-O1", "-g", "-DDEEP=deep(400)", "-emit-llvm", kind, "p.c", "-o", file])
             .current_dir(project.path(""));
         finish(&mut clang).fails(0, &[]);
         for clang in CLANGS {
@@ -260,7 +260,7 @@ fn what_cannot_be_mutated_is_explained() {
     project.run("analyze m.syra").fails(4, &["crashes"]);
     with_clang(&project, "no-such-clang", "analyze m.syra").fails(4, &["no-such-clang", "apt install clang"]);
     project.edit("m.syra", r#"sources = ["p.c"]"#, r#"binary = "p.c""#);
-    project.run("check m.syra").fails(1, &["`binary` has none"]);
+    project.run("check m.syra").fails(1, &["`binary` has no IR"]);
 }
 
 #[test]

@@ -92,9 +92,9 @@ pub struct Overview {
     pub missing_files: Vec<String>,
 }
 
-/// The hash that [`Overview::stdout`] is.
+/// The hash that [`Overview::stdout`] is. Other kinds of job store it too, so it has a version of its own.
 pub fn output_key(stdout: &[u8]) -> Key {
-    Key::builder("output", VERSION).bytes(stdout).finish()
+    Key::builder("output", 1).bytes(stdout).finish()
 }
 
 /// Shards double in size, so that another core mostly finds as many trials as it needs.
