@@ -166,6 +166,9 @@ impl Session {
         variants: &[Declaration],
         progress: &dyn Progress,
     ) -> Result<Option<Comparison>, Failure> {
+        if planned(db, system.cases(db)[0].declaration)?.1.is_none() {
+            return Ok(None);
+        }
         let Some(injection) = self.injection(db, variants[0], None, progress)? else { return Ok(None) };
         let mut methods = Vec::new();
         for (&(name, _), &variant) in METHODS.iter().zip(variants) {

@@ -174,7 +174,9 @@ pub(super) fn explain_mutants(db: &dyn Db, system: &System, error: MutantError) 
         }
         MutantError::Subject(SubjectError::NeverExits) => failed(
             "built for the host, the fault-free program crashes, or passes 60 s, 4 GiB of memory or 256 MiB of output",
-            &format!("check that it runs when clang builds it, with no threads or processes; {INSTEAD}"),
+            &format!(
+                "check its `args`, `stdin` and `inputs`, and that it runs when clang builds it, with no threads or processes; {INSTEAD}"
+            ),
         ),
         MutantError::Subject(SubjectError::Varies) => failed(
             "the program's fault-free output varies from run to run",

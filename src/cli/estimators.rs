@@ -1,11 +1,14 @@
 //! `syra compare` and `syra variables`. Both take each system under a method that it may not have chosen.
 
+use std::path::Path;
+
 use clap::Args;
 
 use super::context::{Results, Target, show};
 use super::progress::Bar;
 use super::{Options, Outcome, Status};
 use crate::analysis::{Comparison, Failure, METHODS, Session, VariableStudy};
+use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{self, Database, Db, Declaration, Kind};
 use crate::report::{Comparisons, VariableStudies};
 use crate::syntax::quote;
@@ -56,7 +59,7 @@ pub fn print_comparisons(options: &Options, results: Results<Option<Comparison>>
 }
 
 pub fn nothing_to_inject() -> Status {
-    let fix = "give the program `sources` or a `binary`, and the core an ISA with a decoder, and `registers`, a `store_queue` or a `cache`";
+    let fix = "give the program `sources` or a `binary`; the core needs an ISA with a decoder, and `registers`, a `store_queue` or a `cache`";
     Status::WrongInput.because("there is nothing to inject faults into", fix)
 }
 
@@ -85,9 +88,26 @@ fn ask_variants<T>(
     let systems = target.ask_in(&db, &mut session, |session, db, system, bar| {
         let named =
             |(method, _): &(&str, &str)| Declaration::new(db, variants, Kind::System, variant(system.name(db), method));
-        question(session, db, system, &Vec::from_iter(methods.iter().map(named)), bar)
+        let answer = question(session, db, system, &Vec::from_iter(methods.iter().map(named)), bar);
+        answer.map_err(|failure| blame_original(db, failure, system, variants.path(db)))
     });
     let log = session.take_log();
     log.warnings.iter().for_each(|warning| show(&db, warning));
     Ok(Results { systems: systems?, jobs: log.jobs })
+}
+
+/// The user has never seen the file of `variants`, so a problem there is shown at the system that they wrote.
+fn blame_original(db: &dyn Db, failure: Failure, system: Declaration, variants: &Path) -> Failure {
+    let own = model::locate(db, &system.origin(db), &[]);
+    match failure {
+        Failure::Unchecked => {
+            let cause = format!("`{}` can be analysed by its own `method` alone", system.name(db));
+            let fix = "give the program `sources` or a `binary`, and the core an ISA with a decoder";
+            Failure::Input(Diagnostic::new(Code::CannotMeasure, cause, fix).at(own).into())
+        }
+        Failure::Input(problem) => {
+            Failure::Input(problem.map_places(|it| if *it.file == *variants { &own } else { it }.clone()).into())
+        }
+        other => other,
+    }
 }

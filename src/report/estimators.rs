@@ -66,10 +66,11 @@ impl Report for Comparisons<'_> {
                 json!({
                     "system": system.name, "faults": system.faults, "method": method.name, "array": it.name, "avf": it.avf,
                     "low": it.interval.low, "high": it.interval.high, "gap": it.gap, "seconds": method.seconds,
+                    "settled": it.settled,
                 })
             })
         });
-        Sheet::new("system faults method array avf low high gap seconds", rows)
+        Sheet::new("system faults method array avf low high gap seconds settled", rows)
     }
 }
 

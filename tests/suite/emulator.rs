@@ -146,6 +146,8 @@ fn the_emulator_says_what_it_lacks() {
     project.run("check m.syra").fails(1, &["`instruction` blocks"]);
 
     project.write("m.syra", DATA);
+    project.run("compare m.syra").fails(1, &["nothing to inject", "decoder"]);
+    project.run("variables m.syra").fails(1, &["m.syra:5", "decoder"]);
     let finished = project.run("analyze m.syra");
     finished.fails(0, &["`in.txt`, which is not among its inputs"]);
     assert!(finished.stdout.contains("status 1"));

@@ -186,6 +186,8 @@ fn a_method_says_what_it_lacks() {
     project.run("analyze m.syra").fails(1, &["debug information", "`-g`"]);
     project.write("m.syra", CACHED.replace("holds = both", "holds = instructions"));
     project.run("check m.syra").fails(1, &["needs a data cache"]);
+    project.edit("m.syra", "method = variables, ", "");
+    project.run("variables m.syra").fails(1, &["needs a data cache", "m.syra:4"]);
     project.write("m.syra", CACHED.replace("program = p", "program = p, observe spin"));
     project.run("check m.syra").fails(1, &["cannot observe a function"]);
 }
