@@ -101,12 +101,12 @@ impl<Origin: Copy + Ord> Solver<Origin> {
 
     /// `ended` hears of the exposure that fails here, and of that which leaves no resource faulty.
     pub fn step(&mut self, operation: &Operation, mut ended: impl FnMut(Origin, Fate, f64)) {
-        let (mut wrong, cleared) = (Vec::new(), operation.outputs.or(operation.dropped));
+        let cleared = operation.outputs.or(operation.dropped);
         let (results, touched) = (operation.outputs.without(operation.dropped), cleared.or(operation.inputs));
-        self.states.retain_mut(|((faulty, origin), mass)| {
-            if faulty.and(touched).is_empty() {
-                return true;
-            }
+        // From the end, so that no state is met again once it has been added or moved.
+        let mut unseen = self.states.len();
+        while let Some(index) = self.states[..unseen].iter().rposition(|((it, _), _)| !it.and(touched).is_empty()) {
+            let (((faulty, origin), mass), mut wrong) = (&mut self.states[index], None);
             let masking = match faulty.and(operation.inputs).count() {
                 0 => 1.0,
                 1 => operation.masking,
@@ -121,15 +121,18 @@ impl<Origin: Copy + Ord> Solver<Origin> {
             } else if masking == 0.0 {
                 *faulty = spread;
             } else if passed > 0.0 && !results.is_empty() {
-                wrong.push(((spread, *origin), passed));
+                wrong = Some(((spread, *origin), passed));
                 *mass -= passed;
             }
             if faulty.is_empty() && *mass > 0.0 {
                 ended(*origin, Fate::Masked, *mass);
             }
-            *mass > 0.0 && !faulty.is_empty()
-        });
-        self.states.append(&mut wrong);
+            if *mass <= 0.0 || faulty.is_empty() {
+                self.states.swap_remove(index);
+            }
+            self.states.extend(wrong);
+            unseen = index;
+        }
         if self.states.len() > self.kept.saturating_mul(2) {
             self.end_window();
         }
