@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 pub struct Key([u8; 32]);
 
 impl Key {
-    /// Starts a key, which covers syra's own version too. Raise `version` whenever this kind of job changes its
-    /// results or their layout.
+    /// Starts a key. Raise `version` whenever this kind of job changes its results or their layout. syra's own version
+    /// stays out: stores outlive releases, and keys seed the samples.
     pub fn builder(kind: &str, version: u32) -> KeyBuilder {
-        KeyBuilder(blake3::Hasher::new()).bytes(env!("CARGO_PKG_VERSION")).bytes(kind).bytes(version.to_le_bytes())
+        KeyBuilder(blake3::Hasher::new()).bytes(kind).bytes(version.to_le_bytes())
     }
 
     pub(super) fn parse(hex: &str) -> Option<Key> {

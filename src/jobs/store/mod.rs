@@ -5,6 +5,9 @@
 //! Nothing is locked: two writers of one key write the same result. Nothing is synced either: an entry torn by a
 //! power cut fails its checksum and is computed again.
 
+#[cfg(test)]
+mod tests;
+
 use std::fs;
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -180,61 +183,4 @@ impl Store {
 /// It covers the key, so an entry copied to another name is damaged too.
 fn checksum(key: &Key, payload: &[u8]) -> [u8; blake3::OUT_LEN] {
     blake3::Hasher::new().update(key.as_ref()).update(payload).finalize().into()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn key(index: u64) -> Key {
-        Key::builder("test", 1).value(&index).finish()
-    }
-
-    fn fetch(store: &Store) -> Result<Fetched<Vec<f64>>, StoreError> {
-        store.get_or_compute(&key(0), || Ok(vec![0.1 + 0.2, 1e-300]))
-    }
-
-    #[test]
-    fn any_damage_to_an_entry_is_recomputed() {
-        let folder = tempfile::tempdir().unwrap();
-        let store = Store::at(folder.path().join("new/store"));
-        let first = fetch(&store).unwrap();
-        assert!(!first.cached);
-        let whole = fs::read(store.path(&key(0))).unwrap();
-        for position in 0..whole.len() {
-            let mut flipped = whole.clone();
-            flipped[position] ^= 1;
-            for damaged in [&flipped[..], &whole[..position]] {
-                fs::write(store.path(&key(0)), damaged).unwrap();
-                assert_eq!(fetch(&store).unwrap(), first);
-            }
-        }
-        assert_eq!(fetch(&store).unwrap(), Fetched { cached: true, ..first });
-    }
-
-    #[test]
-    fn readers_never_see_half_an_entry() {
-        let folder = tempfile::tempdir().unwrap();
-        let store = Store::at(folder.path());
-        store.put_blob(&key(0), &[9; 100_000]).unwrap();
-        std::thread::scope(|scope| {
-            for fill in 0..4 {
-                let store = &store;
-                scope.spawn(move || {
-                    for _ in 0..50 {
-                        store.put_blob(&key(0), &[fill; 100_000]).unwrap();
-                        assert_eq!(store.get_blob(&key(0)).unwrap().len(), 100_000);
-                    }
-                });
-            }
-        });
-        assert_eq!(fs::read_dir(store.bucket(&key(0))).unwrap().count(), 1);
-    }
-
-    #[test]
-    fn an_unwritable_store_is_reported_before_the_work() {
-        let file = NamedTempFile::new().unwrap();
-        let result = Store::at(file.path()).get_or_compute::<u8, StoreError>(&key(0), || unreachable!());
-        assert!(result.unwrap_err().to_string().starts_with("cannot write to the job store"));
-    }
 }
