@@ -46,7 +46,7 @@ pub use written::Written;
 
 use crate::analysis::JobRecord;
 
-/// The version of the JSON output. Keys are only ever added.
+/// The version of the JSON and CSV output. Keys and columns are only ever added.
 const SCHEMA: u32 = 1;
 
 /// The result of one command.
@@ -71,7 +71,7 @@ pub fn html(report: &dyn Report) -> String {
 }
 
 pub fn csv(report: &dyn Report) -> String {
-    report.sheet().csv()
+    report.sheet().csv(SCHEMA)
 }
 
 /// `jobs` is `None` for a command that never runs one.

@@ -14,7 +14,10 @@ impl Sheet {
         Self { columns: columns.split_whitespace().map(str::to_owned).collect(), rows: rows.into_iter().collect() }
     }
 
-    pub fn csv(&self) -> String {
+    /// The last column is the version of the output.
+    pub fn csv(mut self, schema: u32) -> String {
+        self.columns.push("schema".into());
+        self.rows.iter_mut().for_each(|row| row["schema"] = schema.into());
         let cell = |value: &Value| match value {
             Value::Null => String::new(),
             Value::String(text) => inert(text),

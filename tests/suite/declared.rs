@@ -148,6 +148,7 @@ fn names_stay_text_in_csv() {
     let function = rows.iter().find(|row| &row[1] == "function").unwrap();
     assert_eq!(&function[2], "'=cmd(1,2)");
     assert_close(function[8].parse().unwrap(), 50.0);
+    assert!(text.lines().next().unwrap().ends_with(",schema") && function.iter().next_back() == Some("1"));
 }
 
 #[test]
