@@ -43,7 +43,7 @@ impl ClusterOptions {
     pub fn cluster(&self) -> Outcome<Option<Cluster>> {
         let [partition, account, time_limit] = [&self.partition, &self.account, &self.time_limit].map(Option::clone);
         if self.executor == Executor::Slurm {
-            Cluster::check_tools().map_err(|error| fail(&Database::default(), StoreError::from(error).into()))?;
+            Cluster::find_tools().map_err(|error| fail(&Database::default(), StoreError::from(error).into()))?;
             return Ok(Some(Cluster {
                 partition,
                 account,

@@ -4,6 +4,7 @@ use super::{Options, Outcome};
 use crate::circuit::Ngspice;
 use crate::jobs::Store;
 use crate::jobs::build::{BuildError, Language, Toolchain};
+use crate::jobs::cluster::Cluster;
 use crate::machine::isa::Isa;
 use crate::report::{Tool, Tools};
 
@@ -20,8 +21,7 @@ pub fn run(options: &Options) -> Outcome {
     }
     let clang = compiler("host", "IR", Toolchain::clang());
     tools.push(Tool { name: "clang".into(), purpose: "`software = mutants`".into(), ..clang });
-    tools.push(ngspice());
-    tools.push(store(&options.store()?));
+    tools.extend([ngspice(), slurm(), store(&options.store()?)]);
     options.print(&Tools(tools), None)
 }
 
@@ -45,6 +45,13 @@ fn ngspice() -> Tool {
         Err(_) => Err("apt install ngspice".into()),
     };
     Tool { name: "ngspice".into(), purpose: "cells that are circuits".into(), state }
+}
+
+/// No command is started: even for its version, one may look for a controller on the network.
+fn slurm() -> Tool {
+    let found = Cluster::find_tools().map(|sbatch| (sbatch, String::new()));
+    let state = found.map_err(|error| format!("{error}; only a cluster's login node needs it"));
+    Tool { name: "Slurm".into(), purpose: "`--executor slurm` (optional)".into(), state }
 }
 
 fn store(store: &Store) -> Tool {

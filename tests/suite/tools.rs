@@ -105,12 +105,18 @@ fn init_writes_a_model_that_works_and_overwrites_nothing() {
 #[test]
 fn doctor_finds_tools_and_says_how_to_get_the_missing() {
     let project = Project::new(&[]);
-    let compiler = |report: &serde_json::Value| named(&report["tools"], "armv7 C compiler").clone();
-    assert!(compiler(&project.json("doctor"))["version"].as_str().unwrap().contains("gcc"));
-    assert!(named(&project.json("doctor")["tools"], "clang")["version"].as_str().unwrap().contains("clang"));
     let bare = finish(project.command("doctor --format json").env("PATH", ""));
-    let missing = compiler(&serde_json::from_str(&bare.stdout).unwrap());
-    assert!(missing["found"] == false && missing["fix"].as_str().unwrap().contains("gcc-arm-linux-gnueabihf"));
+    assert_eq!(bare.status, 0);
+    let (full, bare) = (project.json("doctor"), serde_json::from_str::<serde_json::Value>(&bare.stdout).unwrap());
+    for (tool, key, found, fix) in [
+        ("armv7 C compiler", "version", "gcc", "gcc-arm-linux-gnueabihf"),
+        ("clang", "version", "clang", "apt install clang"),
+        ("Slurm", "path", "sbatch", "login node"),
+    ] {
+        assert!(named(&full["tools"], tool)[key].as_str().unwrap().contains(found), "{tool}");
+        let missing = named(&bare["tools"], tool);
+        assert!(missing["found"] == false && missing["fix"].as_str().unwrap().contains(fix), "{missing}");
+    }
 }
 
 #[test]

@@ -52,9 +52,9 @@ enum Ended {
 }
 
 impl Cluster {
-    /// Fails if Slurm's commands are not on the `PATH`.
-    pub fn check_tools() -> Result<(), ClusterError> {
-        slurm::check_tools()
+    /// The path of `sbatch`, if all of Slurm's commands are on the `PATH`.
+    pub fn find_tools() -> Result<PathBuf, ClusterError> {
+        slurm::find_tools()
     }
 
     /// Returns once the store has every shard, or the monitor has asked to stop.

@@ -1,14 +1,13 @@
 //! Slurm's commands.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use super::{Cluster, ClusterError};
 use crate::jobs::Store;
 use crate::tools::on_path;
 
-const TOOLS: [&str; 4] = ["sbatch", "squeue", "scancel", "scontrol"];
 /// The paths come as arguments, so no name is ever read by a shell.
 const SCRIPT: &str = "#!/bin/sh\nexec \"$@\"\n";
 /// A controller that restarts is away for a while.
@@ -23,15 +22,14 @@ const HOPELESS: [&str; 6] = [
     "MaxWallDurationPerJob",
 ];
 
-pub fn check_tools() -> Result<(), ClusterError> {
-    match TOOLS.into_iter().find(|tool| on_path([tool]).is_none()) {
-        Some(tool) => Err(failure(
-            format!("Slurm's `{tool}` is not on the PATH"),
-            "run on a login node, or leave `--executor` out",
-            "",
-        )),
-        None => Ok(()),
-    }
+pub fn find_tools() -> Result<PathBuf, ClusterError> {
+    let find = |tool| {
+        let fix = "run on a login node, or leave `--executor` out";
+        on_path([tool]).ok_or_else(|| failure(format!("Slurm's `{tool}` is not on the PATH"), fix, ""))
+    };
+    let sbatch = find("sbatch")?;
+    ["squeue", "scancel", "scontrol"].into_iter().try_for_each(|tool| find(tool).map(drop))?;
+    Ok(sbatch)
 }
 
 fn failure(cause: impl Into<String>, fix: &'static str, output: &str) -> ClusterError {
