@@ -71,8 +71,10 @@ impl Slurm {
         command
     }
 
-    fn completed(&self) -> usize {
-        std::fs::read_to_string(self.home.path("jobs.log")).unwrap_or_default().matches("JobState=COMPLETED").count()
+    /// How many tasks have ended in this state.
+    fn ended(&self, state: &str) -> usize {
+        let log = std::fs::read_to_string(self.home.path("jobs.log")).unwrap_or_default();
+        log.matches(&format!("JobState={state}")).count()
     }
 }
 
@@ -108,9 +110,31 @@ system s { core = k, program = p, campaign { margin = 10%, software = mutants } 
 const PRINTS: &str = r#"#include <stdio.h>
 int main(void) { int sum = 0; for (int i = 0; i < 300; i++) sum += i; return printf("%d\n", sum) < 0; }"#;
 
-/// One Slurm serves every part, since starting it takes a while.
+/// Slurm looks at time limits twice a minute, so the wait for that goes on beside the other checks.
 #[test]
-fn a_cluster_gives_the_local_results_and_leaves_no_task_behind() {
+fn a_cluster_runs_every_shard() {
+    std::thread::scope(|scope| {
+        scope.spawn(a_task_that_runs_out_of_time_is_submitted_again);
+        results_are_the_local_ones_and_no_task_is_left_behind();
+    });
+}
+
+fn a_task_that_runs_out_of_time_is_submitted_again() {
+    let (slurm, project) = (Slurm::start(), jobs::project());
+    let hang_once = r#"mkdir "$0.used" 2>/dev/null && printf '#!/bin/sh\nexec sleep 200\n' >task.sh; exec sbatch "$@""#;
+    let mut command = slurm.syra(&project, "analyze m.syra --max-tasks 1 --time-limit 5");
+    let run = command.env("PATH", project.wrap_tool("sbatch", hang_once)).spawn().unwrap();
+    let running = || slurm.ask("squeue --noheader --states=RUNNING --format=%A");
+    wait_until("the task runs", || !running().is_empty());
+    slurm.ask(&format!("scontrol update JobId={} EndTime=now+3", running()));
+    wait_until("Slurm ends it", || slurm.ended("TIMEOUT") == 1);
+    wait_until("another task has done its work", || slurm.ended("COMPLETED") >= 1);
+    let found: Value = serde_json::from_slice(&run.wait_with_output().unwrap().stdout).unwrap();
+    assert_eq!(found["systems"], project.json("analyze m.syra --cache local")["systems"]);
+}
+
+/// One Slurm serves every part, since starting it takes a while.
+fn results_are_the_local_ones_and_no_task_is_left_behind() {
     let (slurm, project) = (Slurm::start(), jobs::project());
     project.write("m.syra", jobs::MODEL.replace("margin = 10%", "margin = 10%, precision = 30%") + OTHER_JOBS);
     let expected = project.json("validate m.syra --cache local");
@@ -125,19 +149,23 @@ fn a_cluster_gives_the_local_results_and_leaves_no_task_behind() {
     assert_eq!(found["systems"], expected["systems"]);
     let layers = Vec::from_iter(items(&found["jobs"]).iter().map(|job| job["layer"].as_str().unwrap()));
     assert_eq!(layers, ["build", "hardware", "hardware", "cell", "software"]);
-    wait_until("three tasks of each kind of job, and one of the smallest, have ended", || slurm.completed() >= 10);
+    wait_until("three tasks of each kind of job, and one of the smallest, have ended", || {
+        slurm.ended("COMPLETED") >= 10
+    });
 
     // A tolerance changes how the tasks must judge a run.
     let (judged, source) = (Project::new(&[("m.syra", JUDGED), ("main.c", PRINTS)]), "m.syra --max-tasks 2");
     for command in ["analyze", "validate --faults permanent"] {
-        let (before, local) = (slurm.completed(), judged.json(&format!("{command} m.syra --cache local")));
+        let (before, local) = (slurm.ended("COMPLETED"), judged.json(&format!("{command} m.syra --cache local")));
         let found: Value =
             serde_json::from_str(&finish(&mut slurm.syra(&judged, &format!("{command} {source}"))).stdout).unwrap();
         let figures = |output: &Value| {
             [&output["systems"][0]["arrays"], &output["systems"][0]["methods"][0]["arrays"]].map(Value::clone)
         };
         assert!(figures(&found) == figures(&local) && figures(&local).iter().any(Value::is_array));
-        wait_until("its tasks have ended", || slurm.completed() >= before + if command == "analyze" { 3 } else { 2 });
+        wait_until("its tasks have ended", || {
+            slurm.ended("COMPLETED") >= before + if command == "analyze" { 3 } else { 2 }
+        });
     }
 
     project.edit("m.syra", "4 KiB", "8 KiB");
@@ -154,10 +182,7 @@ fn a_cluster_gives_the_local_results_and_leaves_no_task_behind() {
         .fails(4, &["would never start the tasks"]);
     // With this variable a task only lists its libraries, and computes nothing.
     let mut broken = slurm.syra(&project, "analyze m.syra --max-tasks 1");
-    project
-        .write("bin/sbatch", "#!/bin/sh\nPATH=${PATH#*:} exec sbatch --export=ALL,LD_TRACE_LOADED_OBJECTS=1 \"$@\"\n");
-    std::fs::set_permissions(project.path("bin/sbatch"), PermissionsExt::from_mode(0o755)).unwrap();
-    broken.env("PATH", format!("{}:{}", project.path("bin").display(), std::env::var("PATH").unwrap()));
+    broken.env("PATH", project.wrap_tool("sbatch", r#"exec sbatch --export=ALL,LD_TRACE_LOADED_OBJECTS=1 "$@""#));
     finish(&mut broken).fails(4, &["after 3 rounds that finished none", "libc.so"]);
     assert_eq!((store::entries(&project), queued()), (stored, String::new()));
     assert_eq!(std::fs::read_dir(project.path("store/slurm")).unwrap().count(), 0);

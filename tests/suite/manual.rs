@@ -6,10 +6,10 @@
 
 use std::path::Path;
 
-use crate::support::{Project, finish};
+use crate::support::{Project, finish, repository};
 
 fn page(name: &str) -> String {
-    std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(name)).unwrap()
+    repository(&format!("docs/{name}"))
 }
 
 /// Each fence's first line and text.

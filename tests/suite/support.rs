@@ -1,5 +1,6 @@
 //! Runs the real binary in a folder of its own, as a user would.
 
+use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -31,6 +32,14 @@ impl Project {
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         std::fs::write(self.path(name), content).unwrap();
+    }
+
+    /// Writes a shell script that stands before the real tool, and gives the `PATH` that finds it. Within the script,
+    /// the tool's name means the real one.
+    pub fn wrap_tool(&self, tool: &str, script: &str) -> String {
+        self.write(&format!("bin/{tool}"), format!("#!/bin/sh\nPATH=${{PATH#*:}}\n{script}\n"));
+        std::fs::set_permissions(self.path("bin").join(tool), PermissionsExt::from_mode(0o755)).unwrap();
+        format!("{}:{}", self.path("bin").display(), std::env::var("PATH").unwrap())
     }
 
     pub fn read(&self, name: &str) -> String {
