@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::analysis::merge;
 use super::number::{figure, stated};
 use super::{Block, Report, Sheet, Table};
 use crate::analysis::{CellFigures, CircuitFigures, StrikeFigures, SweepPoint};
@@ -111,10 +112,7 @@ impl Report for Cells<'_> {
 }
 
 fn joined(base: &Value, more: Value) -> Value {
-    [base, &more]
-        .into_iter()
-        .filter_map(Value::as_object)
-        .flatten()
-        .map(|(key, value)| (key.clone(), value.clone()))
-        .collect()
+    let mut row = base.clone();
+    merge(&mut row, more);
+    row
 }
