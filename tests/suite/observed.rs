@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::declared::SMALL;
 use crate::support::{Project, assert_close, items, named, number, on_small_core, repository};
 
 /// `total` and `scale` read long-lived tables. Only `total`'s value is printed, and `steady` reads nothing.
@@ -116,7 +117,13 @@ fn assert_freezes(project: &Project, file: &str) {
         for key in ["avf", "fit", "undetected_fit", "epf"] {
             assert_close(number(&frozen[key]), number(&system[key]));
         }
-        assert!(number(&frozen["fit_interval"][1]) >= 0.999 * number(&system["fit_interval"][1]), "{path}");
+        let modes = items(&system["modes"]).iter().filter(|mode| mode["name"] != "detected");
+        let modes = modes.map(|it| (named(&frozen["modes"], it["name"].as_str().unwrap()), it, "fit_interval"));
+        for (kept, had, key) in
+            ["fit_interval", "undetected_fit_interval"].map(|it| (frozen, system, it)).into_iter().chain(modes)
+        {
+            assert!(number(&kept[key][1]) >= (1.0 - 1e-9) * number(&had[key][1]), "{path}: {key} of {}", had["name"]);
+        }
         for (list, entry) in ["arrays", "modes", "functions"]
             .iter()
             .flat_map(|&list| items(&system[list]).iter().map(move |it| (list, it)))
@@ -145,6 +152,28 @@ fn a_frozen_system_gives_the_same_metrics_with_no_code() {
         assert_freezes(&project(software, &format!("{GRADED}{others}")), "m.syra");
     }
     assert_freezes(&Project::new(&[("brake.syra", &repository("tests/data/brake.syra"))]), "brake.syra");
+}
+
+#[test]
+fn a_frozen_system_meets_a_budget_only_if_the_original_does() {
+    // The upper ends are 60 FIT × 10%; 100 FIT × 60%, with no masked upsets to spare; and 50 FIT × 1%.
+    let cases = [
+        (SMALL.replace("50% }", "50% +- 10% }, protect A with ecc"), "90%", 6.0),
+        (SMALL.replace("50% }", "100.0% }").replace("sdc = 100%", "sdc = 50% +- 10%"), "0%", 60.0),
+        (SMALL.replace("50% }", "50% }, protect A with ecc"), "100% +- 1%", 0.5),
+    ];
+    for (model, corrects, highest) in cases {
+        for (factor, status) in [(0.99, 3), (1.01, 0)] {
+            let budget = format!("require fit.sdc <= {} FIT, upset A", factor * highest);
+            let text = format!("{}\nprotection ecc {{ corrects = {corrects} }}", model.replace("upset A", &budget));
+            let project = Project::new(&[("m.syra", &text)]);
+            project.text("emit m.syra --out out");
+            assert!(project.read("out/s.frozen.syra").starts_with("// A system frozen by `syra emit`, format 1:"));
+            ["m.syra", "out/s.frozen.syra"]
+                .iter()
+                .for_each(|it| project.run(&format!("analyze {it}")).fails(status, &[]));
+        }
+    }
 }
 
 #[test]

@@ -90,6 +90,7 @@ pub struct ArrayMetrics {
     pub interval: Interval,
     pub fit: f64,
     pub undetected_fit: f64,
+    pub undetected_fit_interval: Interval,
     pub modes: Vec<Mode>,
     pub protection: Option<String>,
     #[serde(flatten)]
@@ -209,6 +210,7 @@ impl Metrics {
                 interval: all.intervals[index],
                 fit: array.raw_fit * all.avfs[index],
                 undetected_fit: array.raw_fit * undetected.avfs[index],
+                undetected_fit_interval: undetected.intervals[index].scaled(array.raw_fit),
                 modes: by_mode.iter().map(mode).collect(),
                 protection: protection(array),
                 source: match estimated.iter().any(|it| it.name == array.name) {

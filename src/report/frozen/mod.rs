@@ -1,13 +1,18 @@
 //! A system's tables as a declared model, which gives the same metrics with no code and no simulation.
 
+mod margins;
+
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
+use self::margins::{Margin, shortfall};
 use crate::analysis::Metrics;
-use crate::lower::{Flows, Landing, Row, Tables};
+use crate::lower::{Flows, Landing, Row, Shares, Tables};
 use crate::model::{FaultModel, Propagation, System};
 use crate::syntax::spell;
 
+/// The version of the names and conventions of the text.
+const FORMAT: u32 = 1;
 /// Functions that stand for what has no place in the code.
 const UNREAD: &str = "(never read)";
 const DETECTED: &str = "(detected)";
@@ -47,9 +52,12 @@ pub fn frozen(system: &System, tables: &Tables, metrics: &Metrics) -> String {
     frozen.gather();
     line!(
         frozen,
-        "// A system frozen by `syra emit`: every figure is declared, and the metrics are those that it had."
+        "// A system frozen by `syra emit`, format {FORMAT}: every figure is declared, and the metrics are those that it had."
     );
-    line!(frozen, "// Faults in `{UNCERTAIN}` never happen. Their margins keep the upper end of each interval.\n");
+    line!(
+        frozen,
+        "// Faults in `{UNCERTAIN}` never happen. Their margins keep each interval at least as high as it was.\n"
+    );
     let name = |suffix: &str| spell(&format!("{}_{suffix}", system.name()));
     frozen.hardware(&name, system);
     frozen.program(&name("program"), system, metrics);
@@ -119,7 +127,7 @@ impl Frozen<'_> {
         }
         line!(self, "\n    function {} {{ on any {{ sdc = 0 }} }}", spell(UNREAD));
         line!(self, "    function {} {{ on any {{ crash = 1 }} }}", spell(DETECTED));
-        line!(self, "    function {} {{ on any {{ sdc = 0.5 +- 0.5, crash = 0.5 +- 0.5 }} }}\n}}\n", spell(UNCERTAIN));
+        line!(self, "    function {} {{ on any {{ sdc = 1 }} }}\n}}\n", spell(UNCERTAIN));
     }
 
     /// Whether wrong results of the function simply are the entry's, so that a plain `sdc` can say so.
@@ -148,7 +156,7 @@ impl Frozen<'_> {
                 calls[tables.entry].push(if self.feeds_entry(index) { name } else { format!("{name} {{ sdc = 0 }}") });
             }
         }
-        calls[tables.entry].extend([UNREAD, DETECTED, UNCERTAIN].map(spell));
+        calls[tables.entry].extend([spell(UNREAD), spell(DETECTED), format!("{} {{ sdc = 0 }}", spell(UNCERTAIN))]);
         calls
     }
 
@@ -179,9 +187,10 @@ impl Frozen<'_> {
         entries.map(|(mode, chance)| format!("{} = {chance}", spell(mode))).collect::<Vec<_>>().join(", ")
     }
 
-    fn upset(&mut self, array: usize, metrics: &Metrics) {
+    fn upset(&mut self, array: usize, metrics: &Metrics) -> Margin {
         line!(self, "\n    upset {} {{", spell(&self.tables.arrays[array].name));
         let landings = self.cells.iter().filter(|((_, from, _), _)| *from == array);
+        let landed: f64 = landings.clone().map(|(_, cell)| cell.chance).sum();
         let mut entries: Vec<String> = landings
             .map(|(&(function, _, fault), cell)| {
                 format!("{}.{} = {}", self.function_name(function), fault.name(), cell.chance.min(1.0))
@@ -192,10 +201,13 @@ impl Frozen<'_> {
         {
             entries.push(format!("{}.wdo = {}", spell(name), chance.min(1.0)));
         }
-        let above = metrics.arrays[array].interval.high - metrics.arrays[array].avf;
-        entries.extend((above > 1e-15).then(|| format!("{}.wdo = 0 +- {above}", spell(UNCERTAIN))));
+        let guard = self.tables.arrays[array].guard(0).filter(|_| !has_guarded_zones(self.tables, array));
+        let protection = Shares::of(guard, &self.tables.numbers.values);
+        let margin = Margin::new(&metrics.arrays[array], protection, 1.0 - landed - unread - detected);
+        entries.extend((margin.width > 1e-15).then(|| format!("{}.wdo = 0 +- {}", spell(UNCERTAIN), margin.width)));
         entries.iter().for_each(|entry| line!(self, "        {entry}"));
         line!(self, "    }}");
+        margin
     }
 
     fn system(&mut self, name: &dyn Fn(&str) -> String, system: &System, metrics: &Metrics) {
@@ -224,22 +236,31 @@ impl Frozen<'_> {
             name("place")
         );
         line!(self, "    modes = [{}]", Vec::from_iter(tables.modes.iter().map(|mode| spell(mode))).join(", "));
-        (0..tables.arrays.len()).for_each(|array| self.upset(array, metrics));
+        let margins: Vec<Margin> = (0..tables.arrays.len()).map(|array| self.upset(array, metrics)).collect();
         for (function, point) in tables.functions.iter().enumerate().filter_map(|(index, it)| Some((index, it.point?)))
         {
-            let [on_sdc, on_crash] = [point.on_sdc, point.on_crash].map(|row| self.mapping(row));
-            line!(
-                self,
-                "\n    observe {} {{\n        on sdc {{ {on_sdc} }}\n        on crash {{ {on_crash} }}\n    }}",
-                self.function_name(function)
-            );
+            let rows = [point.on_sdc, point.on_crash].map(|row| self.mapping(row));
+            self.observe(&self.function_name(function), rows);
         }
+        let each_mode =
+            |chance| Vec::from_iter(tables.modes.iter().map(|it| format!("{} = {chance}", spell(it)))).join(", ");
+        self.observe(&spell(UNCERTAIN), ["0 +- 1", "0"].map(each_mode));
         for (part, _) in guards {
             line!(self, "    protect {} with {}", spell(part), name(&format!("{part}_protection")));
         }
-        for it in &system.requirements {
-            line!(self, "    require {} {} {:e} FIT", it.metric, if it.inclusive { "<=" } else { "<" }, it.limit);
+        for (it, verdict) in system.requirements.iter().zip(&metrics.requirements) {
+            let lost = shortfall(&margins, metrics, &it.metric, verdict);
+            if lost > 0.0 {
+                line!(self, "    // The limit was {:e} FIT. It is lower by what the margins cannot hold.", it.limit);
+            }
+            let relation = if it.inclusive && lost <= it.limit { "<=" } else { "<" };
+            line!(self, "    require {} {relation} {:e} FIT", it.metric, (it.limit - lost).max(0.0));
         }
         line!(self, "}}");
+    }
+
+    fn observe(&mut self, function: &str, [on_sdc, on_crash]: [String; 2]) {
+        line!(self, "\n    observe {function} {{");
+        line!(self, "        on sdc {{ {on_sdc} }}\n        on crash {{ {on_crash} }}\n    }}");
     }
 }
