@@ -7,6 +7,9 @@ use rustc_hash::FxHashMap;
 use super::tables::*;
 use super::{Place, Problem, Results, Software};
 use crate::diagnostic::{Code, Diagnostic, closest};
+use crate::inject::{Outcome, Record};
+use crate::jobs::hardware::{Measured, Sample};
+use crate::jobs::mutants::output_key;
 use crate::model::{self, Effect, FaultModel, Part, Probability, Propagation, System};
 
 pub(super) struct Builder<'a> {
@@ -55,6 +58,7 @@ pub(super) fn tables(
     builder.add_guards();
     if let Some((campaign, symbols)) = campaign {
         builder.add_measurements(campaign, symbols, &zones)?;
+        builder.doubt_the_run(campaign);
     }
     let known = |(array, upset): (&Array, &Upset)| {
         !upset.routes.is_empty()
@@ -219,6 +223,18 @@ impl<'a> Builder<'a> {
         Err(Diagnostic::new(Code::UnknownName, cause, fix)
             .at(Place::new(&system.origin, &[&format!("{word} {name}")]))
             .into())
+    }
+
+    /// A program that lacks its arguments or its input mostly ends at once, and would pass for a safe one.
+    fn doubt_the_run(&mut self, campaign: &Measured<Sample>) {
+        const CHECK: &str = "see with `syra run` that it does its work, and check its `args`, `stdin` and `inputs`.";
+        let (run, mut records) = (&campaign.summary, campaign.arrays.iter().flat_map(|it| &it.records).peekable());
+        let is_quiet = |record: &Record| record.outcome != Outcome::Sdc && record.wrong_points == 0;
+        if run.exit != 0 {
+            self.approximate(&format!("The fault-free run exits with status {}: {CHECK}", run.exit));
+        } else if run.stdout == output_key(b"") && records.peek().is_some() && records.all(is_quiet) {
+            self.approximate(&format!("The program prints nothing, and no fault gave wrong results: {CHECK}"));
+        }
     }
 
     /// Code has calls that its model leaves out, and their absence must not read as safety.

@@ -135,6 +135,16 @@ fn run_shows_the_output_and_saves_files_inside_the_folder() {
 }
 
 #[test]
+fn a_run_that_may_not_have_done_its_work_is_pointed_out() {
+    let project = project();
+    assert!(!project.text("analyze m.syra").contains("`syra run`"));
+    for (status, note) in [(0, "prints nothing, and no fault gave wrong results"), (2, "exits with status 2")] {
+        project.write("src/sum.c", format!("int main(void) {{ return {status}; }}"));
+        assert!(project.text("analyze m.syra").contains(note), "{note}");
+    }
+}
+
+#[test]
 fn c_and_cpp_link_together_and_embedded_files_are_noticed() {
     let main = "#include <vector>\nextern \"C\" char byte[];\nint main() { return std::vector<int>(3, *byte).back(); }";
     let project = project();
