@@ -4,10 +4,12 @@ use clap::{Args, ValueEnum};
 
 use super::context::Target;
 use super::estimators::{nothing_to_inject, print_comparisons};
-use super::{Options, Outcome, analyze};
+use super::{Options, Outcome, Status, analyze};
 use crate::analysis;
 use crate::inject::stuck::Persistence;
 use crate::report::Validation;
+
+const DEFAULT_BURST: u64 = 1000;
 
 #[derive(Args)]
 pub struct Validate {
@@ -16,9 +18,9 @@ pub struct Validate {
     /// The kind of fault to inject
     #[arg(long, value_enum, default_value_t = Faults::Transient)]
     faults: Faults,
-    /// For how many cycles an intermittent fault lasts
-    #[arg(long, value_name = "CYCLES", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..))]
-    burst: u64,
+    /// For how many cycles an intermittent fault lasts [default: 1000]
+    #[arg(long, value_name = "CYCLES", value_parser = clap::value_parser!(u64).range(1..))]
+    burst: Option<u64>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -33,10 +35,14 @@ enum Faults {
 
 impl Validate {
     pub fn run(self, options: &Options) -> Outcome {
-        let persistence = match self.faults {
-            Faults::Transient => return self.transient(options),
-            Faults::Permanent => Persistence::Permanent,
-            Faults::Intermittent => Persistence::Intermittent(self.burst),
+        let persistence = match (self.faults, self.burst) {
+            (Faults::Transient, None) => return self.transient(options),
+            (Faults::Permanent, None) => Persistence::Permanent,
+            (Faults::Intermittent, burst) => Persistence::Intermittent(burst.unwrap_or(DEFAULT_BURST)),
+            (_, Some(_)) => {
+                let cause = "only an intermittent fault has a `--burst`";
+                return Err(Status::WrongCommandLine.because(cause, "add `--faults intermittent`"));
+            }
         };
         let results =
             self.target.ask(options, |session, db, system, bar| session.stuck_at(db, system, persistence, bar));

@@ -6,6 +6,7 @@ use super::{Block, analysis, exploration, uncertainty};
 use crate::analysis::Metrics;
 
 const SHOWN_FUNCTIONS: usize = 10;
+const SHOWN_LINES: usize = 20;
 
 pub(super) fn blocks(systems: &[Metrics]) -> Vec<Block> {
     let mut blocks = Vec::new();
@@ -49,6 +50,7 @@ fn system(system: &Metrics) -> Vec<Block> {
         ("Workloads", vec![analysis::workloads(system).into()]),
         ("Schedules and outputs", vec![analysis::schedules(system).into(), analysis::outputs(system).into()]),
         (if system.schedules.is_empty() { "Call graph" } else { "Flow of data" }, functions),
+        ("Source lines", vec![analysis::lines(system, SHOWN_LINES).into()]),
         ("Uncertainty", system.uncertainty.iter().flat_map(uncertainty::blocks).collect()),
         ("Protections", system.exploration.iter().flat_map(exploration::blocks).collect()),
         ("How these figures were obtained", vec![analysis::notes(system)]),

@@ -8,6 +8,18 @@ use crate::analysis::SystemRun;
 
 pub struct Runs<'a>(pub &'a [SystemRun]);
 
+/// Text in another encoding has few control characters, and binary data many.
+fn output(bytes: &[u8]) -> Block {
+    let is_odd = |byte: &&u8| byte.is_ascii_control() && !byte.is_ascii_whitespace() && **byte != b'\x1b';
+    if bytes.iter().filter(is_odd).count() * 100 <= bytes.len() {
+        return Block::Output(String::from_utf8_lossy(bytes).into_owned());
+    }
+    Block::Notes(vec![format!(
+        "It put out {} bytes that are not text. `--out DIR` saves them.",
+        count(bytes.len() as u64)
+    )])
+}
+
 impl Report for Runs<'_> {
     fn blocks(&self) -> Vec<Block> {
         let system = |SystemRun { name, run }: &SystemRun| {
@@ -22,8 +34,8 @@ impl Report for Runs<'_> {
             for (file, content) in run.files.iter().flatten() {
                 facts.push(("wrote".into(), format!("{file}  ({} bytes)", count(content.len() as u64))));
             }
-            let output = String::from_utf8_lossy(run.stdout.as_deref().unwrap_or_default()).into_owned();
-            [Block::Heading(format!("system {name}")), Block::Output(output), Block::Facts(facts)]
+            let stdout = run.stdout.as_deref().unwrap_or_default();
+            [Block::Heading(format!("system {name}")), output(stdout), Block::Facts(facts)]
         };
         self.0.iter().flat_map(system).collect()
     }

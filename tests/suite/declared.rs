@@ -161,6 +161,7 @@ fn each_kind_of_mistake_has_its_exit_status() {
     project.run("run m.syra").fails(1, &["no code to run"]);
     project.run("validate m.syra").fails(1, &["nothing to inject"]);
     project.run("analyze m.syra --jobs 0").fails(2, &["--jobs"]);
+    project.run("validate m.syra --burst 5").fails(2, &["--faults intermittent"]);
     project.run("check m.syra none.syra").fails(0, &[]);
     let checked = project.run("check m.syra bad.syra --format json");
     checked.fails(1, &["nope"]);

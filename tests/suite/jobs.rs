@@ -130,6 +130,9 @@ fn run_shows_the_output_and_saves_files_inside_the_folder() {
     let fast = &project.json("run m.syra --fast")["systems"][0]["run"];
     assert!(fast["instructions"] == run["instructions"] && fast["cycles"].is_null());
 
+    project.write("in.txt", [0, 1, 2, 255, 254, 3, 4, 5]);
+    assert!(project.text("run m.syra --fast").contains("16 bytes that are not text"));
+
     project.edit("m.syra", ", inputs = [\"more.txt\"]", "");
     project.run("run m.syra --fast").fails(0, &["tried to open `more.txt`", "inputs = [\"more.txt\"]"]);
 }

@@ -98,7 +98,9 @@ fn a_tolerance_masks_small_errors() {
 
 #[test]
 fn failures_go_to_the_line_that_read_the_wrong_bit() {
-    let found = project("replay", "").json("analyze m.syra");
+    let project = project("replay", "");
+    assert!(project.text("analyze m.syra --format html").contains("<td>p.c:6</td>"));
+    let found = project.json("analyze m.syra");
     let (system, worst) = (&found["systems"][0], &found["systems"][0]["lines"][0]);
     assert_eq!((&worst["file"], &worst["line"], &worst["function"]), (&"p.c".into(), &6.into(), &"total".into()));
     let lines = items(&system["lines"]).iter().filter(|line| line["function"] == "total");
