@@ -105,10 +105,14 @@ system tasks { core = dsp, program = graph }
 const JUDGED: &str = r#"cell c { ser = 1 FIT }
 core k { isa = armv7, clock = 1 GHz, cell = c, registers RF { entries = 32, width = 32 bit } }
 program p { sources = ["main.c"], tolerance { relative = 50% } }
-system s { core = k, program = p, campaign { margin = 10%, software = mutants } }"#;
+system s { core = k, program = p, campaign { margin = 10%, software = mutants } }
+core cached { isa = armv7, clock = 1 GHz, cell = c, cache L1D { holds = data, size = 1 KiB } }
+system variables { core = cached, program = p, campaign { margin = 10%, method = variables } }
+system emulated extends variables { campaign { method = cache_emulator } }"#;
 
 const PRINTS: &str = r#"#include <stdio.h>
-int main(void) { int sum = 0; for (int i = 0; i < 300; i++) sum += i; return printf("%d\n", sum) < 0; }"#;
+int sum;
+int main(void) { for (int i = 0; i < 300; i++) sum += i; return printf("%d\n", sum) < 0; }"#;
 
 /// Slurm looks at time limits twice a minute, so the wait for that goes on beside the other checks.
 #[test]
@@ -154,18 +158,21 @@ fn results_are_the_local_ones_and_no_task_is_left_behind() {
     });
 
     // A tolerance changes how the tasks must judge a run.
-    let (judged, source) = (Project::new(&[("m.syra", JUDGED), ("main.c", PRINTS)]), "m.syra --max-tasks 2");
-    for command in ["analyze", "validate --faults permanent"] {
-        let (before, local) = (slurm.ended("COMPLETED"), judged.json(&format!("{command} m.syra --cache local")));
-        let found: Value =
-            serde_json::from_str(&finish(&mut slurm.syra(&judged, &format!("{command} {source}"))).stdout).unwrap();
+    let judged = Project::new(&[("m.syra", JUDGED), ("main.c", PRINTS)]);
+    for (command, tasks) in [
+        ("analyze m.syra --system s", 3),
+        ("validate m.syra --system s --faults permanent", 2),
+        ("analyze m.syra --system variables", 1),
+        ("analyze m.syra --system emulated", 1),
+    ] {
+        let (before, local) = (slurm.ended("COMPLETED"), judged.json(&format!("{command} --cache local")));
+        let found = finish(&mut slurm.syra(&judged, &format!("{command} --max-tasks 2")));
+        let found: Value = serde_json::from_str(&found.stdout).expect(&found.stderr);
         let figures = |output: &Value| {
             [&output["systems"][0]["arrays"], &output["systems"][0]["methods"][0]["arrays"]].map(Value::clone)
         };
         assert!(figures(&found) == figures(&local) && figures(&local).iter().any(Value::is_array));
-        wait_until("its tasks have ended", || {
-            slurm.ended("COMPLETED") >= before + if command == "analyze" { 3 } else { 2 }
-        });
+        wait_until("its tasks have ended", || slurm.ended("COMPLETED") >= before + tasks);
     }
 
     project.edit("m.syra", "4 KiB", "8 KiB");
