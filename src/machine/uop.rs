@@ -99,6 +99,7 @@ pub mod flag {
     pub const PARITY: u8 = 16;
     /// The carry or borrow out of bit 3. No [`super::Condition`] sees it.
     pub const HALF_CARRY: u8 = 32;
+    pub const EVERY: u8 = ALL | PARITY | HALF_CARRY;
     /// No flag: in a subtraction's mask, it makes C mean "borrow".
     pub const BORROW: u8 = 64;
 }

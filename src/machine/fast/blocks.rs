@@ -22,7 +22,7 @@ pub struct Block {
     pub instructions: u16,
     pub bytes: u16,
     pub steps: u16,
-    /// How often it has been looked up lately.
+    /// How often it has been looked up.
     pub heat: u16,
 }
 
@@ -73,14 +73,16 @@ impl Blocks {
     pub fn at(&mut self, location: Location, memory: &Memory) -> Block {
         let slot = (location >> 1) as usize % RECENT;
         if self.recent[slot].location != location {
-            self.recent[slot] = self.find(location, memory);
+            self.recent[slot] = self.find(location, memory, self.recent[slot]);
         }
         self.recent[slot].heat = self.recent[slot].heat.saturating_add(1);
         self.recent[slot]
     }
 
     #[cold]
-    fn find(&mut self, location: Location, memory: &Memory) -> Block {
+    fn find(&mut self, location: Location, memory: &Memory, displaced: Block) -> Block {
+        // Otherwise two blocks of one loop that share a slot would never get hot.
+        self.all.entry(displaced.location).and_modify(|block| block.heat = displaced.heat);
         if let Some(block) = self.all.get(&location) {
             return *block;
         }

@@ -15,6 +15,7 @@ use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler};
 
 use super::super::blocks::{Block, Step};
 use super::branches::Comparison;
+use super::dead_flags::without_dead_flags;
 use super::{ENTRIES, at, entry_of};
 use crate::machine::execute::Cpu;
 use crate::machine::isa::Isa;
@@ -103,17 +104,18 @@ pub fn block(target: Target, location: Location, block: Block, steps: &[Step]) -
         Emitter { code, target, location, again, exit, asides: Vec::new(), in_rax: None, comparison: None };
     emitter.checks(block);
     let mut skips: Vec<(u32, DynamicLabel)> = Vec::new();
-    for (index, step) in (block.first..).zip(&steps[block.first as usize..][..block.steps.into()]) {
+    for (index, step) in (block.first..).zip(without_dead_flags(&steps[block.first as usize..][..block.steps.into()])) {
         for (_, label) in skips.extract_if(.., |&mut (to, _)| to == index) {
             emit!(emitter.code; =>label);
             (emitter.in_rax, emitter.comparison) = (None, None);
         }
+        let Some(step) = step else { continue };
         if let Op::SkipUnless(condition) = step.uop.op {
             let label = emitter.code.new_dynamic_label();
             emitter.branch_if(!condition, label);
             skips.push((index + 1 + step.uop.imm as u32, label));
         } else {
-            emitter.step(index, step);
+            emitter.step(index, &step);
         }
     }
     emitter.asides();

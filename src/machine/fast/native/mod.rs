@@ -7,6 +7,7 @@
 #![allow(clippy::useless_conversion)]
 
 mod branches;
+mod dead_flags;
 mod emit;
 mod operations;
 #[cfg(test)]

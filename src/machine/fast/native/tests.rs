@@ -31,7 +31,8 @@ fn op(random: &mut ChaCha8Rng) -> Op {
     use Compare::*;
     let [size, other] = [(); 2].map(|()| *SIZES.choose(random).unwrap());
     let compare = *[Equal, NotEqual, Less, GreaterOrEqual, Below, AboveOrEqual].choose(random).unwrap();
-    let flags = *[flag::ALL, flag::ALL, flag::N | flag::Z, random.random_range(0..64)].choose(random).unwrap();
+    let flags =
+        *[flag::ALL, flag::ALL, flag::N | flag::Z, flag::EVERY, random.random_range(0..64)].choose(random).unwrap();
     let (signed, with_carry, scale) = (random.random(), random.random_bool(0.3), random.random_range(0..4));
     let (bits, borrow) = (random.random_range(1..=64), u8::from(random.random::<bool>()) * flag::BORROW);
     let sized = [Op::Add, Op::Sub, Op::And, Op::AndNot, Op::Or, Op::Xor, Op::MultiplyAdd, Op::SwapBytes];
@@ -136,7 +137,7 @@ fn compare<W: Watch>(seed: u64, watches: &mut [W; 2]) {
                 _ => interpret(&all, first, &mut cpu, &mut bus, &mut budget),
             };
             if result.is_err() {
-                cpu.location = START;
+                (cpu.location, cpu.flags) = (START, 0);
             }
             (result, budget, cpu[Reg::temp(0)], cpu, memory)
         });

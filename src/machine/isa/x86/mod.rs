@@ -32,7 +32,7 @@ const R11: Reg = Reg::integer(11);
 const DOWNWARDS: Reg = Reg::special(0);
 
 const LONG: Size = Size::Double;
-const EVERY_FLAG: u8 = flag::ALL | flag::PARITY | flag::HALF_CARRY;
+const EVERY_FLAG: u8 = flag::EVERY;
 
 /// One instruction on its way to micro-operations.
 struct X86 {
