@@ -24,6 +24,9 @@ struct Scalar {
     offset: u64,
     bytes: u64,
     is_float: bool,
+    /// It is part of a structure, class or union.
+    is_member: bool,
+    in_union: bool,
 }
 
 /// The registers that hold a function's value, and the bits of each that do.
@@ -66,6 +69,11 @@ pub(super) fn number(entry: &Entry, name: DwAt) -> Option<u64> {
     entry.attr_value(name)?.udata_value()
 }
 
+/// The length of one dimension of an array. clang states the count, and GCC the last index.
+pub(super) fn array_length(range: &Entry) -> Option<u64> {
+    number(range, dw::DW_AT_count).or_else(|| number(range, dw::DW_AT_upper_bound)?.checked_add(1))
+}
+
 /// Adds the scalars of a type at `offset`, and gives its size. `None` is a type too large for registers.
 fn flatten(unit: Unit, ty: UnitOffset, offset: u64, depth: u32, scalars: &mut Vec<Scalar>) -> Option<u64> {
     let entry = unit.entry(ty).ok().filter(|_| depth < MOST_DEPTH && offset <= MOST_BYTES && scalars.len() < 64)?;
@@ -87,18 +95,21 @@ fn flatten(unit: Unit, ty: UnitOffset, offset: u64, depth: u32, scalars: &mut Ve
                 matches!(child.tag(), dw::DW_TAG_member | dw::DW_TAG_inheritance)
                     && !child.has_attr(dw::DW_AT_declaration)
             };
+            let first = scalars.len();
             for member in children.iter().filter(stored) {
                 let at = number(member, dw::DW_AT_data_member_location)
                     .or(number(member, dw::DW_AT_data_bit_offset).map(|bit| bit / 8));
                 let ty = reference(member.attr_value(dw::DW_AT_type))?;
                 flatten(unit, ty, offset.checked_add(at.unwrap_or(0))?, depth + 1, scalars)?;
             }
+            for scalar in &mut scalars[first..] {
+                scalar.is_member = true;
+                scalar.in_union |= entry.tag() == dw::DW_TAG_union_type;
+            }
             size.filter(|&size| size <= MOST_BYTES)
         }
         dw::DW_TAG_array_type => {
-            let length =
-                |range: &Entry| number(range, dw::DW_AT_count).or(number(range, dw::DW_AT_upper_bound)?.checked_add(1));
-            let count = children.iter().filter_map(length).fold(1, u64::saturating_mul);
+            let count = children.iter().filter_map(array_length).fold(1, u64::saturating_mul);
             (0..count.min(MOST_BYTES + 2))
                 .try_fold(0, |size, _| Some(size + flatten(unit, inner?, offset + size, depth + 1, scalars)?))
         }
@@ -110,7 +121,8 @@ fn flatten(unit: Unit, ty: UnitOffset, offset: u64, depth: u32, scalars: &mut Ve
                 _ => (false, 1),
             };
             let each = bytes.div_ceil(parts);
-            scalars.extend((0..parts).map(|part| Scalar { offset: offset + part * each, bytes: each, is_float }));
+            let first = Scalar { offset, bytes: each, is_float, is_member: false, in_union: false };
+            scalars.extend((0..parts).map(|part| Scalar { offset: offset + part * each, ..first }));
             Some(bytes)
         }
     }
@@ -196,8 +208,10 @@ impl Returns {
             Isa::Armv7 if alike && scalars.len() <= 4 => {
                 starts(8).zip(0..).map(|(start, number)| (Reg::float(number), filled(scalars, start, 8))).collect()
             }
-            Isa::Armv7 if size > word && scalars.len() > 1 => Vec::new(),
-            Isa::Rv64gc | Isa::Rv32imac if scalars.len() <= 2 && scalars.iter().any(in_float) => {
+            Isa::Armv7 if size > word && (scalars.len() > 1 || scalars.iter().any(|it| it.is_member)) => Vec::new(),
+            Isa::Rv64gc | Isa::Rv32imac
+                if scalars.len() <= 2 && scalars.iter().any(in_float) && !scalars.iter().any(|it| it.in_union) =>
+            {
                 scalars.iter().filter_map(|it| Some((next(in_float(it))?, filled(&[*it], it.offset, 8)))).collect()
             }
             _ if size > 2 * word => Vec::new(),
@@ -208,5 +222,44 @@ impl Returns {
                 starts(word).filter_map(register).collect()
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::machine::tests::tools::compile_with;
+
+    /// Where a function returns a value of this C type.
+    fn body(compiler: &str, isa: Isa, ty: &str) -> Body {
+        let folder = tempfile::tempdir().unwrap();
+        let source = folder.path().join("value.c");
+        std::fs::write(&source, format!("typedef {ty} value; value kept; value _start(void) {{ return kept; }}"))
+            .unwrap();
+        let binary = compile_with(compiler, &[source], &["-g", "-O1", "-nostdlib", "-static"]);
+        Returns::read(isa, &binary).bodies.into_values().next().unwrap()
+    }
+
+    #[test]
+    fn an_array_counts_whole_with_either_compiler() {
+        for compiler in ["x86_64-linux-gnu-gcc", "clang"] {
+            let expected = [(Reg::integer(0), u64::MAX), (Reg::integer(2), 0xffff)];
+            assert_eq!(body(compiler, Isa::X86_64, "struct { char text[10]; }"), expected, "{compiler}");
+        }
+    }
+
+    #[test]
+    fn arm_returns_a_long_number_in_registers_unless_it_is_wrapped() {
+        let body = |ty| body("arm-linux-gnueabihf-gcc", Isa::Armv7, ty);
+        assert_eq!(body("long long"), [0, 1].map(|number| (Reg::integer(number), 0xffff_ffff)));
+        assert_eq!(body("struct { long long count; }"), []);
+    }
+
+    #[test]
+    fn riscv_returns_a_union_as_an_integer() {
+        let body = |ty| body("riscv64-linux-gnu-gcc", Isa::Rv64gc, ty);
+        let integer = (Isa::Rv64gc.system_call_result(), 0xffff_ffff);
+        assert_eq!(body("struct { float real; int whole; }"), [(Reg::float(10), 0xffff_ffff), integer]);
+        assert_eq!(body("union { float real; int whole; }"), [integer]);
     }
 }

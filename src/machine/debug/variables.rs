@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use gimli::{AttributeValue, Operation, UnitOffset, constants as dw};
 
-use super::returns::{Entry, MOST_DEPTH, Unit, inherited, name, number, reference};
+use super::returns::{Entry, MOST_DEPTH, Unit, array_length, inherited, name, number, reference};
 use super::{Reader, dwarf};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -106,9 +106,7 @@ fn measure(unit: Unit, ty: UnitOffset, depth: u32) -> Option<(u64, u64)> {
             let ((mut bytes, element), mut tree) = (inner()?, unit.entries_tree(Some(ty)).ok()?);
             let mut ranges = tree.root().ok()?.children();
             while let Ok(Some(range)) = ranges.next() {
-                let count = number(range.entry(), dw::DW_AT_count);
-                bytes = bytes
-                    .checked_mul(count.or_else(|| number(range.entry(), dw::DW_AT_upper_bound)?.checked_add(1))?)?;
+                bytes = bytes.checked_mul(array_length(range.entry())?)?;
             }
             Some((bytes, element))
         }
