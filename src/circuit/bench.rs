@@ -25,7 +25,9 @@ const MOST_RUNS: u32 = 40;
 pub(super) const INSTANCE: &str = "xcell";
 const OWN_SUBCIRCUIT: &str = "syra_cell";
 const SUPPLY: &str = "vdd";
-const GROUNDS: [&str; 3] = ["gnd", "vss", "0"];
+/// A netlist may use it as a `.global` node.
+const GLOBAL_GROUND: &str = "vss";
+const GROUNDS: [&str; 3] = ["gnd", GLOBAL_GROUND, "0"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Level {
@@ -84,6 +86,12 @@ impl std::fmt::Display for State {
         write!(formatter, "storing {}", u8::from(self.bit))?;
         self.inputs.iter().try_for_each(|(name, level)| write!(formatter, ", {name}={}", u8::from(*level)))
     }
+}
+
+/// Whether a node, as ngspice names it, is called as a rail is.
+pub(super) fn is_named_as_rail(node: &str) -> bool {
+    let name = node.rsplit('.').next().unwrap_or(node).trim_end_matches('!');
+    name == SUPPLY || GROUNDS.contains(&name)
 }
 
 impl Bench {
@@ -181,13 +189,13 @@ impl Bench {
 
     /// Whether a source holds the node, so that no strike can move it.
     pub(super) fn is_driven(&self, node: &str) -> bool {
-        ["0", SUPPLY].contains(&node) || self.inputs.iter().any(|(name, _)| self.node(name) == node)
+        ["0", SUPPLY, GLOBAL_GROUND].contains(&node) || self.inputs.iter().any(|(name, _)| self.node(name) == node)
     }
 
     fn circuit(&self, title: &str, state: &State) -> String {
         let volts = |high: bool| if high { self.volts } else { 0.0 };
         let mut text = format!(
-            "* {title}\n{}.temp {}\n{OPTIONS}\nvsupply {SUPPLY} 0 {}\n",
+            "* {title}\n{}.temp {}\n{OPTIONS}\nvsupply {SUPPLY} 0 {}\nvground {GLOBAL_GROUND} 0 0\n",
             self.definitions, self.celsius, self.volts
         );
         for (index, (name, high)) in state.inputs.iter().enumerate() {

@@ -1,10 +1,10 @@
 //! Reading ngspice's output: where a cell is sensitive, and what charge flips it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::bench::{DIFFUSION_LENGTH, INSTANCE};
+use super::bench::{DIFFUSION_LENGTH, INSTANCE, is_named_as_rail};
 use super::deck::without_bin;
 use super::{Bench, Channel, CircuitError, State, Transcript};
 
@@ -136,11 +136,24 @@ fn transistors<'a>(bench: &Bench, output: &'a str) -> Result<Vec<Transistor<'a>>
             _ => {}
         }
     }
+    let conductors =
+        statements.iter().filter(|words| words.first().is_some_and(|name| name.starts_with(['r', 'l', 'v'])));
+    let tied: BTreeSet<&str> = conductors.flat_map(|words| words.iter().skip(1).take(2).copied()).collect();
+
     let prefix = format!("m.{INSTANCE}.");
     let mut transistors = Vec::new();
     for words in &statements {
-        let [device, drain, _, source, _, model] = words[..] else { continue };
+        let [device, drain, gate, source, body, model] = words[..] else { continue };
         let Some(name) = device.strip_prefix(&prefix) else { continue };
+        // A cell with a floating rail may well hold its value, and give a plausible rate.
+        let mut rails = [drain, gate, source].into_iter().filter(|node| is_named_as_rail(node)).chain([body]);
+        if let Some(node) = rails.find(|node| !bench.is_driven(node) && !tied.contains(node)) {
+            let node = node.strip_prefix(INSTANCE).and_then(|inner| inner.strip_prefix('.')).unwrap_or(node);
+            return Err(CircuitError::Mismatch {
+                cause: format!("nothing drives the node `{node}`, which `{name}` has as a rail or as its body"),
+                fix: "make it a pin of the subcircuit: `vdd`, `gnd`, `vss`, or an `input`".into(),
+            });
+        }
         let size = |parameter| sizes.get(&(device, parameter)).copied().filter(|value| *value > 0.0);
         let (Some(&channel), Some(width)) = (channels.get(without_bin(model)), size("w")) else {
             let fix = "use MOS models with four terminals, such as BSIM3 or BSIM4".into();

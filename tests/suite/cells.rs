@@ -264,3 +264,29 @@ fn a_circuit_that_is_not_what_was_meant_gets_no_rate() {
     finish(project(PLAIN).command("cell m.syra").env("PATH", ""))
         .fails(4, &["missing-tool", "apt install ngspice", "m.syra:3:6"]);
 }
+
+#[test]
+fn a_rail_that_is_no_pin_is_global_or_an_error() {
+    let project =
+        project(r#"cell c { technology = illustrative, netlist = "loop.sp", stores = [q], complements = [qb] }"#);
+    let write = |heading: &str, ground: &str, body: &str| {
+        let inverter = |out: &str, input: &str| {
+            format!(
+                "mn{out} {out} {input} {ground} {body} nmos w=200n l=65n\nmp{out} {out} {input} vdd vdd pmos w=100n l=65n\n"
+            )
+        };
+        project.write("loop.sp", format!("{heading}\n{}{}.ends\n", inverter("q", "qb"), inverter("qb", "q")));
+    };
+    write(".subckt bit vdd vss", "vss", "vss");
+    let with_pins = number(&cells(&project)[0]["ser"]);
+    write(".global vdd vss\n.subckt bit", "vss", "vss");
+    assert_near(number(&cells(&project)[0]["ser"]), with_pins);
+    for (heading, ground, body, floating) in [
+        (".subckt bit vdd", "vss", "0", "`vss`"),
+        (".global gnd!\n.subckt bit vdd", "gnd!", "0", "`gnd!`"),
+        (".subckt bit vdd", "0", "well", "`well`"),
+    ] {
+        write(heading, ground, body);
+        project.run("cell m.syra").fails(1, &["nothing drives", floating]);
+    }
+}
