@@ -8,12 +8,21 @@ const ARM: &str = "arm-linux-gnueabihf";
 const GEM5: [(&str, f64, f64); 2] = [("sort", 207_869.0, 0.305 * 9215.0), ("matmul", 269_393.0, 0.291 * 9215.0)];
 const CALIBRATION: (&str, &str) = ("reference/sort.c", "-DCOUNT=4000000");
 const GEM5_CALIBRATION: f64 = 0.794;
+/// Debian has no C library for Linux on 32-bit RISC-V.
+const RV32_LINUX: &[&str] = &[
+    "-march=rv32imac",
+    "-mabi=ilp32",
+    "--specs=picolibc.specs",
+    "-nostartfiles",
+    concat!("-T", env!("CARGO_MANIFEST_DIR"), "/benches/suite/rv32_linux.ld"),
+    concat!(env!("CARGO_MANIFEST_DIR"), "/benches/suite/rv32_linux.c"),
+];
 
 /// The reference core, or with `large` one with 32 KiB L1 caches and a 512 KiB L2, running `program`.
 fn model(isa: &str, large: bool, system: &str) -> String {
     let caches =
         "cache L1I { size = 32 KiB, ways = 4 }, cache L1D { size = 32 KiB, ways = 4 }, cache L2 { size = 512 KiB }";
-    let (caches, bits) = (if large { caches } else { "" }, if isa == "armv7" { 32 } else { 64 });
+    let (caches, bits) = (if large { caches } else { "" }, if isa.contains("64") { 64 } else { 32 });
     format!(
         "use \"reference.syra\"
          core timed extends reference {{ isa = {isa}, registers RF {{ width = {bits} bit }}, {caches} }}
@@ -26,16 +35,21 @@ fn model(isa: &str, large: bool, system: &str) -> String {
 pub fn fast_core() {
     let folder = Folder::with_models();
     let targets = [
-        ("armv7", ARM, "qemu-arm"),
-        ("x86_64", "x86_64-linux-gnu", "qemu-x86_64"),
-        ("rv64gc", "riscv64-linux-gnu", "qemu-riscv64"),
+        ("armv7", ARM, &[][..], "qemu-arm"),
+        ("x86_64", "x86_64-linux-gnu", &[], "qemu-x86_64"),
+        ("rv64gc", "riscv64-linux-gnu", &[], "qemu-riscv64"),
+        ("rv32imac", "riscv64-unknown-elf", RV32_LINUX, "qemu-riscv32"),
     ];
-    for (isa, target, qemu) in targets {
-        for (source, size) in [CALIBRATION, ("programs/aes.c", "-DBLOCKS=100000"), ("reference/matmul.c", "-DN=300")] {
-            folder.compile(target, source, &[size]);
+    for (isa, target, flags, qemu) in targets {
+        // With no floating-point unit, each product takes some 300 instructions.
+        let order = if isa == "rv32imac" { "-DN=150" } else { "-DN=300" };
+        for (source, size) in [CALIBRATION, ("programs/aes.c", "-DBLOCKS=100000"), ("reference/matmul.c", order)] {
+            folder.compile(target, source, &[flags, &[size]].concat());
             let ours = best(2, || folder.syra("run --fast --system bench", &model(isa, false, "")));
             let theirs = best(2, || folder.time(qemu, &["program"]));
-            let millions = number(&ours.json()["systems"][0]["run"]["instructions"]) / 1e6;
+            let run = &ours.json()["systems"][0]["run"];
+            assert_eq!(run["stdout"], *String::from_utf8_lossy(&theirs.stdout));
+            let millions = number(&run["instructions"]) / 1e6;
             let (ours, theirs) = (ours.cpu_seconds, theirs.cpu_seconds);
             println!(
                 "{isa} {source}: {millions:.0} M instructions in {ours:.2} s, {:.1} times qemu's {theirs:.2} s",
