@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Mutex;
 
-use super::{Db, Kind, SourceFile, declarations, diagnostics, stdlib, system};
+use super::{Db, Kind, SourceFile, declarations, diagnostics, isa, stdlib, system};
 use crate::diagnostic::{Style, render};
 use crate::syntax::{self, TokenKind};
 
@@ -30,6 +30,8 @@ fn check(main: &str, other: &str) {
     if !found.iter().any(|diagnostic| diagnostic.is_error()) {
         let systems = declarations(&db, file, Kind::System);
         assert!(systems.into_iter().all(|it| system(&db, it).is_some()), "a system has neither a value nor an error");
+        let isas = declarations(&db, file, Kind::Isa);
+        assert!(isas.into_iter().all(|it| isa(&db, it).is_some()), "an ISA has neither a value nor an error");
     }
 }
 
