@@ -137,6 +137,10 @@ impl Evaluator<'_> {
                 return self.fail(Code::Syntax, entry.head_id, "this has too many dots", help);
             }
         };
+        if schema.replaces && expr.is_none() {
+            let message = format!("`{}` is replaced whole, so it inherits nothing to remove", parent.title());
+            self.fail::<()>(Code::NoEffect, entry.id, message, "leave this entry out, and write all those that stay");
+        }
         let value = self.value(Wanted { field: &first.first.text, ty }, expr);
         parent.fields.push(Field {
             key: Name::new(self.origin, &first.first),

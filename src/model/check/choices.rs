@@ -1,5 +1,7 @@
 //! Regions of arrays, and the protections to choose from.
 
+use rustc_hash::FxHashSet;
+
 use super::systems::{Parts, protection};
 use super::{Checker, all};
 use crate::diagnostic::Code;
@@ -9,7 +11,10 @@ use crate::model::{Candidate, Core, Declaration, Extent, Region};
 
 impl Checker<'_> {
     pub(super) fn regions(&mut self, parts: &Parts<'_>, core: Option<&Core>) -> Option<Vec<Region>> {
-        let regions = all(parts.regions.all.iter().map(|(name, block)| self.region(name, block, parts, core)))?;
+        let tables = parts.system.named("upset").filter(|(_, table)| table.qualifier.is_none());
+        let declared = tables.map(|(array, _)| &*array.text).collect();
+        let regions =
+            all(parts.regions.all.iter().map(|(name, block)| self.region(name, block, parts, core, &declared)))?;
         let span = |index: usize| match &regions[index].extent {
             Extent::Bits(range) => (false, range.start, range.end),
             Extent::Addresses(range) => (true, range.start, range.end),
@@ -33,7 +38,14 @@ impl Checker<'_> {
         Some(regions)
     }
 
-    fn region(&mut self, name: &Name, block: &Block, parts: &Parts<'_>, core: Option<&Core>) -> Option<Region> {
+    fn region(
+        &mut self,
+        name: &Name,
+        block: &Block,
+        parts: &Parts<'_>,
+        core: Option<&Core>,
+        declared: &FxHashSet<&str>,
+    ) -> Option<Region> {
         let array = block.field("array")?.value.name()?;
         parts.arrays.find(&array, &mut self.findings)?;
         let clashes = [("offset", "address"), ("offset", "variable"), ("address", "variable"), ("size", "variable")];
@@ -45,10 +57,9 @@ impl Checker<'_> {
             self.error(Code::MissingField, &block.place, message, "add one, as in `size = 4 KiB`");
         }
         let holder = core?.array(&array.text)?;
-        let declared =
-            parts.system.named("upset").any(|(it, table)| it.text == array.text && table.qualifier.is_none());
-        let has_addresses =
-            !declared && parts.has_code()? && !matches!(holder.kind, crate::model::ArrayKind::Registers { .. });
+        let has_addresses = !declared.contains(&*array.text)
+            && parts.has_code()?
+            && !matches!(holder.kind, crate::model::ArrayKind::Registers { .. });
         let extent = if block.has("variable") {
             Extent::Variable(block.text("variable")?.written.clone())
         } else if block.has("address") {

@@ -27,10 +27,13 @@ pub fn cell<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Cell
         };
         if matches!(rate, CellRate::Known(_)) {
             let fields = ["technology", "supply", "temperature"].into_iter().filter_map(|name| block.field(name));
-            for field in fields.filter(|field| field.place.origin == block.place.origin) {
-                let message = format!("`{}` has no effect, because the cell's rate is declared", field.key.text);
+            let entries = fields
+                .map(|field| (&*field.key.text, &field.place))
+                .chain(block.blocks("sweep").map(|sweep| ("sweep", &sweep.place)));
+            for (name, place) in entries.filter(|(_, place)| place.origin == block.place.origin) {
+                let message = format!("`{name}` has no effect, because the cell's rate is declared");
                 let help = "remove it, or remove `ser` and `cross_section` to have the circuit simulated";
-                checker.error(Code::NoEffect, &field.place, message, help);
+                checker.error(Code::NoEffect, place, message, help);
             }
         }
         Some(Cell { origin: checker.origin.clone(), rate })

@@ -78,6 +78,14 @@ pub(super) fn schematic<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> 
                 }
             }
             (None, _) => {
+                if let Some(field) = cell.field("subcircuit") {
+                    checker.error(
+                        Code::NoEffect,
+                        &field.place,
+                        "`subcircuit` has no effect without a `netlist`",
+                        "remove it",
+                    );
+                }
                 checker.wiring(cell);
                 Devices::Transistors(transistors)
             }

@@ -17,10 +17,9 @@ pub(super) fn has_code(program: &Block) -> bool {
     program.has("sources") || program.has("binary")
 }
 
-/// The block that says what a fault does to a function.
-pub(super) fn row<'a>(function: &'a Block, fault: &str, array: Option<&str>) -> Option<&'a Block> {
-    let is_from = |row: &Block| row.qualifier.as_ref().map(|name| &*name.text) == array;
-    let find = |wanted: &str| function.named("on").find(|(name, row)| *name.text == *wanted && is_from(row));
+/// The block that says what a fault does to a function, whichever array it comes from.
+fn row<'a>(function: &'a Block, fault: &str) -> Option<&'a Block> {
+    let find = |wanted: &str| function.named("on").find(|(name, row)| *name.text == *wanted && row.qualifier.is_none());
     find(fault).or_else(|| find("any")).map(|(_, row)| row)
 }
 
@@ -44,9 +43,9 @@ pub fn program<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<P
         let code = if has_code(block) { Some(checker.code(block)?) } else { None };
         let bounds = block.settings("tolerance");
         let tolerance = Tolerance { relative: bounds.number("relative")?, absolute: bounds.number("absolute")? };
-        if let Some(stated) = block.blocks("tolerance").next().filter(|_| code.is_none() && !block.incomplete) {
-            let message = "`tolerance` has no effect on a program that has no code";
-            checker.error(Code::NoEffect, &stated.place, message, "remove it, or give `sources` or a `binary`");
+        // With neither functions nor tasks, it is only a base for programs that have code.
+        if code.is_none() && !block.incomplete && (tasks.is_some() || !members.all.is_empty()) {
+            checker.entries_that_need_code(block);
         }
         let (origin, entry) = (checker.origin.clone(), block.word("entry")?.to_owned());
         Some(Program {
@@ -81,6 +80,19 @@ fn texts(block: &Block, field: &str) -> Vec<String> {
 }
 
 impl Checker<'_> {
+    fn entries_that_need_code(&mut self, program: &Block) {
+        let fields = ["flags", "args", "stdin", "inputs", "outputs"]
+            .into_iter()
+            .filter_map(|name| Some((name, &program.field(name)?.place)));
+        let blocks = ["tolerance", "memory", "stop"]
+            .into_iter()
+            .filter_map(|name| Some((name, &program.blocks(name).next()?.place)));
+        for (name, place) in fields.chain(blocks).filter(|(_, place)| place.origin == program.place.origin) {
+            let message = format!("`{name}` has no effect on a program that has no code");
+            self.error(Code::NoEffect, place, message, "remove it, or give `sources` or a `binary`");
+        }
+    }
+
     fn workload(&mut self, name: &Name, block: &Block, code: Option<&model::Code>) -> Option<model::Workload> {
         let Some(mut code) = code.cloned() else {
             let problem = Problem::new(
@@ -154,7 +166,7 @@ impl Checker<'_> {
         Some(Function {
             array_rows: all(rows.into_iter())?.into_iter().flatten().collect(),
             name: name.text.to_string(),
-            rows: FaultModel::ALL.map(|fault| row(block, fault.name(), None).and_then(effect)),
+            rows: FaultModel::ALL.map(|fault| row(block, fault.name()).and_then(effect)),
             calls: block.named("calls").map(call).collect::<Option<_>>()?,
         })
     }

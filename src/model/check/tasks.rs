@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::software::{effect, program};
 use super::systems::Parts;
@@ -40,7 +40,8 @@ impl Checker<'_> {
         let (mut written, mut consumed) = (vec![false; buffers.all.len()], vec![false; buffers.all.len()]);
         for task in &read {
             task.writes.iter().for_each(|write| written[write.buffer] = true);
-            let foreign = task.reads.iter().filter(|it| task.writes.iter().all(|write| write.buffer != it.buffer));
+            let own: FxHashSet<_> = task.writes.iter().map(|write| write.buffer).collect();
+            let foreign = task.reads.iter().filter(|it| !own.contains(&it.buffer));
             foreign.for_each(|it| consumed[it.buffer] = true);
         }
         // A buffer that only its writer reads is that task's scratch space.
@@ -82,7 +83,8 @@ impl Checker<'_> {
             }
             Some(Write { buffer, at: write.number("at")?, file: write.text("file").map(|it| it.written.clone()) })
         }))?;
-        let reads = all(block.named("reads").map(|(name, read)| self.read(name, read, block, buffers, &writes)))?;
+        let written_at = writes.iter().map(|write| (write.buffer, write.at)).collect();
+        let reads = all(block.named("reads").map(|(name, read)| self.read(name, read, block, buffers, &written_at)))?;
         Some(Task { name: name.text.to_string(), program: block.reference("program").cloned(), reads, writes })
     }
 
@@ -92,10 +94,10 @@ impl Checker<'_> {
         block: &Block,
         task: &Block,
         buffers: &Members<'_>,
-        writes: &[Write],
+        written_at: &FxHashMap<usize, f64>,
     ) -> Option<Read> {
         let (buffer, at) = (buffers.find(name, &mut self.findings)?, block.number("at")?);
-        if writes.iter().any(|write| write.buffer == buffer && write.at > at) {
+        if written_at.get(&buffer).is_some_and(|&written| written > at) {
             let message = format!("`{}` reads `{}` before it writes it", task.title(), name.text);
             self.error(
                 Code::ScheduleOrder,
@@ -106,7 +108,7 @@ impl Checker<'_> {
         }
         let corrupts = all(block.named("corrupts").map(|(name, entry)| {
             let output = buffers.find(name, &mut self.findings)?;
-            if writes.iter().all(|write| write.buffer != output) {
+            if !written_at.contains_key(&output) {
                 let (message, help) = (format!("`{}` does not write `{}`", task.title(), name.text), spell(&name.text));
                 self.error(Code::UnknownName, &name.place, message, format!("add `writes {help}` to the task"));
             }

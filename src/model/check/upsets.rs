@@ -4,7 +4,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::estimators::cache_of_variables;
 use super::hardware::caches_in_use;
-use super::software::row;
 use super::systems::Parts;
 use super::{Checker, all};
 use crate::diagnostic::Code;
@@ -14,6 +13,16 @@ use crate::model::graph::{Graph, steps};
 use crate::model::{FaultModel, Landing, Move, Probability, Upset, wording};
 use crate::syntax::spell;
 
+/// Each `on` of a program: its function's index, its fault model or `any`, and the array after `from`.
+type Rows<'a> = FxHashSet<(usize, &'a str, Option<&'a str>)>;
+
+fn rows<'a>(parts: &Parts<'a>) -> Rows<'a> {
+    let of_function = |(index, &(_, function)): (usize, &(&Name, &'a Block))| {
+        function.named("on").map(move |(fault, row)| (index, &*fault.text, row.key().2))
+    };
+    parts.functions.all.iter().enumerate().flat_map(of_function).collect()
+}
+
 fn is_possible(field: &Field) -> bool {
     field.value.probability().is_some_and(|it| it != Probability::ZERO)
 }
@@ -21,7 +30,8 @@ fn is_possible(field: &Field) -> bool {
 impl Checker<'_> {
     pub(super) fn upsets(&mut self, parts: &Parts<'_>) -> Option<Vec<Upset>> {
         let tables: Vec<_> = parts.system.named("upset").collect();
-        let upsets = all(tables.iter().map(|(array, table)| self.upset(array, table, parts)));
+        let rows = rows(parts);
+        let upsets = all(tables.iter().map(|(array, table)| self.upset(array, table, parts, &rows)));
         if upsets.is_some() && !parts.system.incomplete {
             self.moves(&tables);
         }
@@ -32,20 +42,20 @@ impl Checker<'_> {
         upsets
     }
 
-    fn upset(&mut self, array: &Name, table: &Block, parts: &Parts<'_>) -> Option<Upset> {
+    fn upset(&mut self, array: &Name, table: &Block, parts: &Parts<'_>, rows: &Rows<'_>) -> Option<Upset> {
         let mut known = true;
         for name in std::iter::once(array).chain(&table.qualifier) {
             known &= parts.arrays.find(name, &mut self.findings).is_some();
         }
         self.sum_within_one(table);
         let (landings, moves): (Vec<_>, Vec<_>) = table.fields.iter().partition(|field| field.suffix.is_some());
-        let landings = all(landings.into_iter().map(|field| self.landing(&array.text, field, parts)));
+        let landings = all(landings.into_iter().map(|field| self.landing(&array.text, field, parts, rows)));
         let moves = all(moves.into_iter().map(|field| self.movement(field, parts)));
         let from = table.qualifier.as_ref().map(|name| name.text.to_string());
         known.then_some(Upset { array: array.text.to_string(), from, landings: landings?, moves: moves? })
     }
 
-    fn landing(&mut self, array: &str, field: &Field, parts: &Parts<'_>) -> Option<Landing> {
+    fn landing(&mut self, array: &str, field: &Field, parts: &Parts<'_>, rows: &Rows<'_>) -> Option<Landing> {
         let fault = FaultModel::ALL.into_iter().find(|fault| Some(fault.name()) == field.key().1)?;
         if parts.has_tasks() {
             let help = "put a buffer in the array, and let a task read it";
@@ -54,10 +64,12 @@ impl Checker<'_> {
         }
         if let Some(index) = parts.functions.find(&field.key, &mut self.findings) {
             let (name, function) = parts.functions.all[index];
+            let applies = |from| [fault.name(), "any"].iter().any(|&fault| rows.contains(&(index, fault, from)));
             if is_possible(field)
                 && !parts.functions.open
                 && !function.incomplete
-                && [None, Some(array)].iter().all(|&from| row(function, fault.name(), from).is_none())
+                && !applies(None)
+                && !applies(Some(array))
             {
                 let message =
                     format!("the fault model `{}` can land in `{}`, which has no row for it", fault.name(), name.text);

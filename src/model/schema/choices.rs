@@ -23,7 +23,7 @@ pub static REGION: BlockSchema = BlockSchema {
 pub static CANDIDATE: BlockSchema = BlockSchema {
     fields: &[
         field("with", Type::List(&Type::Reference(Kind::Protection)), "The protections to choose from.").required(),
-        field("share", FRACTION, "The part's share of the system, which its protection's costs are multiplied by."),
+        field("share", PORTION, "The part's share of the system, which its protection's costs are multiplied by."),
     ],
     ..block(
         "candidate",

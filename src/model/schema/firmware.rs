@@ -11,7 +11,7 @@ const HOLDS: &[Choice] = &[
 
 pub static MEMORY: BlockSchema = BlockSchema {
     fields: &[
-        field("start", MEMORY_START, "Its first address, a multiple of 4 KiB.").required(),
+        field("start", ADDRESS, "Its first address, a multiple of 4 KiB.").required(),
         field("size", SIZE, "Its size, a multiple of 4 KiB.").required(),
         field("holds", Type::Choice(HOLDS), "What the program may do with it.").or_word("data"),
     ],

@@ -47,14 +47,11 @@ const MOST_ENTRIES: f64 = (1u64 << 24) as f64;
 pub const ENTRIES: Type = Type::Measure(&positive("a whole number", "4", NUMBER).whole(1.0, 1.0, MOST_ENTRIES));
 pub const COUNT: Type = Type::Measure(&positive("a whole number", "3", NUMBER).whole(1.0, 1.0, LARGEST_WHOLE));
 pub const PASSES: Type = Type::Measure(&positive("a whole number", "100", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
-pub const MEMORY_START: Type =
-    Type::Measure(&positive("an address", "0x20000000", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
 pub const SEED: Type = Type::Measure(&positive("a whole number", "1", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
 pub const FACTOR: Type = Type::Measure(&positive("a plain number", "3.5", NUMBER).between(0.0, 1e15));
 pub const WEIGHT: Type = Type::Measure(&positive("a plain number", "3", NUMBER).between(1e-15, 1e15));
 pub const COST: Type = Type::Measure(&positive("a share", "13%", NUMBER).or_zero());
 pub const DISTANCE: Type = Type::Measure(&positive("a plain number", "1e-6", NUMBER).or_zero());
-pub const FRACTION: Type = Type::Measure(&positive("a share", "40%", NUMBER).between(0.0, 1.0));
 pub const SHARE: Type =
     Type::Measure(&Measure { range: (Excluded(0.0), Excluded(1.0)), ..positive("a share", "5%", NUMBER) });
 pub const CONFIDENCE: Type =

@@ -48,7 +48,7 @@ pub static PROGRAM: BlockSchema = BlockSchema {
 
 static TOLERANCE: BlockSchema = BlockSchema {
     fields: &[
-        field("relative", FRACTION, "How far it may be off, as a share of the right number.").or_number(0.0),
+        field("relative", PORTION, "How far it may be off, as a share of the right number.").or_number(0.0),
         field("absolute", DISTANCE, "How far it may be off, whatever its size.").or_number(0.0),
     ],
     ..block(
@@ -109,7 +109,7 @@ static ON: BlockSchema = BlockSchema {
 };
 
 static REACHES: BlockSchema = BlockSchema {
-    fields: &[field("sdc", FRACTION, "The probability of that.").or_number(0.0)],
+    fields: &[field("sdc", PORTION, "The probability of that.").or_number(0.0)],
     ..block(
         "reaches",
         Head::Names(Type::Member(Member::Function)),

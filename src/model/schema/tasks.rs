@@ -37,7 +37,7 @@ static READS: BlockSchema = BlockSchema {
         field("crash", Type::Probability, "The probability that a wrong bit in it makes the task fail.").or_number(0.0),
         field("file", Type::Text, "Measures both, on this file among the `inputs` or `stdin` of the task's program."),
         field("variable", Type::Text, "Measures both, on the initial value of this variable of the task's program."),
-        field("at", FRACTION, "How far through its run the task last reads it.").or_number(1.0),
+        field("at", PORTION, "How far through its run the task last reads it.").or_number(1.0),
     ],
     blocks: &[&CORRUPTS],
     ..block(
@@ -61,7 +61,7 @@ static CORRUPTS: BlockSchema = BlockSchema {
 static WRITES: BlockSchema = BlockSchema {
     fields: &[
         field("file", Type::Text, "The file that the task's program writes it to, if that is not all of its output."),
-        field("at", FRACTION, "How far through its run the task first writes it.").or_number(0.0),
+        field("at", PORTION, "How far through its run the task first writes it.").or_number(0.0),
     ],
     ..block("writes", Head::Names(Type::Member(Member::Buffer)), "writes filtered", "A buffer that the task writes.")
 };

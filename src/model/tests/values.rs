@@ -185,3 +185,19 @@ fn the_grammar_knows_every_kind() {
         assert_eq!(tree.items.len(), 2, "`{}` does not end an unclosed block", kind.keyword);
     }
 }
+
+#[test]
+fn an_entry_that_changes_nothing_gets_a_warning() {
+    for text in [
+        "system s extends plain { upset RF { main.ir = none } }",
+        "program p extends brake { function main { on any { crash = none } } }",
+        "program p extends brake { args = [\"-v\"] }",
+        "program p extends brake { stop { at = main } }",
+        "program p extends brake { tolerance { relative = 1% } }",
+        "cell c extends sram { sweep { supply = [1 V] } }",
+        "use std.cells\ncell c extends sram6t { subcircuit = \"bit\" }",
+    ] {
+        assert_eq!(codes(&format!("{BASE}{text}")), [Code::NoEffect], "{text}");
+    }
+    assert_eq!(codes("program base { args = [\"-v\"], tolerance { relative = 1% } }"), []);
+}
