@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
-use crate::machine::execute::{Bus, execute};
+use crate::machine::execute::{Bus, Flow, execute};
 use crate::machine::isa::Isa;
 use crate::machine::trap::Trap;
 use crate::machine::uop::{Instruction, LONGEST_INSTRUCTION, Location, Op, Reg, Size};
@@ -85,4 +85,19 @@ fn the_fields_of_an_encoding_are_marked() {
     assert_eq!(fields(Isa::X86_64, 0, &[0x48, 0x83, 0x43, 0x08, 0x01]), (0x07_0001, 0xff_ff00_0000));
     // sw a0, 4(sp)
     assert_eq!(fields(Isa::Rv64gc, 0, &0x00a1_2223u32.to_le_bytes()), (0x01ff_8000, 0xfe00_0f80));
+}
+
+#[test]
+fn a_misaligned_sc_traps_without_a_reservation_too() {
+    const SC_W_A0_A2_A1: u32 = 0x18c5_a52f;
+    for isa in [Isa::Rv64gc, Isa::Rv32imac] {
+        for address in [0x1000, 0x1002, isa.word().truncate(u64::MAX)] {
+            let (mut cpu, mut random) = (isa.reset(0, false), ChaCha8Rng::seed_from_u64(1));
+            cpu[isa.system_call_registers()[1]] = address;
+            let uops = isa.decode(0, &SC_W_A0_A2_A1.to_le_bytes()).unwrap().uops;
+            let mut flows = uops.iter().map(|uop| execute(uop.op, uop, &mut cpu, &mut Noise(&mut random)));
+            let expected = if address == 0x1000 { Ok(Flow::Jump(4)) } else { Err(Trap::Misaligned(address)) };
+            assert_eq!(flows.find(|flow| *flow != Ok(Flow::Next)), Some(expected));
+        }
+    }
 }

@@ -210,13 +210,25 @@ fn difference(case: &Case, ours: &State, theirs: &State) -> Option<String> {
     Some(format!("{:02x?} with status {:x}: {detail}", case.instructions, case.start.words[FLOAT_STATUS]))
 }
 
-/// qemu lets some SSE operands be misaligned, and picks one of two NaNs by the rule of the x87.
-fn allow_for_sse_in_qemu(ours: &mut [State], theirs: &[State], traps: &[Trap]) {
-    let mut traps = traps.iter();
-    for (ours, theirs) in ours.iter_mut().zip(theirs) {
-        if ours.words[ENTRY] == 0 && matches!(traps.next(), Some(Trap::Misaligned(_))) {
+/// qemu lets some SSE operands be misaligned, and the address of an `sc` that has no reservation.
+fn allow_for_misalignment_in_qemu(isa: Isa, cases: &[Case], ours: &mut [State], theirs: &[State], traps: &[Trap]) {
+    let is_sc = |bytes: &Vec<u8>| matches!(bytes[..], [0x2f | 0xaf, _, _, 0x18..0x20]);
+    let trapped = cases.iter().zip(ours).zip(theirs).filter(|((_, ours), _)| ours.words[ENTRY] == 0);
+    for (((case, ours), theirs), trap) in trapped.zip(traps) {
+        let is_lax = match isa {
+            Isa::Armv7 => false,
+            Isa::X86_64 => true,
+            Isa::Rv64gc | Isa::Rv32imac => case.instructions.iter().any(is_sc),
+        };
+        if is_lax && matches!(trap, Trap::Misaligned(_)) {
             *ours = theirs.clone();
         }
+    }
+}
+
+/// qemu picks one of two NaNs by the rule of the x87.
+fn allow_for_sse_nans_in_qemu(ours: &mut [State], theirs: &[State]) {
+    for (ours, theirs) in ours.iter_mut().zip(theirs) {
         for (own, &other) in ours.floats.iter_mut().zip(&theirs.floats) {
             let halves_agree = [0, 32]
                 .map(|at| [*own, other].map(|slot| (slot >> at) as u32))
@@ -237,8 +249,9 @@ fn check(isa: Isa, thumb: bool) {
         let workload = build(isa, &assembly(&mut random, isa, thumb, &cases).unwrap());
         let (output, traps) = run_with_handler(&workload);
         let (mut ours, theirs) = (states(isa, &output), states(isa, &under_qemu(&workload).stdout));
+        allow_for_misalignment_in_qemu(isa, &cases, &mut ours, &theirs, &traps);
         if isa == Isa::X86_64 {
-            allow_for_sse_in_qemu(&mut ours, &theirs, &traps);
+            allow_for_sse_nans_in_qemu(&mut ours, &theirs);
         }
         assert_eq!((ours.len(), theirs.len()), (cases.len(), cases.len()));
         let mut wrong: Vec<String> =

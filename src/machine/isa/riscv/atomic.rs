@@ -13,8 +13,8 @@ pub const RULES: Rules = &[
     }),
     rule("00011-- mmmmm nnnnn 01z ddddd 0101111", |rv| {
         let (address, value) = (Address::at(rv.saved(rv.source('n')), 0), rv.saved(rv.source('m')));
-        rv.leave_unless_reserved(rv.target(), address, rv.next);
         rv.require_aligned(size(rv).bytes(), address);
+        rv.leave_unless_reserved(rv.target(), address, rv.next);
         rv.store(size(rv), address, value);
         require(size(rv).bits() <= rv.word.bits())
     }),
