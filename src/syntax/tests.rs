@@ -1,6 +1,6 @@
 use super::*;
 
-const TIDY: &str = include_str!("../../tests/fuzz/tidy.syra");
+const TIDY: &str = include_str!("../../tests/data/seeds/tidy.syra");
 
 #[test]
 fn tidy_text_is_left_alone() {

@@ -10,12 +10,12 @@ use crate::syntax::{TokenKind, parse, tokens};
 
 const MODELS: [&str; 5] = [
     BASE,
-    include_str!("../../../tests/fuzz/circuits.syra"),
-    include_str!("../../../tests/fuzz/estimators.syra"),
-    include_str!("../../../tests/fuzz/isas.syra"),
-    include_str!("../../../tests/fuzz/tasks.syra"),
+    include_str!("../../../tests/data/seeds/circuits.syra"),
+    include_str!("../../../tests/data/seeds/estimators.syra"),
+    include_str!("../../../tests/data/seeds/isas.syra"),
+    include_str!("../../../tests/data/seeds/tasks.syra"),
 ];
-const LAYOUTS: &str = include_str!("../../../tests/fuzz/tidy.syra");
+const LAYOUTS: &str = include_str!("../../../tests/data/seeds/tidy.syra");
 
 /// Most changes keep the syntax whole, so that they reach the checks.
 fn change(text: &mut String, random: &mut Stream) {
