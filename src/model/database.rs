@@ -122,7 +122,7 @@ impl Database {
 /// A path as messages show it: from the working folder, if it is inside it.
 pub fn display_path(path: &Path) -> String {
     let inside = std::env::current_dir().ok().and_then(|folder| path.strip_prefix(folder).ok());
-    inside.unwrap_or(path).display().to_string()
+    inside.filter(|inside| !inside.as_os_str().is_empty()).unwrap_or(path).display().to_string()
 }
 
 fn read(path: &Path) -> Result<Arc<str>, String> {

@@ -129,6 +129,7 @@ impl Checker<'_> {
                         "list at least one file",
                     );
                 }
+                self.flags_are_apart(block);
                 let flags_folder = match block.list("flags").first().and_then(|flag| flag.text()) {
                     Some(flag) => flag.folder.clone(),
                     None => folder(&sources.place.origin.file).into(),
@@ -155,6 +156,21 @@ impl Checker<'_> {
             inputs: paths("inputs"),
             firmware: self.firmware(block),
         })
+    }
+
+    /// No shell splits them, so `"-DA -DB"` would define `A` alone.
+    fn flags_are_apart(&mut self, program: &Block) {
+        for flag in program.list("flags") {
+            if let Some((_, rest)) = flag.text().and_then(|text| text.written.split_once(" -")) {
+                let message = format!("this is one argument, so `-{rest}` has no effect as a flag");
+                self.error(
+                    Code::NoEffect,
+                    &flag.place,
+                    message,
+                    "give each flag its own quotes, as in `[\"-O2\", \"-g\"]`",
+                );
+            }
+        }
     }
 
     fn function(&mut self, name: &Name, block: &Block, functions: &Members<'_>) -> Option<Function> {

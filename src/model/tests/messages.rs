@@ -120,3 +120,9 @@ fn a_slip_makes_little_noise_and_no_number() {
         assert_eq!(matches!(systems(&db, file)[..], [Some(_)]), errors == 0, "{text}\n{}", rendered(&db, file));
     }
 }
+
+#[test]
+fn the_working_folder_is_named() {
+    let folder = std::env::current_dir().unwrap();
+    assert_eq!(display_path(&folder), folder.display().to_string());
+}

@@ -194,6 +194,7 @@ fn an_entry_that_changes_nothing_gets_a_warning() {
         "program p extends brake { args = [\"-v\"] }",
         "program p extends brake { stop { at = main } }",
         "program p extends brake { tolerance { relative = 1% } }",
+        "program p { sources = [\"a.c\"], flags = [\"-DA -DB\"] }",
         "cell c extends sram { sweep { supply = [1 V] } }",
         "use std.cells\ncell c extends sram6t { subcircuit = \"bit\" }",
     ] {
