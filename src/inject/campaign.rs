@@ -2,18 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{OnceLock, mpsc};
 
 use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::fault_free::FaultFree;
-use super::liveness::{Draw, Fault, Liveness};
+use super::liveness::{Draw, Landed, Liveness};
 use super::monitor::{Monitor, Stage, Stopped};
 use super::record::{Outcome, Record};
-use super::replay::Replayer;
+use super::replay::{Effect, Replayer};
 use super::sampling::{Sampling, ShardId, ShardStore, Verdict, shard_from, shards};
 use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::timed::Hierarchy;
@@ -37,7 +37,7 @@ pub struct Survey {
 
 impl Survey {
     pub fn take(fault_free: &FaultFree, config: &CoreConfig, monitor: &dyn Monitor) -> Result<Survey, Stopped> {
-        let mut liveness = Liveness::new(config, &fault_free.image, &[]);
+        let mut liveness = Liveness::new(config, &fault_free.image, &[], mpsc::channel().0);
         let core = fault_free.time(config, &mut liveness, Stage::Timing, monitor)?;
         let live_byte_cycles = config.arrays().map(|array| (array, liveness.live_byte_cycles(array))).collect();
         Ok(Survey { cycles: core.cycles(), misses: core.misses(), live_byte_cycles })
@@ -83,6 +83,12 @@ pub struct Campaign<'a> {
     pub monitor: &'a dyn Monitor,
 }
 
+/// A drawn fault. Its record says "masked" for as long as it has an effect to replay.
+struct Fault {
+    record: Record,
+    effect: Option<Effect>,
+}
+
 /// An array that needs more faults.
 struct Need {
     array: ArrayId,
@@ -101,7 +107,8 @@ impl Campaign<'_> {
         let mut samples: Vec<Sample> = arrays.iter().map(empty).collect();
         let fixed: Vec<u64> = samples.iter().map(|sample| self.sampling.fixed_trials(sample.live)).collect();
         let (mut found, mut finished) = (BTreeMap::new(), BTreeMap::new());
-        let replayer = OnceLock::new();
+        let made = OnceLock::new();
+        let replayer = || made.get_or_init(|| Replayer::new(self.fault_free));
         loop {
             let extended = samples.iter_mut().zip(&fixed);
             let needs: Vec<Need> =
@@ -118,19 +125,12 @@ impl Campaign<'_> {
                 found.clear();
                 let later = self.missing(&needs, |need| need.find_to, &mut finished);
                 let wanted = due.iter().chain(later.iter().filter(|shard| !due.contains(shard)));
-                let batch = self.batch(wanted.copied());
-                let prepare = || replayer.get_or_init(|| Replayer::new(self.fault_free));
-                found = rayon::join(|| self.find(&batch), prepare).0?;
+                found = self.find(&self.batch(wanted.copied()), due.len(), replayer)?;
             }
             let kept = samples.iter().map(|sample| sample.records.len() as u64).sum::<u64>();
             let total = kept + needs.iter().map(|need| need.run_to - need.have).sum::<u64>();
             let ready = due.iter().filter_map(|shard| found.remove_entry(shard)).collect();
-            finished.extend(self.replay(
-                replayer.get_or_init(|| Replayer::new(self.fault_free)),
-                ready,
-                kept,
-                total,
-            )?);
+            finished.extend(self.replay(replayer(), ready, kept, total)?);
         }
     }
 
@@ -139,7 +139,7 @@ impl Campaign<'_> {
         let replayer = Replayer::new(self.fault_free);
         while !shards.is_empty() {
             let batch = self.batch(shards.iter().copied());
-            self.replay(&replayer, self.find(&batch)?.into_iter().collect(), 0, 0)?;
+            self.replay(&replayer, self.find(&batch, batch.len(), || &replayer)?.into_iter().collect(), 0, 0)?;
             shards = &shards[batch.len()..];
         }
         Ok(())
@@ -205,15 +205,40 @@ impl Campaign<'_> {
         wanted.take_while(fits).collect()
     }
 
-    /// Draws the shards' faults, and meets them in a timed run.
-    fn find(&self, batch: &[ShardId]) -> Result<BTreeMap<ShardId, Vec<Fault>>, Stopped> {
+    /// Draws the shards' faults, and meets them in a timed run. That run takes one thread, so meanwhile the others
+    /// replay what it has met of the first `due` shards. The rest is replayed shard by shard, so that each is stored soon.
+    fn find<'r>(
+        &self,
+        batch: &[ShardId],
+        due: usize,
+        replayer: impl FnOnce() -> &'r Replayer<'r> + Send,
+    ) -> Result<BTreeMap<ShardId, Vec<Fault>>, Stopped> {
+        let size = |&(_, start): &ShardId| shard_from(start).count();
         let draws: Vec<Draw> = batch.iter().flat_map(|&(array, start)| self.draws(array, shard_from(start))).collect();
-        let mut liveness = Liveness::new(self.config, &self.fault_free.image, &draws);
-        if !draws.is_empty() {
-            self.fault_free.time(self.config, &mut liveness, Stage::Sampling, self.monitor)?;
+        let (due, all_met) = (batch.iter().take(due).map(size).sum::<usize>(), AtomicBool::new(false));
+        let (sender, receiver) = mpsc::channel();
+        let meet = || {
+            let mut liveness = Liveness::new(self.config, &self.fault_free.image, &draws, sender);
+            let run = self.fault_free.time(self.config, &mut liveness, Stage::Sampling, self.monitor);
+            all_met.store(true, Ordering::Relaxed);
+            run.map(|_| liveness.into_records())
+        };
+        let replay_ahead = || {
+            let replayer = replayer();
+            let take = |Landed { draw, instruction, effect }| match draw < due && !all_met.load(Ordering::Relaxed) {
+                true => (draw, replayer.outcome(instruction, effect), None),
+                false => (draw, (Outcome::Masked, 0), Some(effect)),
+            };
+            receiver.into_iter().par_bridge().map(take).collect::<Vec<_>>()
+        };
+        let (records, landed) = rayon::join(meet, replay_ahead);
+        let mut faults = Vec::from_iter(records?.into_iter().map(|record| Fault { record, effect: None }));
+        for (draw, ending, effect) in landed {
+            let fault = &mut faults[draw];
+            ((fault.record.outcome, fault.record.wrong_points), fault.effect) = (ending, effect);
         }
-        let mut faults = liveness.into_faults().into_iter();
-        Ok(batch.iter().map(|&shard| (shard, faults.by_ref().take(shard_from(shard.1).count()).collect())).collect())
+        let mut faults = faults.into_iter();
+        Ok(batch.iter().map(|shard| (*shard, faults.by_ref().take(size(shard)).collect())).collect())
     }
 
     fn draws(&self, array: ArrayId, trials: Range<u64>) -> impl Iterator<Item = Draw> {

@@ -5,6 +5,7 @@
 //! on it, meets each point's fault just as it is read or copied. Neither keeps a trace.
 
 use std::ops::Range;
+use std::sync::mpsc::Sender;
 
 use super::follow::{FirstRead, Follower};
 use super::moving::Moving;
@@ -24,10 +25,11 @@ pub struct Draw {
     pub bit: u8,
 }
 
-/// A drawn fault. Its record says "masked" until its effect, if it has one, has been replayed.
-pub struct Fault {
-    pub record: Record,
-    pub effect: Option<Effect>,
+/// A drawn fault that is read, after `instruction` instructions.
+pub struct Landed {
+    pub draw: usize,
+    pub instruction: u64,
+    pub effect: Effect,
 }
 
 /// A draw that has been met.
@@ -86,7 +88,8 @@ pub struct Liveness<'a> {
 struct Found<'a> {
     image: &'a Image,
     draws: &'a [Draw],
-    faults: Vec<Option<Fault>>,
+    records: Vec<Option<Record>>,
+    landed: Sender<Landed>,
 }
 
 impl Found<'_> {
@@ -102,25 +105,25 @@ impl Found<'_> {
             outcome: Outcome::Masked,
             wrong_points: 0,
         };
-        self.faults[hit.draw] = Some(Fault { record, effect: None });
+        self.records[hit.draw] = Some(record);
     }
 
     fn cycle(&self, draw: usize) -> u64 {
-        self.faults[draw].as_ref().map_or(0, |fault| fault.record.cycle)
+        self.records[draw].as_ref().map_or(0, |record| record.cycle)
     }
 
     fn moved(&mut self, draw: usize, to: Place) {
-        if let Some(fault) = &mut self.faults[draw] {
-            fault.record.moved_to = holder(to);
+        if let Some(record) = &mut self.records[draw] {
+            record.moved_to = holder(to);
         }
     }
 
     fn land(&mut self, draw: usize, from: Holder, (instruction, pc): (u64, u64), model: FaultModel, effect: Effect) {
-        let Some(fault) = &mut self.faults[draw] else { return };
+        let Some(record) = &mut self.records[draw] else { return };
         let function = self.image.symbols.function_at(pc).map(str::to_owned);
-        fault.record.landing = Some(Landing { from, instruction, pc, function, model });
-        fault.record.moved_to.take_if(|_| from == Holder::Array(self.draws[draw].array));
-        fault.effect = Some(effect);
+        record.landing = Some(Landing { from, instruction, pc, function, model });
+        record.moved_to.take_if(|_| from == Holder::Array(self.draws[draw].array));
+        self.landed.send(Landed { draw, instruction, effect }).expect("the receiver outlives the run");
     }
 }
 
@@ -141,7 +144,8 @@ fn model_of(reader: Reader, address: u64, bit: u8) -> (FaultModel, FirstRead) {
 }
 
 impl<'a> Liveness<'a> {
-    pub fn new(config: &'a CoreConfig, image: &'a Image, draws: &'a [Draw]) -> Liveness<'a> {
+    /// Each fault goes to `landed` as soon as it is read, so that its replay need not wait for the run's end.
+    pub fn new(config: &'a CoreConfig, image: &'a Image, draws: &'a [Draw], landed: Sender<Landed>) -> Liveness<'a> {
         let line = |array: ArrayId| {
             let on_line = draws.iter().enumerate().filter(|(_, draw)| draw.array == array);
             let mut ahead: Vec<_> = on_line.map(|(index, draw)| (draw.position, index)).collect();
@@ -162,7 +166,7 @@ impl<'a> Liveness<'a> {
             hits: Vec::new(),
             draining: Vec::new(),
             moving: Moving::default(),
-            faults: Found { image, draws, faults: draws.iter().map(|_| None).collect() },
+            faults: Found { image, draws, records: vec![None; draws.len()], landed },
         }
     }
 
@@ -174,12 +178,12 @@ impl<'a> Liveness<'a> {
         }
     }
 
-    /// The fault of each draw, in order.
+    /// The record of each draw, in order. All say "masked", since none has been replayed.
     ///
     /// # Panics
     /// If a draw lay past the end of its line.
-    pub fn into_faults(self) -> Vec<Fault> {
-        self.faults.faults.into_iter().map(|fault| fault.expect("a timed run repeats exactly")).collect()
+    pub fn into_records(self) -> Vec<Record> {
+        self.faults.records.into_iter().map(|record| record.expect("a timed run repeats exactly")).collect()
     }
 
     /// Closes the intervals of bytes that are read from a cache, and starts to follow the faults in them.

@@ -59,19 +59,27 @@ pub struct RunSummary {
 }
 
 impl RunSummary {
-    fn new(fault_free: &FaultFree, cycles: Option<u64>, misses: Vec<u64>) -> RunSummary {
-        let missing_files = fault_free.end.os.missing_files();
-        let profile = cycles.map(|_| fault_free.profile()).unwrap_or_default();
+    fn untimed(fault_free: &FaultFree) -> RunSummary {
         RunSummary {
             instructions: fault_free.instructions(),
             exit: fault_free.exit,
-            cycles,
-            misses,
-            missing_files,
-            profile,
+            cycles: None,
+            misses: Vec::new(),
+            missing_files: fault_free.end.os.missing_files(),
+            profile: BTreeMap::new(),
             stdout: super::mutants::output_key(&fault_free.end.os.stdout()),
             untyped: fault_free.untyped.clone(),
         }
+    }
+
+    fn timed(fault_free: &FaultFree, core: &CoreConfig, monitor: &dyn Monitor) -> Result<RunSummary, Stopped> {
+        let (core, profile) = (fault_free.time(core, &mut (), Stage::Timing, monitor)?, fault_free.profile());
+        Ok(RunSummary {
+            cycles: Some(core.cycles()),
+            misses: core.misses(),
+            profile,
+            ..RunSummary::untimed(fault_free)
+        })
     }
 }
 
@@ -113,10 +121,10 @@ impl RunJob {
         }
         self.core.iter().try_for_each(|core| core.check(self.workload.isa))?;
         let fault_free = FaultFree::run(&self.workload)?;
-        let timed =
-            self.core.as_ref().map(|core| fault_free.time(core, &mut (), Stage::Timing, monitor)).transpose()?;
-        let misses = timed.as_ref().map(|core| core.misses()).unwrap_or_default();
-        let summary = RunSummary::new(&fault_free, timed.map(|core| core.cycles()), misses);
+        let summary = match &self.core {
+            Some(core) => RunSummary::timed(&fault_free, core, monitor)?,
+            None => RunSummary::untimed(&fault_free),
+        };
         let value = RunResult { summary, stdout: fault_free.end.os.stdout(), files: fault_free.end.os.written_files() };
         for (bytes, index) in [&value.stdout].into_iter().chain(value.files.values()).zip(0..) {
             store.put_blob(&key.part("output", index), bytes)?;
@@ -213,8 +221,11 @@ impl CampaignJob {
         self.measure(
             Entries { work: Some((&work, monitor)), ..self.entries("replay", store) },
             |fault_free, entries| {
-                let (arrays, survey) = self.with_campaign(fault_free, entries, monitor, |it| it.run(&self.arrays))?;
-                Ok(Measured { summary: RunSummary::new(fault_free, Some(survey.cycles), survey.misses), arrays })
+                let campaign = || self.with_campaign(fault_free, entries, monitor, |it| it.run(&self.arrays));
+                let (result, profile) = rayon::join(campaign, || fault_free.profile());
+                let (arrays, Survey { cycles, misses, .. }) = result?;
+                let summary = RunSummary { cycles: Some(cycles), misses, profile, ..RunSummary::untimed(fault_free) };
+                Ok(Measured { summary, arrays })
             },
         )
     }
@@ -223,11 +234,12 @@ impl CampaignJob {
     pub fn validate(&self, store: &Store, monitor: &dyn Monitor) -> Result<Fetched<Measured<Tally>>, HardwareError> {
         let work = || Work::Injection(self.clone());
         self.measure(Entries { work: Some((&work, monitor)), ..self.entries("plain", store) }, |fault_free, entries| {
-            let timed = fault_free.time(&self.core, &mut (), Stage::Timing, monitor)?;
-            let (config, sampling, job, cycles) = (&self.core, self.sampling, &entries.key.to_string(), timed.cycles());
+            let summary = RunSummary::timed(fault_free, &self.core, monitor)?;
+            let (config, sampling, job) = (&self.core, self.sampling, &entries.key.to_string());
+            let cycles = summary.cycles.expect("the run was timed");
             let arrays =
                 Injection { fault_free, config, cycles, sampling, job, store: entries, monitor }.run(&self.arrays)?;
-            Ok(Measured { summary: RunSummary::new(fault_free, Some(cycles), timed.misses()), arrays })
+            Ok(Measured { summary, arrays })
         })
     }
 
