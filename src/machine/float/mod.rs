@@ -115,13 +115,13 @@ fn execute_in_full(op: FloatOp, [raw_a, raw_b]: [u64; 2], [a, b, c]: [u64; 3], o
 }
 
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
     use super::*;
 
     /// Values with few bits set, so that results are often exact, and of any magnitude.
-    fn sample(random: &mut ChaCha8Rng, format: Format) -> u64 {
+    pub fn sample(random: &mut ChaCha8Rng, format: Format) -> u64 {
         let fraction = random.random::<u64>() << random.random_range(0..=format.fraction_bits());
         let bias = format.max_exponent() as u64;
         let near = [0, 3, bias / 2, bias, bias, bias, 2 * bias - 3][random.random_range(0..7)];

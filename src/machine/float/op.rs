@@ -70,11 +70,11 @@ impl Rounding {
 }
 
 impl Format {
-    pub(super) const fn fraction_bits(self) -> u32 {
+    pub const fn fraction_bits(self) -> u32 {
         [10, 23, 52][self as usize]
     }
 
-    pub(super) const fn max_exponent(self) -> i32 {
+    pub const fn max_exponent(self) -> i32 {
         [15, 127, 1023][self as usize]
     }
 
@@ -164,12 +164,12 @@ impl FloatOp {
     }
 
     #[inline(always)]
-    pub(super) fn format(self) -> Format {
+    pub fn format(self) -> Format {
         if self.mode & 1 == 0 { Format::Single } else { Format::Double }
     }
 
     #[inline(always)]
-    pub(super) fn dialect(self) -> Dialect {
+    pub fn dialect(self) -> Dialect {
         match (self.mode >> 1) & 3 {
             0 => Dialect::Arm,
             1 => Dialect::RiscV,
@@ -178,18 +178,18 @@ impl FloatOp {
     }
 
     #[inline(always)]
-    pub(super) fn rounding_under(self, status: u64) -> Rounding {
+    pub fn rounding_under(self, status: u64) -> Rounding {
         let fixed = u64::from((self.mode >> 3) & 7).checked_sub(1);
         Rounding::numbered(fixed.unwrap_or(status >> super::status::ROUNDING_AT))
     }
 
     #[inline(always)]
-    pub(super) fn negates_product(self) -> bool {
+    pub fn negates_product(self) -> bool {
         self.mode & 0x40 != 0
     }
 
     #[inline(always)]
-    pub(super) fn negates_addend(self) -> bool {
+    pub fn negates_addend(self) -> bool {
         self.mode & 0x80 != 0
     }
 
@@ -199,7 +199,7 @@ impl FloatOp {
 
     /// The bit at which the destination (0) or an operand (1 to 3) starts.
     #[inline(always)]
-    pub(super) fn half_at(self, position: u8) -> u32 {
+    pub fn half_at(self, position: u8) -> u32 {
         u32::from((self.operands >> position) & 1) * 32
     }
 }

@@ -178,6 +178,7 @@ impl Emitter {
                     ; mov ecx, eax; and ecx, 2 * (ENTRIES as i32 - 1); jmp QWORD [r15 + rcx * 4]
                 );
             }
+            Op::Float(op) if self.float(index, op, uop) => {}
             _ if self.operation(uop) => {}
             _ => self.interpret(index),
         }
@@ -207,7 +208,7 @@ impl Emitter {
     }
 
     /// The labels of a step's way through the interpreter, and of its way back.
-    fn slow_path(&mut self, step: u32, reload: Option<Reg>) -> (DynamicLabel, DynamicLabel) {
+    pub fn slow_path(&mut self, step: u32, reload: Option<Reg>) -> (DynamicLabel, DynamicLabel) {
         let back = self.code.new_dynamic_label();
         self.comparison = None;
         (self.aside(Aside::Interpret { step, back, reload }), back)

@@ -9,6 +9,7 @@
 mod branches;
 mod dead_flags;
 mod emit;
+mod float;
 mod operations;
 #[cfg(test)]
 mod tests;

@@ -7,6 +7,7 @@ use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
 use super::super::{Unwatched, interpret};
 use super::*;
+use crate::machine::float::{self, Dialect, FloatOp, Format, Kind, Rounding, status};
 use crate::machine::memory::{Access, Memory, SystemMemory};
 use crate::machine::uop::{Compare, Condition, Op, Reg, Size, Uop, flag};
 
@@ -155,4 +156,57 @@ fn translated_blocks_show_a_watch_the_same_accesses() {
     let mut watches = [Counting(0); 2];
     compare(2, &mut watches);
     assert!(watches[0] == watches[1] && watches[0].0 > 100, "{watches:?}");
+}
+
+fn float_op(random: &mut ChaCha8Rng, format: Format) -> FloatOp {
+    use Kind::*;
+    let arithmetic = [Add, Subtract, Multiply, Divide, FusedMultiplyAdd, MultiplyThenAdd];
+    let others = [CopySign, CopyOppositeSign, XorSign, Compare, CompareSignaling, Min];
+    let kind = *if random.random_bool(0.8) { arithmetic } else { others }.choose(random).unwrap();
+    let dialect = *[Dialect::Arm, Dialect::RiscV, Dialect::X86].choose(random).unwrap();
+    FloatOp::new(kind, format, dialect)
+        .rounding(*[None, None, None, Some(Rounding::NearestEven), Some(Rounding::Up)].choose(random).unwrap())
+        .negating(random.random(), random.random())
+        .upper_halves([(); 4].map(|()| dialect != Dialect::RiscV && random.random()))
+}
+
+fn float_slot(random: &mut ChaCha8Rng, format: Format) -> u64 {
+    let mut value = || match random.random_range(0..12) {
+        0 => random.random::<u64>() & format.sign(),
+        1 => !0 >> format.sign().leading_zeros(),
+        _ => float::tests::sample(random, format),
+    };
+    let (low, high) = (value(), value());
+    match format {
+        Format::Double => low,
+        _ => low | if random.random() { float::NAN_BOX } else { high << 32 },
+    }
+}
+
+#[test]
+fn translated_floating_point_gives_the_same_bits_and_exceptions() {
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    let (mut native, mut all, mut memory) = (Native::new(Isa::Armv7, false), Vec::new(), Memory::default());
+    let modes = [0, 0, 0, 0, 1 << status::ROUNDING_AT, status::FLUSH_INPUTS, status::FLUSH_RESULTS];
+    for _ in 0..2_000 {
+        let (first, format) = (all.len(), *[Format::Single, Format::Double].choose(&mut random).unwrap());
+        for _ in 0..random.random_range(1..3) {
+            let [d, a, b, c] = [(); 4].map(|()| Reg::float(random.random_range(0..4)));
+            let uop = Uop { op: Op::Float(float_op(&mut random, format)), d, a, b, c, imm: 0 };
+            all.push(Step { uop, instructions: 1 });
+        }
+        all.push(Step { uop: Uop { imm: 0xa000, ..Uop::new(Op::Jump) }, instructions: 1 });
+        assert!(native.prepare(START, Block::of_steps(START, first, all.len() - first), &all));
+        for _ in 0..50 {
+            let mut before = Cpu::new(START);
+            (0..4).for_each(|number| before[Reg::float(number)] = float_slot(&mut random, format));
+            before[Reg::FLOAT_STATUS] = modes.choose(&mut random).unwrap() | (random.random::<u64>() & status::INEXACT);
+            let (mut translated, mut interpreted, watch) = (before.clone(), before.clone(), &mut Unwatched);
+            let mut bus = FastBus::new(&mut memory, watch, Size::Word);
+            native.run(&mut translated, &mut bus, &all, &mut 100).unwrap();
+            interpret(&all, first, &mut interpreted, &mut bus, &mut 100).unwrap();
+            let uops = all[first..].iter().map(|step| step.uop);
+            assert!(translated == interpreted, "{:x?} on {before:x?}", Vec::from_iter(uops));
+        }
+    }
 }
