@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::monitor::Stopped;
 use crate::machine::config::ArrayId;
-use crate::stats::clopper_pearson;
+use crate::stats::{clopper_pearson, normal_quantile};
 
 /// Any array with live bits gets this many faults.
 const FEWEST: u64 = 100;
@@ -90,11 +90,13 @@ impl Sampling {
     /// The fewest trials, in whole shards, that meet `margin` whatever they show, where `live` of all faults are sampled.
     /// Being fixed before any outcome is known, that size cannot bias the interval.
     pub fn trials_for_margin(&self, margin: f64, live: f64) -> u64 {
-        let ends: Vec<u64> = shards(0, MOST).map(|shard| shard.end).filter(|&end| end >= FEWEST).collect();
+        // The exact interval is wider than the normal one, so the search starts a little below what that needs.
+        let normal = (normal_quantile(self.confidence) * live / margin / 2.0).powi(2);
+        let mut ends = shards(0, MOST).map(|shard| shard.end).filter(|&end| end >= FEWEST.max((0.98 * normal) as u64));
         // The interval reaches furthest at a share a little under one half.
         let too_few =
             |&trials: &u64| (40..=50).any(|percent| live * self.reach(trials * percent / 100, trials) > margin);
-        ends.get(ends.partition_point(too_few)).copied().unwrap_or(MOST)
+        ends.find(|trials| !too_few(trials)).unwrap_or(MOST)
     }
 
     /// The trials of a method that samples every fault, and whose sample is fixed beforehand.

@@ -1,5 +1,7 @@
 //! The cycle in which each operation is fetched, dispatched, issued and committed, computed in program order.
 
+use std::ops::Range;
+
 use super::plan::Padded;
 use super::predictor::ResolvedAt;
 use crate::machine::config::CoreConfig;
@@ -56,7 +58,8 @@ impl Stage {
 #[derive(Clone, Copy, Default)]
 struct Bookings {
     cycle: u64,
-    busy: [u8; 8],
+    /// A byte for each unit.
+    busy: u64,
 }
 
 #[derive(Clone)]
@@ -81,6 +84,8 @@ pub struct Pipeline {
     oldest: usize,
     ready: [u64; 256],
     calendar: [Bookings; CALENDAR],
+    /// For each unit, cycles in which it was last found to be fully booked, so that no search walks them again.
+    full: [Range<u64>; 5],
     /// Dividers are not pipelined. When the integer one and the floating-point one are free.
     dividers: [u64; 2],
 }
@@ -105,6 +110,7 @@ impl Pipeline {
             oldest: 0,
             ready: [0; 256],
             calendar: [Bookings::default(); CALENDAR],
+            full: Default::default(),
             dividers: [0; 2],
         }
     }
@@ -159,16 +165,8 @@ impl Pipeline {
         if !self.out_of_order {
             cycle = cycle.max(self.in_order_issue.cycle + u64::from(self.in_order_issue.passed >= self.width));
         }
-        loop {
-            let bookings = &mut self.calendar[cycle as usize % CALENDAR];
-            if bookings.cycle != cycle {
-                *bookings = Bookings { cycle, busy: [0; 8] };
-            }
-            if bookings.busy[unit as usize] < self.units[unit as usize] {
-                bookings.busy[unit as usize] += 1;
-                break;
-            }
-            cycle += 1;
+        if !self.book(unit, cycle) {
+            cycle = self.book_later(unit, cycle);
         }
         if let Some(divider) = divider {
             self.dividers[divider] = cycle + latency;
@@ -179,6 +177,29 @@ impl Pipeline {
             self.dispatch.cycle = self.dispatch.cycle.max(cycle - 1);
         }
         (cycle, cycle + latency)
+    }
+
+    /// Takes one of the units in that cycle, if one is free.
+    #[inline(always)]
+    fn book(&mut self, unit: Unit, cycle: u64) -> bool {
+        let bookings = &mut self.calendar[cycle as usize % CALENDAR];
+        // With no branch, since whether a cycle is new is hard to predict.
+        let busy = std::hint::select_unpredictable(bookings.cycle == cycle, bookings.busy, 0);
+        let at = 8 * unit as u32;
+        let is_free = ((busy >> at) as u8) < self.units[unit as usize];
+        *bookings = Bookings { cycle, busy: busy + (u64::from(is_free) << at) };
+        is_free
+    }
+
+    #[inline(always)]
+    fn book_later(&mut self, unit: Unit, taken: u64) -> u64 {
+        let known = self.full[unit as usize].clone();
+        let mut full = if known.contains(&taken) { known } else { taken..taken + 1 };
+        while !self.book(unit, full.end) {
+            full.end += 1;
+        }
+        self.full[unit as usize] = full.clone();
+        full.end
     }
 
     /// An operation's `results` exist from `cycle` on.

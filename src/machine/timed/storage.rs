@@ -58,13 +58,18 @@ impl<P: Probe> Storage<'_, P> {
     /// The first of those bytes, lowest first. Any that lie past the end of the line mean nothing.
     #[inline(always)]
     pub fn leading(&mut self, place: Place, address: u64) -> u128 {
-        let Place::Line(access) = place else { return leading_bytes(self.view(place, address)) };
+        let Place::Line(access) = place else { return self.leading_uncached(place, address) };
         let cache = &mut self.bytes.caches[access.cache];
         if let Some(line) = cache.get_mut(access.start..access.start + access.length) {
             self.probe.before_line_access(access.cache, access.start, access.cycle, line);
         }
         let offset = access.offset(address);
-        leading_bytes(&cache[offset..offset + LEADING])
+        u128::from_le_bytes(cache[offset..offset + LEADING].try_into().expect("the range has that length"))
+    }
+
+    #[cold]
+    fn leading_uncached(&mut self, place: Place, address: u64) -> u128 {
+        leading_bytes(self.view(place, address))
     }
 
     #[inline(always)]
