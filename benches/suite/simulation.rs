@@ -1,6 +1,6 @@
 //! The speed of the two cores and of campaigns.
 
-use crate::timing::{Folder, best, number};
+use crate::timing::{Folder, best_in_turns, number};
 
 const ARM: &str = "arm-linux-gnueabihf";
 /// gem5 24's recorded costs: instructions a second, and CPU seconds for 9,215 faults. Its machine ran `CALIBRATION`
@@ -32,6 +32,13 @@ fn model(isa: &str, large: bool, system: &str) -> String {
     )
 }
 
+/// A folder with an ARM program in it.
+fn built(source: &str, flags: &[&str]) -> Folder {
+    let folder = Folder::with_models();
+    folder.compile(ARM, source, flags);
+    folder
+}
+
 pub fn fast_core() {
     let folder = Folder::with_models();
     let targets = [
@@ -45,8 +52,8 @@ pub fn fast_core() {
         let order = if isa == "rv32imac" { "-DN=150" } else { "-DN=300" };
         for (source, size) in [CALIBRATION, ("programs/aes.c", "-DBLOCKS=100000"), ("reference/matmul.c", order)] {
             folder.compile(target, source, &[flags, &[size]].concat());
-            let ours = best(2, || folder.syra("run --fast --system bench", &model(isa, false, "")));
-            let theirs = best(2, || folder.time(qemu, &["program"]));
+            let ours = || folder.syra("run --fast --system bench", &model(isa, false, ""));
+            let [ours, theirs] = best_in_turns(3, [&ours, &|| folder.time(qemu, &["program"])]);
             let run = &ours.json()["systems"][0]["run"];
             assert_eq!(run["stdout"], *String::from_utf8_lossy(&theirs.stdout));
             let millions = number(&run["instructions"]) / 1e6;
@@ -60,44 +67,48 @@ pub fn fast_core() {
 }
 
 pub fn against_gem5() {
-    let folder = Folder::with_models();
-    folder.compile(ARM, CALIBRATION.0, &[CALIBRATION.1]);
-    let slower = best(5, || folder.time("qemu-arm", &["program"])).cpu_seconds / GEM5_CALIBRATION;
-    println!("this machine takes {slower:.2} times as long as gem5's");
+    let (calibration, model) = (built(CALIBRATION.0, &[CALIBRATION.1]), model("armv7", false, ""));
     for ((name, rate, cost), long) in GEM5.into_iter().zip(["-DCOUNT=150000", "-DN=150"]) {
-        let (source, model) = (format!("reference/{name}.c"), model("armv7", false, ""));
-        folder.compile(ARM, &source, &[long]);
-        let run = best(2, || folder.syra("run --system bench", &model));
+        let [long, short] = [&[long][..], &[]].map(|flags| built(&format!("reference/{name}.c"), flags));
+        let [qemu, run, campaign] = best_in_turns(
+            7,
+            [&|| calibration.time("qemu-arm", &["program"]), &|| long.syra("run --system bench", &model), &|| {
+                short.syra("analyze --system bench", &model)
+            }],
+        );
+        let slower = qemu.cpu_seconds / GEM5_CALIBRATION;
+        println!("this machine takes {slower:.2} times as long as gem5's");
         let ours = number(&run.json()["systems"][0]["run"]["instructions"]) / run.cpu_seconds;
         println!(
             "{name}, timed core: {:.1} M instructions a second, {:.0} times gem5's",
             ours / 1e6,
             ours / rate * slower
         );
-        folder.compile(ARM, &source, &[]);
-        let ours = best(3, || folder.syra("analyze --system bench", &model)).cpu_seconds;
+        let ours = campaign.cpu_seconds;
         println!("{name}, campaign: {ours:.2} CPU s, 1/{:.0} of gem5's {:.0} s", cost * slower / ours, cost * slower);
     }
 }
 
 pub fn campaign() {
-    let (folder, plain) = (Folder::with_models(), model("armv7", true, ""));
-    let mut times = Vec::new();
-    for (blocks, jobs) in [(2120, 1), (2120, 2), (21200, 2)] {
-        folder.compile(ARM, "programs/aes.c", &[&format!("-DBLOCKS={blocks}")]);
-        let cost = folder.syra(&format!("analyze --system bench --jobs {jobs}"), &plain);
-        let millions = number(&cost.json()["systems"][0]["run"]["instructions"]) / 1e6;
-        println!("AES, {millions:.1} M instructions, {jobs} threads: {:.2} s, {:.0} MiB", cost.seconds, cost.peak_mib);
-        times.push(cost.seconds);
-    }
-    println!("ten times the length takes {:.1} times as long", times[2] / times[1]);
-    let edited = folder.again("analyze --system bench", &model("armv7", true, "protect L2 with secded"));
+    let (plain, analyze) = (model("armv7", true, ""), |jobs: u32| format!("analyze --system bench --jobs {jobs}"));
+    let on_one_and_two = |name: &str, folder: &Folder, model: &str| {
+        let [one, two] = best_in_turns(3, [&|| folder.syra(&analyze(1), model), &|| folder.syra(&analyze(2), model)]);
+        let millions = number(&two.json()["systems"][0]["run"]["instructions"]) / 1e6;
+        println!(
+            "{name}, {millions:.1} M instructions: {:.2} s and {:.0} MiB on two threads, {:.2} times as fast as one",
+            two.seconds,
+            two.peak_mib,
+            one.seconds / two.seconds
+        );
+        two.seconds
+    };
+    let [short, long] = ["-DBLOCKS=2120", "-DBLOCKS=21200"].map(|size| built("programs/aes.c", &[size]));
+    let [shorter, longer] = [&short, &long].map(|folder| on_one_and_two("AES", folder, &plain));
+    println!("ten times the length takes {:.1} times as long", longer / shorter);
+    let edited = long.again("analyze --system bench", &model("armv7", true, "protect L2 with secded"));
     println!("after editing a protection: {:.0} ms", 1000.0 * edited.seconds);
 
-    folder.compile(ARM, "reference/sort.c", &["-DCOUNT=8000"]);
-    let long = model("armv7", false, "").replace("margin = 3%", "margin = 1%");
-    let [one, two] = [1, 2].map(|jobs| folder.syra(&format!("analyze --system bench --jobs {jobs}"), &long).seconds);
-    println!("sort at 1 point: {one:.2} s on one thread, {:.2} times as fast on two", one / two);
+    on_one_and_two("AES at 1 point", &short, &plain.replace("margin = 3%", "margin = 1%"));
 }
 
 /// Trials of the switchable build, with its one compilation counted, against compiling and running single mutants.

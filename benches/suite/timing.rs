@@ -65,9 +65,17 @@ impl Folder {
     }
 }
 
-/// The run with the least CPU time.
-pub fn best(runs: usize, run: impl Fn() -> Cost) -> Cost {
-    (0..runs).map(|_| run()).min_by(|a, b| a.cpu_seconds.total_cmp(&b.cpu_seconds)).unwrap()
+/// The quickest run of each. They take turns, so that a busy spell of the machine hits them alike.
+pub fn best_in_turns<const N: usize>(rounds: usize, runs: [&dyn Fn() -> Cost; N]) -> [Cost; N] {
+    let mut best = runs.map(|run| run());
+    for _ in 1..rounds {
+        for (best, cost) in best.iter_mut().zip(runs.map(|run| run())) {
+            if cost.seconds < best.seconds {
+                *best = cost;
+            }
+        }
+    }
+    best
 }
 
 pub fn number(value: &Value) -> f64 {
