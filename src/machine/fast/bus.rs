@@ -8,8 +8,11 @@ use crate::machine::pages::PAGE;
 use crate::machine::trap::Trap;
 use crate::machine::uop::Size;
 
-const SLOTS: usize = 256;
-const _: () = assert!(SLOTS == 256 && PAGE == 4096);
+/// The slots of a bus that translated code may use.
+const MANY_SLOTS: usize = 256;
+const _: () = assert!(MANY_SLOTS == 256 && PAGE == 4096);
+/// For one instruction, which would take far less time than clearing large tables. Neighbouring pages need two.
+pub const FEW_SLOTS: usize = 2;
 
 /// Translated code reads these too, so it relies on their layout and number.
 #[derive(Clone, Copy)]
@@ -24,7 +27,7 @@ const EMPTY: Slot = Slot { page: u64::MAX, bytes: std::ptr::null_mut() };
 
 /// Borrows the memory exclusively, so no page can be shared, moved or freed behind the pointers' backs. The one thing
 /// that does move a page here, the first write to a shared one, renews that page's slots.
-pub struct FastBus<'a, W> {
+pub struct FastBus<'a, W, const SLOTS: usize = MANY_SLOTS> {
     memory: &'a mut Memory,
     pub watch: &'a mut W,
     address_mask: u64,
@@ -34,20 +37,21 @@ pub struct FastBus<'a, W> {
 }
 
 #[inline(always)]
-fn slot_of(address: u64) -> usize {
+fn slot_of<const SLOTS: usize>(address: u64) -> usize {
+    const { assert!(SLOTS >= FEW_SLOTS) };
     (address / PAGE) as usize % SLOTS
 }
 
 /// The host address of an access, if the table has its page. One that crosses into the next page never matches, since
 /// that page belongs to another slot.
 #[inline(always)]
-fn translate(table: &[Slot; SLOTS], address: u64, size: Size) -> Option<*mut u8> {
-    let slot = &table[slot_of(address)];
+fn translate<const SLOTS: usize>(table: &[Slot; SLOTS], address: u64, size: Size) -> Option<*mut u8> {
+    let slot = &table[slot_of::<SLOTS>(address)];
     let last = address.wrapping_add(size.bytes() as u64 - 1);
     (slot.page == last / PAGE).then(|| slot.bytes.wrapping_add((address % PAGE) as usize))
 }
 
-impl<'a, W: Watch> FastBus<'a, W> {
+impl<'a, W: Watch, const SLOTS: usize> FastBus<'a, W, SLOTS> {
     /// The offsets of the tables of readable and of writable pages.
     #[cfg(all(target_arch = "x86_64", unix))]
     pub const TABLES: [usize; 2] = [std::mem::offset_of!(Self, readable), std::mem::offset_of!(Self, writable)];
@@ -64,7 +68,7 @@ impl<'a, W: Watch> FastBus<'a, W> {
     fn shared_slot(&self, address: u64) -> Slot {
         let page = address / PAGE;
         // Taking a new reference to a page would invalidate the pointer that writes to it.
-        match self.writable[slot_of(address)] {
+        match self.writable[slot_of::<SLOTS>(address)] {
             slot if slot.page == page => slot,
             _ => Slot { page, bytes: self.memory.pages.page(address).as_ptr().cast_mut() },
         }
@@ -90,7 +94,7 @@ impl<'a, W: Watch> FastBus<'a, W> {
     fn load_slowly(&mut self, address: u64, size: Size) -> Result<u64, Trap> {
         let mut bytes = [0; 8];
         self.memory.read(address, &mut bytes[..size.bytes()])?;
-        self.readable[slot_of(address)] = self.shared_slot(address);
+        self.readable[slot_of::<SLOTS>(address)] = self.shared_slot(address);
         Ok(u64::from_le_bytes(bytes))
     }
 
@@ -98,15 +102,16 @@ impl<'a, W: Watch> FastBus<'a, W> {
     fn store_slowly(&mut self, address: u64, size: Size, value: u64) -> Result<(), Trap> {
         self.memory.write(address, &value.to_le_bytes()[..size.bytes()])?;
         for at in [address, address + (size.bytes() as u64 - 1)] {
-            self.writable[slot_of(at)] = Slot { page: at / PAGE, bytes: self.memory.pages.page_mut(at).as_mut_ptr() };
-            self.readable[slot_of(at)] = EMPTY;
+            self.writable[slot_of::<SLOTS>(at)] =
+                Slot { page: at / PAGE, bytes: self.memory.pages.page_mut(at).as_mut_ptr() };
+            self.readable[slot_of::<SLOTS>(at)] = EMPTY;
         }
         self.code = EMPTY;
         Ok(())
     }
 }
 
-impl<W: Watch> Bus for FastBus<'_, W> {
+impl<W: Watch, const SLOTS: usize> Bus for FastBus<'_, W, SLOTS> {
     #[inline(always)]
     fn load(&mut self, address: u64, size: Size) -> Result<u64, Trap> {
         let address = address & self.address_mask;

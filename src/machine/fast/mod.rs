@@ -7,7 +7,7 @@ mod native;
 mod watch;
 
 use blocks::{Blocks, Step};
-use bus::FastBus;
+use bus::{FEW_SLOTS, FastBus};
 use native::Native;
 use watch::WatchedMemory;
 pub use watch::{Filter, Unwatched, Watch};
@@ -71,7 +71,7 @@ impl FastCore {
         watch: &mut impl Watch,
         before: impl FnMut(usize, &mut Cpu),
     ) -> Result<(), End> {
-        let mut bus = FastBus::new(&mut guest.memory, watch, self.isa.word());
+        let mut bus = FastBus::<_, FEW_SLOTS>::new(&mut guest.memory, watch, self.isa.word());
         match self.run_instruction(&mut guest.cpu, &mut bus, before)? {
             After::SystemCall(next) => system_call(guest, next, watch),
             After::Location(next) => {
@@ -141,10 +141,10 @@ impl FastCore {
         }
     }
 
-    fn run_instruction<W: Watch>(
+    fn run_instruction<W: Watch, const SLOTS: usize>(
         &mut self,
         cpu: &mut Cpu,
-        bus: &mut FastBus<W>,
+        bus: &mut FastBus<W, SLOTS>,
         mut before: impl FnMut(usize, &mut Cpu),
     ) -> Result<After, Trap> {
         let instruction = self.decoder.fetch(cpu.location, |address| bus.fetch(address))?;
