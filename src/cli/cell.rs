@@ -6,6 +6,7 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::context::{fail, file_name, show_all, tell};
+use super::init::OrStarter;
 use super::progress::Bar;
 use super::{Options, Outcome, Status};
 use crate::analysis::{Effort, Failure, Session};
@@ -15,7 +16,8 @@ use crate::report::Cells;
 
 #[derive(Args)]
 pub struct Cell {
-    /// The model
+    /// The model [default: model.syra, if there is one]
+    #[arg(or_starter())]
     file: PathBuf,
     /// Take only this cell; may be repeated [default: every cell in the file]
     #[arg(long = "cell", value_name = "NAME")]

@@ -6,6 +6,7 @@ use clap::Args;
 use rustc_hash::FxHashSet;
 
 use super::context::{show_all, tell};
+use super::init::OrStarter;
 use super::{Format, Options, Outcome};
 use crate::diagnostic::Diagnostic;
 use crate::lower;
@@ -14,8 +15,8 @@ use crate::report::{Located, Problems};
 
 #[derive(Args)]
 pub struct Check {
-    /// The models
-    #[arg(required = true, value_name = "FILE")]
+    /// The models [default: model.syra, if there is one]
+    #[arg(or_starter(), value_name = "FILE")]
     files: Vec<PathBuf>,
 }
 

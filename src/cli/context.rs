@@ -5,6 +5,7 @@ use std::path::{Component, Path, PathBuf};
 
 use clap::Args;
 
+use super::init::OrStarter;
 use super::progress::Bar;
 use super::{Format, Options, Outcome, Status};
 use crate::analysis::{Effort, Failure, JobRecord, Session, Solved};
@@ -17,7 +18,8 @@ use crate::report::{self, Report};
 /// A model file, and which of its systems to take.
 #[derive(Args)]
 pub struct Target {
-    /// The model
+    /// The model [default: model.syra, if there is one]
+    #[arg(or_starter())]
     pub file: PathBuf,
     /// Take only this system; may be repeated [default: every system in the file]
     #[arg(long = "system", value_name = "NAME")]

@@ -103,6 +103,20 @@ fn init_writes_a_model_that_works_and_overwrites_nothing() {
 }
 
 #[test]
+fn after_init_no_command_needs_the_models_name() {
+    let project = Project::new(&[]);
+    for command in ["analyze", "check", "cell"] {
+        project.run(command).fails(2, &["<FILE>"]);
+    }
+    project.text("init");
+    assert_eq!(project.text("analyze"), project.text("analyze model.syra"));
+    project.write("model.syra", "cell sram { ser = 1 GHz }");
+    project.run("check").fails(1, &["model.syra:1"]);
+    project.write("other.syra", "");
+    assert_eq!(project.text("check other.syra"), "");
+}
+
+#[test]
 fn doctor_finds_tools_and_says_how_to_get_the_missing() {
     let project = Project::new(&[]);
     let bare = finish(project.command("doctor --format json").env("PATH", ""));
