@@ -1,4 +1,4 @@
-//! Imports run one way: a module uses only those in lower rows.
+//! The tree is one package, whose imports run one way: a module uses only those in lower rows.
 
 use std::path::{Path, PathBuf};
 
@@ -30,10 +30,11 @@ fn row(module: &str) -> Option<usize> {
     ROWS.iter().position(|row| row.contains(&module))
 }
 
-fn sources(folder: &Path) -> Vec<PathBuf> {
-    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let files = paths.flat_map(|path| if path.is_dir() { sources(&path) } else { vec![path] });
-    files.filter(|path| path.extension().is_some_and(|extension| extension == "rs")).collect()
+/// Leaves out what cargo does when it looks for packages.
+fn files(folder: &Path) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(folder).unwrap().map(Result::unwrap);
+    let seen = entries.filter(|it| it.file_name() != "target" && !it.file_name().to_string_lossy().starts_with('.'));
+    seen.flat_map(|it| if it.file_type().unwrap().is_dir() { files(&it.path()) } else { vec![it.path()] }).collect()
 }
 
 /// The imports in `text` that `module` may not have.
@@ -53,7 +54,7 @@ fn violations(module: &str, text: &str) -> Vec<String> {
 #[test]
 fn modules_import_only_lower_rows() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    for path in sources(&root) {
+    for path in files(&root).into_iter().filter(|path| path.extension().is_some_and(|it| it == "rs")) {
         let top = path.strip_prefix(&root).unwrap().iter().next().unwrap().to_str().unwrap();
         let module = top.trim_end_matches(".rs");
         if !["lib", "main"].contains(&module) {
@@ -61,6 +62,14 @@ fn modules_import_only_lower_rows() {
             assert!(found.is_empty(), "{} imports {found:?}", path.display());
         }
     }
+}
+
+/// With a second one, `cargo install --git` asks which is meant.
+#[test]
+fn the_tree_has_one_package() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let manifests = files(root).into_iter().filter(|path| path.ends_with("Cargo.toml"));
+    assert_eq!(Vec::from_iter(manifests), [root.join("Cargo.toml")]);
 }
 
 #[test]
