@@ -114,16 +114,10 @@ fn uniform_faults_fail_as_often_as_the_live_sample_says() {
 
 #[test]
 fn each_sampled_fault_ends_as_under_plain_injection_on_x86() {
-    assert_same_outcomes(Isa::X86_64, &["-O2"], 0..4);
+    assert_same_outcomes(Isa::X86_64, &["-O2"], 0..8);
 }
 
 #[test]
 fn each_sampled_fault_ends_as_under_plain_injection_on_riscv() {
-    assert_same_outcomes(Isa::Rv64gc, &["-O2"], 0..4);
-}
-
-#[test]
-fn each_sampled_fault_ends_as_under_plain_injection_on_the_wide_isas() {
-    assert_same_outcomes(Isa::X86_64, &["-O2"], 12..16);
-    assert_same_outcomes(Isa::Rv64gc, &["-O2"], 16..20);
+    assert_same_outcomes(Isa::Rv64gc, &["-O2"], 12..20);
 }
