@@ -3,12 +3,12 @@
 use iced_x86::Mnemonic;
 
 use super::operand::Place;
-use super::{EVERY_FLAG, LONG, RAX, X86};
+use super::{LONG, RAX, X86};
 use crate::machine::isa::builder::{Address, Decoded, Operand, packed};
 use crate::machine::packed::Lanes;
 use crate::machine::uop::{Cause, Compare, Condition, Op, Reg, Size, flag};
 
-const BUT_CARRY: u8 = EVERY_FLAG & !flag::C;
+const BUT_CARRY: u8 = flag::EVERY & !flag::C;
 
 fn add(flags: u8, with_carry: bool) -> impl Fn(Size) -> Op {
     move |size| Op::AddFlags { size, flags, with_carry }
@@ -29,13 +29,13 @@ impl X86 {
         match mnemonic {
             // The usual ways to clear a register do not read it.
             Xor | Sub if are_same() => {
-                self.produce(self.place(0), |d| self.set(d, add(EVERY_FLAG, false)(LONG), Reg::ZERO, 0));
+                self.produce(self.place(0), |d| self.set(d, add(flag::EVERY, false)(LONG), Reg::ZERO, 0));
             }
-            Add => _ = self.update(add(EVERY_FLAG, false), second()),
-            Adc => _ = self.update(add(EVERY_FLAG, true), second()),
+            Add => _ = self.update(add(flag::EVERY, false), second()),
+            Adc => _ = self.update(add(flag::EVERY, true), second()),
             Inc => _ = self.update(add(BUT_CARRY, false), 1),
-            Sub => _ = self.update(subtract(EVERY_FLAG, false), second()),
-            Sbb => _ = self.update(subtract(EVERY_FLAG, true), second()),
+            Sub => _ = self.update(subtract(flag::EVERY, false), second()),
+            Sbb => _ = self.update(subtract(flag::EVERY, true), second()),
             Dec => _ = self.update(subtract(BUT_CARRY, false), 1),
             Not => _ = self.update(Op::Xor, -1),
             And => self.logic(Op::And),
@@ -44,16 +44,16 @@ impl X86 {
             Neg => {
                 let place = self.place(0);
                 self.produce(place, |d| {
-                    self.set(d, subtract(EVERY_FLAG, false)(place.size()), Reg::ZERO, self.read(place))
+                    self.set(d, subtract(flag::EVERY, false)(place.size()), Reg::ZERO, self.read(place))
                 });
             }
             Cmp | Test => {
                 let place = self.place(0);
                 let (size, first) = (place.size(), self.value(place));
                 let op = if mnemonic == Cmp {
-                    subtract(EVERY_FLAG, false)(size)
+                    subtract(flag::EVERY, false)(size)
                 } else {
-                    Op::Test { size, flags: EVERY_FLAG }
+                    Op::Test { size, flags: flag::EVERY }
                 };
                 self.effect(op, first, second());
             }
@@ -83,13 +83,13 @@ impl X86 {
 
     fn logic(&self, op: fn(Size) -> Op) {
         let (result, size) = self.update(op, self.read(self.place(1)));
-        self.effect(Op::Test { size, flags: EVERY_FLAG }, result, -1);
+        self.effect(Op::Test { size, flags: flag::EVERY }, result, -1);
     }
 
     fn exchange_and_add(&self) {
         let (first, second) = (self.place(0), self.place(1));
         let old = self.saved(self.value(first));
-        let sum = self.get(add(EVERY_FLAG, false)(first.size()), old, self.read(second));
+        let sum = self.get(add(flag::EVERY, false)(first.size()), old, self.read(second));
         let writes = if self.is_memory(0) { [(first, sum), (second, old)] } else { [(second, old), (first, sum)] };
         writes.into_iter().for_each(|(place, value)| self.write(place, value));
     }

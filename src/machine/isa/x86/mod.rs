@@ -17,7 +17,7 @@ use std::ops::Deref;
 use iced_x86::{ConstantOffsets, CpuidFeature, Decoder, DecoderError, DecoderOptions, EncodingKind};
 
 use super::builder::{Builder, Decoded};
-use crate::machine::uop::{Cause, Instruction, LONGEST_INSTRUCTION, Link, Location, Op, Reg, Size, Uop, flag};
+use crate::machine::uop::{Cause, Instruction, LONGEST_INSTRUCTION, Link, Location, Op, Reg, Size, Uop};
 
 const RAX: Reg = Reg::integer(0);
 const RCX: Reg = Reg::integer(1);
@@ -32,7 +32,6 @@ const R11: Reg = Reg::integer(11);
 const DOWNWARDS: Reg = Reg::special(0);
 
 const LONG: Size = Size::Double;
-const EVERY_FLAG: u8 = flag::EVERY;
 
 /// One instruction on its way to micro-operations.
 struct X86 {

@@ -3,7 +3,7 @@
 use iced_x86::{Code, Mnemonic, OpKind};
 
 use super::operand::Place;
-use super::{DOWNWARDS, EVERY_FLAG, LONG, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP, X86};
+use super::{DOWNWARDS, LONG, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP, X86};
 use crate::machine::isa::builder::{Address, Decoded, Operand};
 use crate::machine::uop::{Cause, Compare, Condition, Op, Reg, Size, flag};
 
@@ -94,7 +94,7 @@ impl X86 {
     }
 
     pub(super) fn compare(&self, size: Size, a: Reg, b: impl Into<Operand>) {
-        self.effect(Op::SubFlags { size, flags: EVERY_FLAG | flag::BORROW, with_carry: false }, a, b);
+        self.effect(Op::SubFlags { size, flags: flag::EVERY | flag::BORROW, with_carry: false }, a, b);
     }
 
     fn compare_and_exchange(&self) {

@@ -3,7 +3,7 @@
 use iced_x86::Mnemonic;
 
 use super::operand::Place;
-use super::{EVERY_FLAG, LONG, X86};
+use super::{LONG, X86};
 use crate::machine::isa::builder::{Decoded, Operand};
 use crate::machine::uop::{Cause, Compare, Condition, Op, Reg, Size, flag};
 
@@ -28,7 +28,7 @@ impl X86 {
                 self.write(place, self.shifted(place, count.into()));
                 let (is_zero, after) =
                     (self.mask_if(Compare::Equal, LONG, count, 0), self.get(Op::ReadFlags, Reg::ZERO, 0));
-                self.effect(Op::WriteFlags { flags: EVERY_FLAG }, self.blend(self.temp(), is_zero, before, after), 0);
+                self.effect(Op::WriteFlags { flags: flag::EVERY }, self.blend(self.temp(), is_zero, before, after), 0);
             }
         }
         Ok(())
@@ -41,7 +41,7 @@ impl X86 {
             Mnemonic::Shl | Mnemonic::Sal => {
                 let half = self.get(Op::ShiftLeft(size), self.value(place), count - 1);
                 self.produce(place, |d| {
-                    self.set(d, Op::AddFlags { size, flags: EVERY_FLAG, with_carry: false }, half, half)
+                    self.set(d, Op::AddFlags { size, flags: flag::EVERY, with_carry: false }, half, half)
                 });
                 return;
             }
@@ -55,7 +55,7 @@ impl X86 {
         let value = self.value(place);
         self.effect(Op::CarryFromBit, value, count - 1);
         let result = self.produce(place, |d| self.set(d, op, value, count));
-        self.effect(Op::Test { size, flags: EVERY_FLAG & !flag::C }, result, -1);
+        self.effect(Op::Test { size, flags: flag::EVERY & !flag::C }, result, -1);
     }
 
     /// `total - count`.
@@ -91,7 +91,7 @@ impl X86 {
             _ => self.rotate_through_carry(size, value, count),
         };
         if !matches!(mnemonic, Rol | Ror | Rcl | Rcr) {
-            self.effect(Op::Test { size, flags: EVERY_FLAG }, result, -1);
+            self.effect(Op::Test { size, flags: flag::EVERY }, result, -1);
         }
         self.effect(Op::CarryFromBit, carry_from, carry_at);
         self.effect(Op::WriteFlags { flags: flag::V }, self.get(Op::Xor(LONG), value, result), bits - 1);

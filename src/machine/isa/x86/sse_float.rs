@@ -2,7 +2,7 @@
 
 use iced_x86::Mnemonic;
 
-use super::{EVERY_FLAG, LONG, X86};
+use super::{LONG, X86};
 use crate::machine::float::{Dialect, FloatOp, Format, Kind, Rounding};
 use crate::machine::isa::builder::{Address, Decoded};
 use crate::machine::uop::{Cause, Op, Reg, Size, flag};
@@ -117,7 +117,7 @@ impl X86 {
         let result = self.get(Op::Float(op), self.slots(0)[0], self.vector(1)[0]);
         let at = self.set_to_address(self.temp(), LONG, Address { base: result, index: result, scale: 2, offset: 0 });
         self.effect(
-            Op::WriteFlags { flags: EVERY_FLAG },
+            Op::WriteFlags { flags: flag::EVERY },
             self.get(Op::ShiftRight(LONG), self.held(COMPARISON_FLAGS), at),
             0,
         );

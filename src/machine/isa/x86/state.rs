@@ -3,7 +3,7 @@
 use iced_x86::{Code, Mnemonic};
 
 use super::operand::Place;
-use super::{DOWNWARDS, EVERY_FLAG, LONG, RAX, RBX, RCX, RDX, X86};
+use super::{DOWNWARDS, LONG, RAX, RBX, RCX, RDX, X86};
 use crate::machine::float::status;
 use crate::machine::isa::builder::{Decoded, Request};
 use crate::machine::uop::{Cause, Compare, Condition, Op, Reg, Size, flag};
@@ -56,11 +56,11 @@ impl X86 {
             Cld => _ = self.copy(DOWNWARDS, 0),
             Std => _ = self.copy(DOWNWARDS, 1),
             Lahf => self.write(Place::SecondByte(RAX), self.flags_register()),
-            Sahf => self.set_flags_from(self.value(Place::SecondByte(RAX)), EVERY_FLAG & !flag::V),
+            Sahf => self.set_flags_from(self.value(Place::SecondByte(RAX)), flag::EVERY & !flag::V),
             Pushf | Pushfq => self.push_value(self.stack_step(), self.flags_register()),
             Popf | Popfq => {
                 let value = self.pop_value(self.stack_step());
-                self.set_flags_from(value, EVERY_FLAG);
+                self.set_flags_from(value, flag::EVERY);
                 self.copy(DOWNWARDS, self.extract(value, DIRECTION_BIT, 1, false));
             }
             Stmxcsr => {
