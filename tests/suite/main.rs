@@ -17,6 +17,7 @@ mod networks;
 mod observed;
 mod page;
 mod processors;
+mod release;
 mod store;
 mod support;
 mod tasks;
