@@ -16,7 +16,7 @@ use crate::jobs::gem5;
 use crate::jobs::hardware::CampaignJob;
 use crate::lower::{self, Plan, ProgramSource, Propagation};
 use crate::model::{self, CellRate, Database, Db, Declaration, Kind};
-use crate::report::{self, Written};
+use crate::report::{self, WrittenFiles};
 
 /// The version of `job.json`.
 const JOB_SCHEMA: u32 = 1;
@@ -78,7 +78,7 @@ impl Emit {
             write_file(&self.out.join(&path), &content)?;
             written.push((self.out.join(path).display().to_string(), content.len() as u64));
         }
-        options.print(&Written(written), Some(&log.jobs))
+        options.print(&WrittenFiles(written), Some(&log.jobs))
     }
 }
 

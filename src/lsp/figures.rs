@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::lines::lines_of;
 use super::runs::{CANCEL, SIMULATE};
-use super::server::Event;
+use super::server::Inbound;
 use super::workspace::Snapshot;
 use crate::analysis::{Effort, Failure, Metrics, Session};
 use crate::jobs::Store;
@@ -21,10 +21,10 @@ pub struct Question {
     pub id: RequestId,
     pub uri: lsp::Uri,
     pub model: Snapshot,
-    pub wanted: Wanted,
+    pub wanted: Annotation,
 }
 
-pub enum Wanted {
+pub enum Annotation {
     Hints(lsp::Range),
     /// With the names of the systems that are being simulated.
     Lenses {
@@ -33,7 +33,7 @@ pub enum Wanted {
 }
 
 /// Starts the thread that answers questions.
-pub fn start(store: Store, events: Sender<Event>) -> Sender<Question> {
+pub fn start(store: Store, events: Sender<Inbound>) -> Sender<Question> {
     let (questions, inbox) = mpsc::channel::<Question>();
     std::thread::spawn(move || {
         let (mut db, mut session) = (Database::default(), Session::new(store));
@@ -50,7 +50,7 @@ pub fn start(store: Store, events: Sender<Event>) -> Sender<Question> {
                     Err(_) => failure(ErrorCode::InternalError, "syra failed to work out the metrics"),
                 }
             };
-            _ = events.send(Event::Answer(response));
+            _ = events.send(Inbound::Answer(response));
         }
     });
     questions
@@ -77,16 +77,16 @@ fn answer(db: &mut Database, session: &mut Session, question: &Question) -> Valu
             ))
         };
         match &question.wanted {
-            Wanted::Lenses { running } if running.iter().any(|it| it == name) => {
+            Annotation::Lenses { running } if running.iter().any(|it| it == name) => {
                 answers.push(lens("Cancel the simulation", CANCEL))
             }
-            Wanted::Lenses { .. } => {
+            Annotation::Lenses { .. } => {
                 if matches!(session.solve(db, system, Effort::StoredOnly), Err(Failure::NotStored | Failure::Input(_)))
                 {
                     answers.push(lens("Run the missing simulations", SIMULATE));
                 }
             }
-            Wanted::Hints(range) => {
+            Annotation::Hints(range) => {
                 let places = [head.end, item.range(item.entry.id).end].map(|offset| lines.position(offset));
                 let in_view = |position: &lsp::Position| (range.start..=range.end).contains(position);
                 if places.iter().any(in_view)

@@ -3,18 +3,12 @@
 //! One thread answers the editor. Metrics and simulations have threads and databases of their own, so that neither can
 //! delay a diagnostic. Only the code lens starts a tool or a simulation.
 
-mod completion;
+mod features;
 mod figures;
-mod highlight;
-mod hover;
 mod lines;
-mod names;
-mod problems;
 mod requests;
-mod roles;
 mod runs;
 mod server;
-mod symbols;
 mod workspace;
 
 use lsp_server::Connection;
@@ -29,6 +23,6 @@ pub fn serve(store: Store) -> Result<(), String> {
     let server_info = json!({ "name": "syra", "version": env!("CARGO_PKG_VERSION") });
     let result = json!({ "capabilities": requests::capabilities(), "serverInfo": server_info });
     connection.initialize_finish(id, result).map_err(|error| error.to_string())?;
-    server::Server::run(connection, client, store)?;
+    server::LanguageServer::run(connection, client, store)?;
     threads.join().map_err(|error| error.to_string())
 }

@@ -5,10 +5,10 @@ use lsp_server::{ErrorCode, RequestId};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::figures::{Question, Wanted};
+use super::features::{completion, highlight, hover, names, problems, symbols};
+use super::figures::{Annotation, Question};
 use super::runs::{CANCEL, SIMULATE};
-use super::server::Server;
-use super::{completion, highlight, hover, names, problems, symbols};
+use super::server::LanguageServer;
 use crate::diagnostic::Span;
 use crate::syntax;
 
@@ -46,7 +46,7 @@ fn refused(reason: String) -> Refusal {
     (ErrorCode::RequestFailed, format!("Cannot rename: {reason}."))
 }
 
-impl Server {
+impl LanguageServer {
     /// `None` if the answer will come from another thread.
     pub fn answer(&mut self, id: &RequestId, method: &str, params: Value) -> Result<Option<Value>, Refusal> {
         let searches =
@@ -117,8 +117,8 @@ impl Server {
             }
             "textDocument/inlayHint" | "textDocument/codeLens" => {
                 let wanted = match method {
-                    "textDocument/inlayHint" => Wanted::Hints(read(&params["range"])?),
-                    _ => Wanted::Lenses { running: self.runs.systems_of(&uri()?) },
+                    "textDocument/inlayHint" => Annotation::Hints(read(&params["range"])?),
+                    _ => Annotation::Lenses { running: self.runs.systems_of(&uri()?) },
                 };
                 let question = Question { id: id.clone(), uri: uri()?, model: workspace.snapshot(document()?), wanted };
                 return self

@@ -10,7 +10,7 @@ use gen_lsp_types as lsp;
 use lsp_server::{RequestId, Response};
 use serde_json::{Value, json};
 
-use super::server::{Client, Event};
+use super::server::{Client, Inbound};
 use super::workspace::{Snapshot, Workspace};
 use crate::analysis::{Effort, Failure, Progress, Session};
 use crate::diagnostic::Diagnostic;
@@ -31,31 +31,31 @@ pub enum RunEvent {
     Done(Result<String, Failure>, Vec<Diagnostic>),
 }
 
-pub struct Run {
+pub struct LensRun {
     number: u32,
     pub uri: lsp::Uri,
     pub system: String,
     model: Snapshot,
     cancelled: Arc<AtomicBool>,
-    bar: Bar,
+    bar: BarState,
 }
 
 /// The editor's progress bar for a run.
 #[derive(PartialEq)]
-enum Bar {
+enum BarState {
     Absent,
     /// Nothing may be sent until the editor has answered. If the run ends first, its last words wait here.
     Requested(RequestId, Option<String>),
     Shown,
 }
 
-impl Run {
+impl LensRun {
     pub fn token(&self) -> String {
         format!("syra/{}", self.number)
     }
 
     fn is_over(&self) -> bool {
-        matches!(self.bar, Bar::Requested(_, Some(_)))
+        matches!(self.bar, BarState::Requested(_, Some(_)))
     }
 
     fn report(&self, client: &Client, value: Value) {
@@ -63,17 +63,17 @@ impl Run {
     }
 }
 
-pub struct Runs {
+pub struct LensRuns {
     store: Store,
-    events: Sender<Event>,
-    active: Vec<Run>,
+    events: Sender<Inbound>,
+    active: Vec<LensRun>,
     started: u32,
     /// What the last runs found. Their positions hold only until the next edit.
     pub problems: Vec<Diagnostic>,
 }
 
-impl Runs {
-    pub fn new(store: Store, events: Sender<Event>) -> Self {
+impl LensRuns {
+    pub fn new(store: Store, events: Sender<Inbound>) -> Self {
         Self { store, events, active: Vec::new(), started: 0, problems: Vec::new() }
     }
 
@@ -86,10 +86,13 @@ impl Runs {
             return;
         }
         self.started += 1;
-        let mut run = Run { number: self.started, uri, system, model, cancelled: Arc::default(), bar: Bar::Absent };
+        let mut run =
+            LensRun { number: self.started, uri, system, model, cancelled: Arc::default(), bar: BarState::Absent };
         if client.can("/window/workDoneProgress") {
-            run.bar =
-                Bar::Requested(client.request("window/workDoneProgress/create", json!({ "token": run.token() })), None);
+            run.bar = BarState::Requested(
+                client.request("window/workDoneProgress/create", json!({ "token": run.token() })),
+                None,
+            );
         }
         let reporter = Reporter {
             number: run.number,
@@ -113,20 +116,20 @@ impl Runs {
         client.refresh();
     }
 
-    pub fn cancel(&self, which: impl Fn(&Run) -> bool) {
+    pub fn cancel(&self, which: impl Fn(&LensRun) -> bool) {
         self.active.iter().filter(|run| which(run)).for_each(|run| run.cancelled.store(true, Ordering::Relaxed));
     }
 
     /// Takes the editor's answer to a request of ours.
     pub fn answered(&mut self, client: &Client, response: &Response) {
         self.active.retain_mut(|run| {
-            let Bar::Requested(id, last_words) = &mut run.bar else { return true };
+            let BarState::Requested(id, last_words) = &mut run.bar else { return true };
             if *id != response.id {
                 return true;
             }
             let last_words = last_words.take();
-            run.bar = if response.response_result.is_ok() { Bar::Shown } else { Bar::Absent };
-            if run.bar == Bar::Shown {
+            run.bar = if response.response_result.is_ok() { BarState::Shown } else { BarState::Absent };
+            if run.bar == BarState::Shown {
                 run.report(
                     client,
                     json!({ "kind": "begin", "title": format!("Simulating {}", run.system), "cancellable": true }),
@@ -143,7 +146,7 @@ impl Runs {
         let run = &mut self.active[index];
         let (result, mut problems) = match event {
             RunEvent::Progress(message) => {
-                if run.bar == Bar::Shown {
+                if run.bar == BarState::Shown {
                     run.report(client, json!({ "kind": "report", "message": message, "cancellable": true }));
                 }
                 return false;
@@ -166,9 +169,9 @@ impl Runs {
             self.problems.append(&mut problems);
         }
         match &mut run.bar {
-            Bar::Requested(_, last_words) => *last_words = Some(outcome),
-            Bar::Shown => self.active.remove(index).report(client, json!({ "kind": "end", "message": outcome })),
-            Bar::Absent => _ = self.active.remove(index),
+            BarState::Requested(_, last_words) => *last_words = Some(outcome),
+            BarState::Shown => self.active.remove(index).report(client, json!({ "kind": "end", "message": outcome })),
+            BarState::Absent => _ = self.active.remove(index),
         }
         client.refresh();
         true
@@ -177,14 +180,14 @@ impl Runs {
 
 struct Reporter {
     number: u32,
-    events: Sender<Event>,
+    events: Sender<Inbound>,
     cancelled: Arc<AtomicBool>,
     last: Mutex<Option<Instant>>,
 }
 
 impl Reporter {
     fn send(&self, event: RunEvent) {
-        _ = self.events.send(Event::Run(self.number, event));
+        _ = self.events.send(Inbound::Run(self.number, event));
     }
 }
 

@@ -12,16 +12,16 @@ use lsp_server::{Connection, ErrorCode, Message, Notification, Request, RequestI
 use serde::Serialize;
 use serde_json::Value;
 
+use super::features::problems;
 use super::figures::{self, Question};
-use super::problems;
-use super::runs::{RunEvent, Runs};
+use super::runs::{LensRuns, RunEvent};
 use super::workspace::{Workspace, path_of};
 use crate::jobs::Store;
 
 /// How often imported files that are not open are read again. Not every editor reports their changes.
 const POLL: Duration = Duration::from_secs(1);
 
-pub enum Event {
+pub enum Inbound {
     Client(Message),
     /// The client has gone.
     Closed,
@@ -67,10 +67,10 @@ impl Client {
     }
 }
 
-pub struct Server {
+pub struct LanguageServer {
     pub client: Client,
     pub workspace: Workspace,
-    pub runs: Runs,
+    pub runs: LensRuns,
     pub questions: Sender<Question>,
     /// What the editor now shows, for the files that have any diagnostics.
     shown: BTreeMap<Arc<Path>, (lsp::Uri, Vec<lsp::Diagnostic>)>,
@@ -79,23 +79,23 @@ pub struct Server {
     shut_down: bool,
 }
 
-impl Server {
+impl LanguageServer {
     pub fn run(connection: Connection, initialize: Value, store: Store) -> Result<(), String> {
         let (events, inbox) = mpsc::channel();
         let (incoming, forward) = (connection.receiver.clone(), events.clone());
         std::thread::spawn(move || {
-            incoming.iter().map(Event::Client).chain([Event::Closed]).try_for_each(|it| forward.send(it).ok())
+            incoming.iter().map(Inbound::Client).chain([Inbound::Closed]).try_for_each(|it| forward.send(it).ok())
         });
         let folders = initialize["workspaceFolders"].as_array().into_iter().flatten().map(|folder| &folder["uri"]);
         let folders = folders
             .chain([&initialize["rootUri"]])
             .filter_map(Value::as_str)
             .map(|uri| path_of(&uri.to_owned().into()));
-        let mut server = Server {
+        let mut server = LanguageServer {
             workspace: Workspace::new(store.folder(), Vec::from_iter(std::collections::BTreeSet::from_iter(folders))),
             client: Client { connection, capabilities: initialize["capabilities"].clone(), requests: 0 },
             questions: figures::start(store.clone(), events.clone()),
-            runs: Runs::new(store, events),
+            runs: LensRuns::new(store, events),
             shown: BTreeMap::new(),
             stale: None,
             shut_down: false,
@@ -103,14 +103,14 @@ impl Server {
         loop {
             // Edits that arrive in a burst are checked once.
             let event = inbox.try_recv().or_else(|_| {
-                server.guarded(Server::publish);
+                server.guarded(LanguageServer::publish);
                 inbox.recv_timeout(POLL)
             });
             match event {
-                Ok(Event::Client(Message::Notification(notification))) if notification.method == "exit" => break,
-                Ok(Event::Closed) | Err(RecvTimeoutError::Disconnected) => break,
+                Ok(Inbound::Client(Message::Notification(notification))) if notification.method == "exit" => break,
+                Ok(Inbound::Closed) | Err(RecvTimeoutError::Disconnected) => break,
                 Ok(event) => _ = server.guarded(|server| server.handle(event)),
-                Err(RecvTimeoutError::Timeout) => _ = server.guarded(Server::reload),
+                Err(RecvTimeoutError::Timeout) => _ = server.guarded(LanguageServer::reload),
             }
         }
         if server.shut_down { Ok(()) } else { Err("the editor left without `shutdown`".into()) }
@@ -121,29 +121,29 @@ impl Server {
         catch_unwind(AssertUnwindSafe(|| work(self))).ok()
     }
 
-    fn handle(&mut self, event: Event) {
+    fn handle(&mut self, event: Inbound) {
         match event {
-            Event::Client(Message::Request(request)) => self.request(request),
-            Event::Client(Message::Notification(notification)) => {
+            Inbound::Client(Message::Request(request)) => self.request(request),
+            Inbound::Client(Message::Notification(notification)) => {
                 if let Err(error) = self.notification(&notification.method, notification.params) {
                     let message = format!("cannot understand {}: {error}", notification.method);
                     self.client
                         .notify("window/logMessage", lsp::LogMessageParams::new(lsp::MessageType::Error, message));
                 }
             }
-            Event::Client(Message::Response(response)) => self.runs.answered(&self.client, &response),
-            Event::Answer(response) => self.client.send(response),
-            Event::Run(number, event) => {
+            Inbound::Client(Message::Response(response)) => self.runs.answered(&self.client, &response),
+            Inbound::Answer(response) => self.client.send(response),
+            Inbound::Run(number, event) => {
                 if self.runs.hear(&mut self.client, &self.workspace, number, event) {
                     self.stale.get_or_insert_default();
                 }
             }
-            Event::Closed => {}
+            Inbound::Closed => {}
         }
     }
 
     fn request(&mut self, Request { id, method, params }: Request) {
-        self.guarded(Server::publish);
+        self.guarded(LanguageServer::publish);
         let result = match &*method {
             _ if self.shut_down => Err((ErrorCode::InvalidRequest, "the server is shut down".into())),
             "shutdown" => {

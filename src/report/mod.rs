@@ -1,48 +1,33 @@
 //! Results as text, JSON, CSV and HTML.
 
-mod analysis;
-mod cells;
-mod changes;
-mod diagnosis;
-mod document;
-mod estimators;
-mod exploration;
-mod fmeda;
+mod figures;
+mod form;
 mod frozen;
-mod html;
-mod inference;
-mod isa;
-mod number;
-mod page;
-mod problems;
-mod run;
-mod sheet;
-mod store;
-mod tools;
-mod uncertainty;
-mod validation;
-mod written;
+mod parts;
+mod systems;
+mod upkeep;
 
 use serde_json::{Value, json};
 
-pub use analysis::{Analysis, unmet};
-pub use cells::Cells;
-pub use changes::{Changes, glance};
-pub use diagnosis::{Diagnoses, Forecasts};
-pub use document::{Block, Table};
-pub use estimators::{Comparisons, VariableStudies};
-pub use exploration::{Explorations, unreachable};
-pub use fmeda::Fmedas;
+use form::document::{Grid, Passage};
+use form::number;
+use form::sheet::{Sheet, joined};
 pub use frozen::frozen;
-pub use inference::Marginals;
-pub use isa::FlipTables;
-pub use problems::{Located, Problems};
-pub use run::Runs;
-pub use sheet::Sheet;
-pub use store::StoreContents;
-pub use tools::{Tool, Tools};
-pub use validation::Validation;
-pub use written::Written;
+pub use parts::cells::Cells;
+pub use parts::inference::Marginals;
+pub use parts::isa::FlipTables;
+pub use parts::run::Runs;
+pub use systems::analysis::{Analysis, unmet};
+pub use systems::changes::{Changes, glance};
+pub use systems::diagnosis::{Diagnoses, Forecasts};
+pub use systems::estimators::{Comparisons, VariableStudies};
+pub use systems::exploration::{Explorations, unreachable};
+pub use systems::fmeda::Fmedas;
+pub use systems::validation::Validation;
+pub use upkeep::problems::{Located, Problems};
+pub use upkeep::store::StoreContents;
+pub use upkeep::tools::{Tool, Tools};
+pub use upkeep::written::WrittenFiles;
 
 use crate::analysis::JobRecord;
 
@@ -52,10 +37,10 @@ const SCHEMA: u32 = 1;
 /// The result of one command.
 pub trait Report {
     /// For people.
-    fn blocks(&self) -> Vec<Block>;
+    fn passages(&self) -> Vec<Passage>;
     /// For a page, which has room for more.
-    fn page(&self) -> Vec<Block> {
-        self.blocks()
+    fn page(&self) -> Vec<Passage> {
+        self.passages()
     }
     /// An object, without `schema` and `jobs`.
     fn json(&self) -> Value;
@@ -63,11 +48,11 @@ pub trait Report {
 }
 
 pub fn text(report: &dyn Report) -> String {
-    document::text(&report.blocks())
+    form::document::text(&report.passages())
 }
 
 pub fn html(report: &dyn Report) -> String {
-    html::page(&report.page())
+    form::html::page(&report.page())
 }
 
 pub fn csv(report: &dyn Report) -> String {

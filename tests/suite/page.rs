@@ -97,3 +97,15 @@ fn small_and_large_models_are_laid_out_legibly_with_names_as_text() {
         assert!(heat.len() == 2 * functions.min(48) && heat[0] == 1.0 && heat[1] < 1.0);
     }
 }
+
+#[test]
+fn tables_line_up_for_names_in_any_script() {
+    let model = r#"cell sram { ser = 1e-3 FIT }
+        core ecu { cell = sram, array 缓存区 { size = 1 KiB }, array "cafe\u{301}s!" { size = 1 KiB }, array simple { size = 1 KiB } }
+        program p { function main { on any { sdc = 50% } } }
+        system s { core = ecu, program = p, upset 缓存区 {}, upset "cafe\u{301}s!" {}, upset simple {} }"#;
+    let text = Project::new(&[("m.syra", &model.replace("\\u{301}", "\u{301}"))]).text("analyze m.syra");
+    // Each name is six columns wide, so the same text follows each.
+    let after = |name: &str| text.lines().find_map(|line| line.trim_start().strip_prefix(name)).unwrap();
+    assert_eq!([after("缓存区"), after("cafe\u{301}s!")], [after("simple"); 2], "{text}");
+}

@@ -96,7 +96,8 @@ impl Release {
         for line in self.project.read(list).lines() {
             let [name, status, arguments] = line.splitn(3, ' ').collect::<Vec<_>>()[..] else { panic!("{line}") };
             let [json, csv] = ["json", "csv"].map(|format| {
-                let mut command = self.project.command(&format!("{arguments} --cache {} --format {format}", self.store));
+                let mut command =
+                    self.project.command(&format!("{arguments} --cache {} --format {format}", self.store));
                 let finished = finish(command.env("PATH", &self.path).env_remove("SYRA_CLANG"));
                 assert_eq!(finished.status.to_string(), status, "{line}\n{}", finished.stderr);
                 [self.project.read(&format!("expected/{name}.{format}")), finished.stdout]

@@ -8,7 +8,7 @@ use crate::lower::Shares;
 use crate::model::{DETECTED, Metric};
 
 #[derive(Clone, Copy)]
-pub struct Margin {
+pub struct FrozenMargin {
     /// A share of the array's upsets.
     pub width: f64,
     protection: Shares,
@@ -23,7 +23,7 @@ fn worth(protection: Shares, metric: &Metric) -> f64 {
     }
 }
 
-impl Margin {
+impl FrozenMargin {
     /// `room` is the share of the array's upsets that is masked there.
     pub fn new(array: &ArrayMetrics, protection: Shares, room: f64) -> Self {
         let per_upset = |fit: f64| if array.raw_fit > 0.0 { fit / array.raw_fit } else { 0.0 };
@@ -40,7 +40,7 @@ impl Margin {
 }
 
 /// The FIT by which the margins leave a budget's interval lower than it was.
-pub fn shortfall(margins: &[Margin], metrics: &Metrics, metric: &Metric, verdict: &Verdict) -> f64 {
+pub fn shortfall(margins: &[FrozenMargin], metrics: &Metrics, metric: &Metric, verdict: &Verdict) -> f64 {
     let each = margins.iter().zip(&metrics.arrays);
     let kept: f64 = each.map(|(margin, array)| array.raw_fit * margin.width * worth(margin.protection, metric)).sum();
     Some(verdict.interval.high - verdict.fit - kept).filter(|&lost| lost > 1e-12 * verdict.interval.high).unwrap_or(0.0)

@@ -1,0 +1,7 @@
+//! The forms that any report takes: text, a page or a sheet.
+
+pub mod document;
+pub mod html;
+pub mod number;
+pub mod sheet;
+pub mod svg;

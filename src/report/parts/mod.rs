@@ -1,0 +1,6 @@
+//! Reports on a part alone: a cell, an ISA, a run or a network.
+
+pub mod cells;
+pub mod inference;
+pub mod isa;
+pub mod run;
