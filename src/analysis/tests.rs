@@ -5,7 +5,7 @@ use std::path::Path;
 use rand::RngExt;
 
 use super::metrics::metrics_of;
-use crate::inject::{FaultModel, Holder, Landing, Outcome, Record};
+use crate::inject::{FaultModel, FirstRead, Holder, Outcome, Record};
 use crate::jobs::hardware::{Measured, Sample};
 use crate::lower::{Given, Measurement, Results};
 use crate::machine::config::ArrayId;
@@ -42,7 +42,7 @@ fn a_systems_interval_covers_its_true_fit_as_often_as_it_says() {
         for trial in 0..150 {
             let mut random = stream(1, "coverage", trial);
             let sample = |(array, rate): (ArrayId, f64)| {
-                let landing = Some(Landing {
+                let landing = Some(FirstRead {
                     from: Holder::Array(array),
                     instruction: 0,
                     pc: 0,

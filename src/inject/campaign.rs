@@ -9,12 +9,14 @@ use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::effects::Effect;
 use super::fault_free::FaultFree;
-use super::liveness::{Draw, Landed, Liveness};
+use super::liveness::Draw;
 use super::monitor::{Monitor, Stage, Stopped};
 use super::record::{Outcome, Record};
-use super::replay::{Effect, Replayer};
-use super::sampling::{Sampling, ShardId, ShardStore, Verdict, shard_from, shards};
+use super::replay::Replayer;
+use super::sampling::{Sampling, ShardId, ShardStore, Sufficiency, shard_from, shards};
+use super::tracker::{Landed, Tracker};
 use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::timed::Hierarchy;
 use crate::stats::stream;
@@ -37,9 +39,9 @@ pub struct Survey {
 
 impl Survey {
     pub fn take(fault_free: &FaultFree, config: &CoreConfig, monitor: &dyn Monitor) -> Result<Survey, Stopped> {
-        let mut liveness = Liveness::new(config, &fault_free.image, &[], mpsc::channel().0);
-        let core = fault_free.time(config, &mut liveness, Stage::Timing, monitor)?;
-        let live_byte_cycles = config.arrays().map(|array| (array, liveness.live_byte_cycles(array))).collect();
+        let mut tracker = Tracker::new(config, &fault_free.image, &[], mpsc::channel().0);
+        let core = fault_free.time(config, &mut tracker, Stage::Timing, monitor)?;
+        let live_byte_cycles = config.arrays().map(|array| (array, tracker.liveness.live_byte_cycles(array))).collect();
         Ok(Survey { cycles: core.cycles(), misses: core.misses(), live_byte_cycles })
     }
 
@@ -86,7 +88,7 @@ pub struct Campaign<'a> {
 /// A drawn fault. Its record says "masked" for as long as it has an effect to replay.
 struct Fault {
     record: Record,
-    effect: Option<Effect>,
+    effect: Option<Box<dyn Effect>>,
 }
 
 /// An array that needs more faults.
@@ -152,13 +154,13 @@ impl Campaign<'_> {
         }
         loop {
             let have = sample.records.len() as u64;
-            let verdict = (have >= fixed).then(|| self.sampling.verdict(sample.live, sample.failures(), have));
-            let (run_to, likely) = match verdict {
+            let sufficiency = (have >= fixed).then(|| self.sampling.sufficiency(sample.live, sample.failures(), have));
+            let (run_to, likely) = match sufficiency {
                 None => (fixed, fixed),
                 // The guess is rough, so part of the way is gone first.
-                Some(Verdict::More(likely)) => (have + (likely - have).div_ceil(2).min(3 * have), likely),
+                Some(Sufficiency::More(likely)) => (have + (likely - have).div_ceil(2).min(3 * have), likely),
                 Some(end) => {
-                    sample.capped = end == Verdict::Capped;
+                    sample.capped = end == Sufficiency::Capped;
                     return None;
                 }
             };
@@ -218,10 +220,10 @@ impl Campaign<'_> {
         let (due, all_met) = (batch.iter().take(due).map(size).sum::<usize>(), AtomicBool::new(false));
         let (sender, receiver) = mpsc::channel();
         let meet = || {
-            let mut liveness = Liveness::new(self.config, &self.fault_free.image, &draws, sender);
-            let run = self.fault_free.time(self.config, &mut liveness, Stage::Sampling, self.monitor);
+            let mut tracker = Tracker::new(self.config, &self.fault_free.image, &draws, sender);
+            let run = self.fault_free.time(self.config, &mut tracker, Stage::Sampling, self.monitor);
             all_met.store(true, Ordering::Relaxed);
-            run.map(|_| liveness.into_records())
+            run.map(|_| tracker.into_records())
         };
         let replay_ahead = || {
             let replayer = replayer();

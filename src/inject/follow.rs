@@ -6,12 +6,19 @@
 
 use std::ops::Range;
 
+use super::effects::Effect;
 use super::record::Holder;
 use super::taint::Taint;
 use crate::machine::config::ArrayId;
-use crate::machine::fast::{Filter, Watch};
+use crate::machine::fast::{FastCore, Filter, Watch};
+use crate::machine::guest::Guest;
+use crate::machine::memory::Access;
 use crate::machine::pages::pieces;
-use crate::machine::timed::{Contents, Hierarchy, Place, Port, Stripe};
+use crate::machine::timed::{Endpoint, Hierarchy, LineContents, Port, Stripe};
+use crate::machine::trap::End;
+
+/// Instructions between looks at a followed bit: few at first, when its fate is most often decided.
+const SLICES: (u64, u64) = (512, 1 << 17);
 
 /// The struck byte, at its squeezed address.
 #[derive(Clone)]
@@ -20,8 +27,8 @@ struct Copies {
     taint: Taint,
 }
 
-impl Contents for Copies {
-    fn copy(&mut self, from: Place, to: Place, address: u64, length: usize) {
+impl LineContents for Copies {
+    fn copy(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize) {
         if self.address.wrapping_sub(address) < length as u64 {
             self.taint.copy(from, to);
         }
@@ -36,7 +43,7 @@ impl Contents for Copies {
 
 /// The kind of access that first reads the wrong bit.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum FirstRead {
+pub enum ReadKind {
     Fetch,
     Load,
     SystemCall,
@@ -44,20 +51,20 @@ pub enum FirstRead {
 
 #[derive(Clone)]
 pub struct Follower {
-    pub address: u64,
-    pub bit: u8,
+    address: u64,
+    bit: u8,
     stripe: Stripe,
     filter: Filter,
     caches: Hierarchy,
     copies: Copies,
     /// The caches were copied in the middle of an instruction, just after this read. The run starts that instruction
     /// again, so its accesses up to that read have been counted already.
-    awaited: Option<FirstRead>,
+    awaited: Option<ReadKind>,
 }
 
 /// What will become of the wrong bit.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
+enum Fate {
     Open,
     /// No wrong copy is left.
     Gone,
@@ -67,7 +74,7 @@ pub enum Fate {
 
 impl Follower {
     /// Starts to follow a bit that the timed core has just read wrongly for the first time.
-    pub fn new(caches: &Hierarchy, address: u64, bit: u8, taint: Taint, first_read: FirstRead) -> Follower {
+    pub fn new(caches: &Hierarchy, address: u64, bit: u8, taint: Taint, first_read: ReadKind) -> Follower {
         let stripe = caches.stripe(address);
         let copies = Copies { address: stripe.squeeze(address), taint };
         let filter =
@@ -75,7 +82,7 @@ impl Follower {
         Follower { address, bit, stripe, filter, caches: caches.narrowed(stripe), copies, awaited: Some(first_read) }
     }
 
-    pub fn fate(&self) -> Fate {
+    fn fate(&self) -> Fate {
         let taint = self.copies.taint;
         if taint.is_gone() {
             return Fate::Gone;
@@ -97,7 +104,7 @@ impl Follower {
     }
 
     /// Reads bytes within one line, and gives the bits to invert.
-    fn read(&mut self, kind: FirstRead, port: Port, address: u64, length: usize) -> u128 {
+    fn read(&mut self, kind: ReadKind, port: Port, address: u64, length: usize) -> u128 {
         let struck = self.offset_in(address, length);
         let wrong = match self.awaited {
             Some(awaited) => self.awaited.take_if(|_| awaited == kind && struck.is_some()).is_some(),
@@ -111,6 +118,27 @@ impl Follower {
     }
 }
 
+impl Effect for Follower {
+    /// The caches matter to the wrong bit until it is gone or settled.
+    fn apply(&mut self, core: &mut FastCore, guest: &mut Guest, deadline: u64) -> Result<(), End> {
+        let mut slice = SLICES.0;
+        while guest.instructions < deadline {
+            match self.fate() {
+                Fate::Gone => break,
+                // Fetches go another way through the caches than loads, so code never settles.
+                Fate::Settled if !guest.memory.access_at(self.address).allows(Access::EXECUTE) => {
+                    guest.memory.flip(self.address, self.bit);
+                    break;
+                }
+                Fate::Settled | Fate::Open => {}
+            }
+            core.run(guest, deadline.min(guest.instructions + slice), self)?;
+            slice = SLICES.1.min(2 * slice);
+        }
+        Ok(())
+    }
+}
+
 impl Watch for Follower {
     #[inline(always)]
     fn filter(&self) -> Filter {
@@ -121,7 +149,7 @@ impl Watch for Follower {
     fn load(&mut self, address: u64, length: usize) -> u64 {
         let mut flips = 0;
         for (at, piece) in pieces(address, length, self.caches.shortest_line()) {
-            flips |= (self.read(FirstRead::Load, Port::Data, at, piece.len()) as u64) << (8 * piece.start);
+            flips |= (self.read(ReadKind::Load, Port::Data, at, piece.len()) as u64) << (8 * piece.start);
         }
         flips
     }
@@ -133,7 +161,7 @@ impl Watch for Follower {
         }
         for (at, piece) in pieces(address, length, self.caches.shortest_line()) {
             if self.filter.covers(at, 1) {
-                self.caches.write(Place::System, self.stripe.squeeze(at), piece.len(), 0, &mut self.copies);
+                self.caches.write(Endpoint::System, self.stripe.squeeze(at), piece.len(), 0, &mut self.copies);
             }
         }
         self.system_write(address..address + length as u64);
@@ -146,7 +174,7 @@ impl Watch for Follower {
         if !self.filter.covers(address, 1) {
             return (0, rest);
         }
-        let flips = self.read(FirstRead::Fetch, Port::Instructions, address, rest);
+        let flips = self.read(ReadKind::Fetch, Port::Instructions, address, rest);
         // Until another line of the stripe is fetched, more fetches of this one change nothing.
         let piece = address & !(self.filter.width - 1);
         let is_right = self.offset_in(piece, self.filter.width as usize).is_none();
@@ -157,7 +185,7 @@ impl Watch for Follower {
 
     fn system_read(&mut self, address: u64, bytes: &mut [u8]) {
         let Some(offset) = self.offset_in(address, bytes.len()) else { return };
-        self.awaited.take_if(|awaited| *awaited == FirstRead::SystemCall);
+        self.awaited.take_if(|awaited| *awaited == ReadKind::SystemCall);
         if self.awaited.is_none() && self.copies.taint.is_at(self.caches.newest(self.copies.address, 0)) {
             bytes[offset] ^= 1 << self.bit;
         }

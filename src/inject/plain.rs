@@ -10,62 +10,39 @@ use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::bit::StoredBit;
 use super::fault_free::FaultFree;
 use super::monitor::{Monitor, Stage, Stopped};
 use super::record::Outcome;
 use super::sampling::{Sampling, ShardId, ShardStore, shard_from, shards};
+use crate::machine::arrays::{Cells, StoredBit};
 use crate::machine::config::{ArrayId, CoreConfig};
-use crate::machine::timed::{Plans, Probe, QueuedStore, TimedCore};
+use crate::machine::timed::{Plans, Probe, TimedCore};
 use crate::stats::stream;
 
 const FORK_POINTS: u64 = 64;
 
 /// One flipped bit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Upset {
+pub struct ArrayUpset {
     pub array: ArrayId,
     pub bit: u64,
     pub cycle: u64,
 }
 
 /// Flips the stored bit when its entry is first accessed after the upset's cycle.
-struct Strike {
+struct Flipper {
     bit: StoredBit,
     cycle: u64,
     struck: bool,
 }
 
-impl Strike {
-    fn new(config: &CoreConfig, upset: Upset) -> Strike {
-        Strike { bit: StoredBit::new(config, upset.array, upset.bit), cycle: upset.cycle, struck: false }
-    }
-
+impl Probe for Flipper {
     #[inline(always)]
-    fn flip(&mut self, byte: Option<&mut u8>, cycle: u64) {
-        if let Some(byte) = byte.filter(|_| cycle > self.cycle && !self.struck) {
-            *byte ^= self.bit.mask;
+    fn before_access(&mut self, cells: Cells, written: Option<u64>, bytes: &mut [u8]) {
+        let Some(position) = cells.position(self.bit).filter(|_| cells.cycle > self.cycle) else { return };
+        if written.map_or(!self.struck, |written| written <= self.cycle) {
+            bytes[position / 8] ^= 1 << (position % 8);
             self.struck = true;
-        }
-    }
-}
-
-impl Probe for Strike {
-    #[inline(always)]
-    fn before_register_access(&mut self, entry: usize, cycle: u64, bytes: &mut [u8]) {
-        self.flip(self.bit.in_entry(ArrayId::Registers, entry, bytes), cycle);
-    }
-
-    #[inline(always)]
-    fn before_line_access(&mut self, cache: usize, start: usize, cycle: u64, bytes: &mut [u8]) {
-        self.flip(self.bit.in_line(cache, start, bytes), cycle);
-    }
-
-    #[inline(always)]
-    fn before_queue_read(&mut self, store: &QueuedStore, cycle: u64, bytes: &mut [u8]) {
-        let byte = self.bit.in_entry(ArrayId::StoreQueue, store.entry, bytes);
-        if let Some(byte) = byte.filter(|_| (store.written..cycle).contains(&self.cycle)) {
-            *byte ^= self.bit.mask;
         }
     }
 }
@@ -122,14 +99,14 @@ impl Injection<'_> {
         (array, start): ShardId,
         after_each: impl Fn() -> Result<(), Stopped>,
     ) -> Result<Vec<Outcome>, Stopped> {
-        let upsets: Vec<Upset> = shard_from(start).map(|trial| self.draw(array, trial)).collect();
+        let upsets: Vec<ArrayUpset> = shard_from(start).map(|trial| self.draw(array, trial)).collect();
         let outcomes = inject(self.fault_free, self.config, &upsets, after_each)?;
         self.store.save(array, &shard_from(start), &outcomes).map(|()| outcomes)
     }
 
-    fn draw(&self, array: ArrayId, trial: u64) -> Upset {
+    fn draw(&self, array: ArrayId, trial: u64) -> ArrayUpset {
         let mut random = stream(self.sampling.seed, format!("{} plain {array:?}", self.job), trial);
-        Upset {
+        ArrayUpset {
             array,
             bit: random.random_range(0..self.config.bits(array)),
             cycle: random.random_range(0..self.cycles),
@@ -141,7 +118,7 @@ impl Injection<'_> {
 pub fn inject(
     fault_free: &FaultFree,
     config: &CoreConfig,
-    upsets: &[Upset],
+    upsets: &[ArrayUpset],
     after_each: impl Fn() -> Result<(), Stopped>,
 ) -> Result<Vec<Outcome>, Stopped> {
     let mut plans = Plans::new(&fault_free.image);
@@ -159,8 +136,10 @@ pub fn inject(
             fork = ahead.clone();
             ended = ahead.run(&mut plans, ahead.instructions() + stride, &mut ()).is_err();
         }
-        let mut faulty = fork.clone();
-        outcomes[index] = match faulty.run(&mut plans, fault_free.deadline(), &mut Strike::new(config, upsets[index])) {
+        let ArrayUpset { array, bit, cycle } = upsets[index];
+        let (mut faulty, mut flipper) =
+            (fork.clone(), Flipper { bit: config.stored_bit(array, bit), cycle, struck: false });
+        outcomes[index] = match faulty.run(&mut plans, fault_free.deadline(), &mut flipper) {
             Ok(()) => Outcome::Crash,
             Err(end) => fault_free.judge(end, faulty.os()),
         };

@@ -14,7 +14,7 @@ pub enum Holder {
 
 /// The first instruction to read a wrong bit.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Landing {
+pub struct FirstRead {
     /// Where it read the bit.
     pub from: Holder,
     /// The instructions completed before it.
@@ -36,7 +36,7 @@ pub struct Record {
     /// Where the bit was copied first, unless it was read straight from the struck array.
     pub moved_to: Option<Holder>,
     /// `None` if every copy was overwritten or dropped unread.
-    pub landing: Option<Landing>,
+    pub landing: Option<FirstRead>,
     pub outcome: Outcome,
     /// A bit for each observed function that ever gave wrong results. It is 0 after a crash.
     pub wrong_points: u32,

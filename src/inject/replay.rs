@@ -2,33 +2,18 @@
 
 use std::sync::Mutex;
 
+use super::effects::Effect;
 use super::fault_free::FaultFree;
-use super::follow::{Fate, Follower};
 use super::record::Outcome;
 use crate::fault::Tolerance;
 use crate::machine::fast::{FastCore, Unwatched};
 use crate::machine::guest::Guest;
-use crate::machine::memory::Access;
 use crate::machine::trap::End;
-use crate::machine::uop::Reg;
 
 const MOST_SNAPSHOTS: u64 = 512;
 const CLOSEST_SNAPSHOTS: u64 = 2048;
 /// The memory that snapshots may take beyond one copy of the program's.
 const SNAPSHOT_BYTES: u64 = 256 << 20;
-/// Instructions between looks at a followed bit: few at first, when its fate is most often decided.
-const FOLLOW_SLICES: (u64, u64) = (512, 1 << 17);
-
-/// What a fault does to the instruction that first reads it.
-pub enum Effect {
-    /// The register is wrong from this micro-operation on.
-    Register {
-        reg: Reg,
-        uop: usize,
-        bit: u8,
-    },
-    Memory(Box<Follower>),
-}
 
 pub struct Replayer<'a> {
     fault_free: &'a FaultFree,
@@ -60,12 +45,12 @@ impl<'a> Replayer<'a> {
 
     /// The outcome of a fault that is first read after `instruction` instructions, and a bit for each observation point
     /// that sees wrong results.
-    pub fn outcome(&self, instruction: u64, effect: Effect) -> (Outcome, u32) {
+    pub fn outcome(&self, instruction: u64, mut effect: Box<dyn Effect>) -> (Outcome, u32) {
         let idle = || self.idle.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         let reused = idle().pop();
         let mut core = reused.unwrap_or_else(|| FastCore::new(self.fault_free.image.front_end()));
         let mut guest = self.snapshots[self.first_after(instruction) - 1].clone();
-        let result = self.run(&mut core, &mut guest, instruction, effect);
+        let result = self.run(&mut core, &mut guest, instruction, &mut *effect);
         idle().push(core);
         let (outcome, right) =
             result.unwrap_or_else(|end| (self.fault_free.judge(end, &guest.os), &self.fault_free.end));
@@ -83,15 +68,10 @@ impl<'a> Replayer<'a> {
         core: &mut FastCore,
         guest: &mut Guest,
         instruction: u64,
-        effect: Effect,
+        effect: &mut dyn Effect,
     ) -> Result<(Outcome, &Guest), End> {
         core.run(guest, instruction, &mut Unwatched)?;
-        match effect {
-            Effect::Register { reg, uop, bit } => {
-                core.step(guest, &mut Unwatched, |index, cpu| cpu[reg] ^= u64::from(index == uop) << bit)?;
-            }
-            Effect::Memory(mut follower) => self.follow(core, guest, &mut follower)?,
-        }
+        effect.apply(core, guest, self.fault_free.deadline())?;
         // Comparing costs time too, so the gaps widen while the run stays different.
         let (mut next, mut gap) = (self.first_after(guest.instructions), 1);
         while let Some(snapshot) = self.snapshots.get(next) {
@@ -109,24 +89,5 @@ impl<'a> Replayer<'a> {
         }
         core.run(guest, self.fault_free.deadline(), &mut Unwatched)?;
         Ok((Outcome::Crash, &self.fault_free.end))
-    }
-
-    /// Runs until the caches no longer matter to the wrong bit, or until the deadline.
-    fn follow(&self, core: &mut FastCore, guest: &mut Guest, follower: &mut Follower) -> Result<(), End> {
-        let mut slice = FOLLOW_SLICES.0;
-        while guest.instructions < self.fault_free.deadline() {
-            match follower.fate() {
-                Fate::Gone => break,
-                // Fetches go another way through the caches than loads, so code never settles.
-                Fate::Settled if !guest.memory.access_at(follower.address).allows(Access::EXECUTE) => {
-                    guest.memory.flip(follower.address, follower.bit);
-                    break;
-                }
-                Fate::Settled | Fate::Open => {}
-            }
-            core.run(guest, self.fault_free.deadline().min(guest.instructions + slice), follower)?;
-            slice = FOLLOW_SLICES.1.min(2 * slice);
-        }
-        Ok(())
     }
 }

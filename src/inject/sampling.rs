@@ -73,7 +73,7 @@ impl<T> ShardStore<T> for () {
 
 /// Where a sample stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
+pub enum Sufficiency {
     Enough,
     /// The cap was reached first.
     Capped,
@@ -115,20 +115,20 @@ impl Sampling {
     }
 
     /// Judges a sample that has at least its [`Sampling::fixed_trials`].
-    pub fn verdict(&self, live: f64, failures: u64, trials: u64) -> Verdict {
+    pub fn sufficiency(&self, live: f64, failures: u64, trials: u64) -> Sufficiency {
         let reach = self.reach(failures, trials);
         let for_margin = self.margin.map_or(0.0, |margin| live * reach / margin);
         let for_precision = self.precision.map_or(0.0, |precision| reach * trials as f64 / failures as f64 / precision);
         let excess = for_margin.max(for_precision);
         if excess <= 1.0 {
-            return Verdict::Enough;
+            return Sufficiency::Enough;
         }
         if trials >= self.cap() {
-            return Verdict::Capped;
+            return Sufficiency::Capped;
         }
         // Intervals narrow with the square root of the sample.
         let likely = (trials as f64 * excess * excess).min(self.cap() as f64) as u64;
-        Verdict::More(likely.max(trials + 1))
+        Sufficiency::More(likely.max(trials + 1))
     }
 }
 
@@ -145,7 +145,7 @@ mod tests {
         for (margin, live) in [(0.03, 1.0), (0.03, 0.4), (0.01, 0.07)] {
             let sampling = Sampling { margin: Some(margin), precision: None, confidence: 0.99, seed: 1 };
             let trials = sampling.fixed_trials(live);
-            assert!((0..=trials).all(|failures| sampling.verdict(live, failures, trials) == Verdict::Enough));
+            assert!((0..=trials).all(|failures| sampling.sufficiency(live, failures, trials) == Sufficiency::Enough));
             let normal = (2.576 * live / margin / 2.0).powi(2);
             assert!((normal..normal * 1.15 + 100.0).contains(&(trials as f64)), "{trials} against {normal}");
         }
@@ -157,7 +157,7 @@ mod tests {
         for share in [0.15, 0.5, 0.8, 0.97] {
             let covers = |_: &u32| {
                 let (mut failures, mut trials) = (0, 0);
-                while trials < FEWEST || matches!(PRECISION.verdict(1.0, failures, trials), Verdict::More(_)) {
+                while trials < FEWEST || matches!(PRECISION.sufficiency(1.0, failures, trials), Sufficiency::More(_)) {
                     let shard = shard_from(trials);
                     trials = shard.end;
                     failures += shard.filter(|_| random.random_bool(share)).count() as u64;
@@ -172,7 +172,7 @@ mod tests {
 
     #[test]
     fn failures_that_never_come_end_at_the_cap() {
-        assert_eq!(PRECISION.verdict(0.5, 0, 19_000), Verdict::More(20_000));
-        assert_eq!(PRECISION.verdict(0.5, 0, 20_000), Verdict::Capped);
+        assert_eq!(PRECISION.sufficiency(0.5, 0, 19_000), Sufficiency::More(20_000));
+        assert_eq!(PRECISION.sufficiency(0.5, 0, 20_000), Sufficiency::Capped);
     }
 }

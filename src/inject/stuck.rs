@@ -5,10 +5,10 @@ use std::ops::Range;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::bit::StoredBit;
 use super::{FaultFree, Outcome};
+use crate::machine::arrays::{Cells, StoredBit};
 use crate::machine::config::{ArrayId, CoreConfig};
-use crate::machine::timed::{Plans, Probe, QueuedStore, TimedCore};
+use crate::machine::timed::{Plans, Probe, TimedCore};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Persistence {
@@ -42,7 +42,7 @@ impl Stuck {
                 start..start.saturating_add(burst)
             }
         };
-        Self { bit: StoredBit::new(config, array, bit), high, during, last_access: 0 }
+        Self { bit: config.stored_bit(array, bit), high, during, last_access: 0 }
     }
 
     /// Runs the whole program on the timed core.
@@ -54,31 +54,16 @@ impl Stuck {
             Err(end) => fault_free.judge(end, core.os()),
         }
     }
-
-    /// `byte` has not been written since the cycle `since`.
-    #[inline(always)]
-    fn force(&mut self, byte: Option<&mut u8>, since: u64, cycle: u64) {
-        let Some(byte) = byte else { return };
-        if cycle >= self.during.start && since < self.during.end {
-            *byte = if self.high { *byte | self.bit.mask } else { *byte & !self.bit.mask };
-        }
-        self.last_access = cycle;
-    }
 }
 
 impl Probe for Stuck {
     #[inline(always)]
-    fn before_register_access(&mut self, entry: usize, cycle: u64, bytes: &mut [u8]) {
-        self.force(self.bit.in_entry(ArrayId::Registers, entry, bytes), self.last_access, cycle);
-    }
-
-    #[inline(always)]
-    fn before_line_access(&mut self, cache: usize, start: usize, cycle: u64, bytes: &mut [u8]) {
-        self.force(self.bit.in_line(cache, start, bytes), self.last_access, cycle);
-    }
-
-    #[inline(always)]
-    fn before_queue_read(&mut self, store: &QueuedStore, cycle: u64, bytes: &mut [u8]) {
-        self.force(self.bit.in_entry(ArrayId::StoreQueue, store.entry, bytes), store.written, cycle);
+    fn before_access(&mut self, cells: Cells, written: Option<u64>, bytes: &mut [u8]) {
+        let Some(position) = cells.position(self.bit) else { return };
+        if cells.cycle >= self.during.start && written.unwrap_or(self.last_access) < self.during.end {
+            let (byte, mask) = (&mut bytes[position / 8], 1 << (position % 8));
+            *byte = if self.high { *byte | mask } else { *byte & !mask };
+        }
+        self.last_access = cells.cycle;
     }
 }

@@ -2,20 +2,20 @@
 
 use super::record::Holder;
 use crate::machine::config::ArrayId;
-use crate::machine::timed::Place;
+use crate::machine::timed::Endpoint;
 
 /// A set of holders.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Taint(u32);
+pub struct Taint(u64);
 
 /// What a place belongs to. Bytes that a system call brings have no holder yet.
 #[inline(always)]
-pub fn holder(place: Place) -> Option<Holder> {
+pub fn holder(place: Endpoint) -> Option<Holder> {
     match place {
-        Place::Memory => Some(Holder::Memory),
-        Place::Line(access) => Some(Holder::Array(ArrayId::Cache(access.cache))),
-        Place::Queue(_) => Some(Holder::Array(ArrayId::StoreQueue)),
-        Place::System => None,
+        Endpoint::Memory => Some(Holder::Memory),
+        Endpoint::Line(access) => Some(Holder::Array(ArrayId::Cache(access.cache))),
+        Endpoint::Queue(_) => Some(Holder::Array(ArrayId::StoreQueue)),
+        Endpoint::System => None,
     }
 }
 
@@ -23,9 +23,7 @@ impl Taint {
     pub fn only(holder: Holder) -> Taint {
         Taint(match holder {
             Holder::Memory => 1,
-            Holder::Array(ArrayId::Registers) => 2,
-            Holder::Array(ArrayId::StoreQueue) => 4,
-            Holder::Array(ArrayId::Cache(cache)) => 8 << cache,
+            Holder::Array(array) => 2 << array.slot(),
         })
     }
 
@@ -37,11 +35,11 @@ impl Taint {
         self.0 & Taint::only(holder).0 != 0
     }
 
-    pub fn is_at(self, place: Place) -> bool {
+    pub fn is_at(self, place: Endpoint) -> bool {
         holder(place).is_some_and(|holder| self.is_in(holder))
     }
 
-    pub fn copy(&mut self, from: Place, to: Place) {
+    pub fn copy(&mut self, from: Endpoint, to: Endpoint) {
         let target = holder(to).map_or(0, |holder| Taint::only(holder).0);
         self.0 = if self.is_at(from) { self.0 | target } else { self.0 & !target };
     }

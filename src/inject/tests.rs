@@ -4,7 +4,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
 use super::campaign::{Campaign, Sample, Survey};
-use super::plain::{Upset, inject};
+use super::plain::{ArrayUpset, inject};
 use super::*;
 use crate::machine::config::{ArrayId, CacheConfig, CoreConfig, Entries, Replacement};
 use crate::machine::isa::Isa;
@@ -67,8 +67,8 @@ fn assert_same_outcomes(isa: Isa, flags: &[&str], seeds: std::ops::Range<u64>) {
     for seed in seeds {
         let config = random_core(isa, &mut ChaCha8Rng::seed_from_u64(seed));
         for Sample { array, records, .. } in samples(&fault_free, &config, 0.5).1 {
-            let upsets: Vec<Upset> =
-                records.iter().map(|&Record { bit, cycle, .. }| Upset { array, bit, cycle }).collect();
+            let upsets: Vec<ArrayUpset> =
+                records.iter().map(|&Record { bit, cycle, .. }| ArrayUpset { array, bit, cycle }).collect();
             for (record, outcome) in records.iter().zip(inject(&fault_free, &config, &upsets, || Ok(())).unwrap()) {
                 assert_eq!(record.outcome, outcome, "seed {seed}, {array:?}: {record:x?}\n{config:#?}");
                 seen.insert((outcome, record.landing.is_some(), record.moved_to.is_some()));
@@ -99,12 +99,12 @@ fn uniform_faults_fail_as_often_as_the_live_sample_says() {
     let (survey, samples) = samples(&fault_free, &config, 0.005);
     for sample in samples.iter().filter(|sample| sample.live > 0.0) {
         let array: ArrayId = sample.array;
-        let mut upset = || Upset {
+        let mut upset = || ArrayUpset {
             array,
             bit: random.random_range(0..config.bits(array)),
             cycle: random.random_range(0..survey.cycles),
         };
-        let upsets: Vec<Upset> = (0..FAULTS).map(|_| upset()).collect();
+        let upsets: Vec<ArrayUpset> = (0..FAULTS).map(|_| upset()).collect();
         let outcomes = inject(&fault_free, &config, &upsets, || Ok(())).unwrap();
         let failures = outcomes.iter().filter(|&&outcome| outcome != Outcome::Masked).count() as u64;
         let avf = sample.live * sample.failures() as f64 / sample.records.len() as f64;

@@ -127,19 +127,6 @@ impl CacheConfig {
 }
 
 impl CoreConfig {
-    pub fn bits(&self, array: ArrayId) -> u64 {
-        let of = |entries: Entries| u64::from(entries.count) * u64::from(entries.bits);
-        match array {
-            ArrayId::Registers => of(self.registers),
-            ArrayId::StoreQueue => of(self.store_queue),
-            ArrayId::Cache(index) => self.caches[index].bytes * 8,
-        }
-    }
-
-    pub fn arrays(&self) -> impl Iterator<Item = ArrayId> + use<> {
-        [ArrayId::Registers, ArrayId::StoreQueue].into_iter().chain((0..self.caches.len()).map(ArrayId::Cache))
-    }
-
     /// The caches that an access passes on its way from `first` to memory.
     pub fn path(&self, first: Option<usize>) -> impl Iterator<Item = usize> {
         std::iter::successors(first, |&index| self.caches[index].next)

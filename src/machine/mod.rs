@@ -1,5 +1,6 @@
 //! The simulated processor and the sealed world of the program that it runs.
 
+pub mod arrays;
 pub mod config;
 pub mod debug;
 pub mod elf;

@@ -7,9 +7,9 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use super::ir::{Block, Function, Instruction, Item, Module, Types, label_line, suffixed};
+use super::ir::{Block, Function, Instruction, Module, ModuleItem, Types, label_line, suffixed};
 use super::layout;
-use super::sites::{Hooks, Site, variable};
+use super::sites::{FaultSite, Hooks, variable};
 use super::tracing::{DECLARATIONS, Tracing, frame_intrinsic};
 
 /// The numbering of a program's functions, blocks and sites.
@@ -20,7 +20,7 @@ pub struct Catalog {
     /// The function of each block. Entry blocks come first.
     pub blocks: Vec<u32>,
     pub entry_blocks: usize,
-    pub sites: Vec<Site>,
+    pub sites: Vec<FaultSite>,
     pub instructions: Vec<Placed>,
 }
 
@@ -44,7 +44,7 @@ pub fn is_own(function: &Function) -> bool {
 
 fn own_functions(modules: &[Module]) -> impl Iterator<Item = &Function> {
     modules.iter().flat_map(|module| &module.items).filter_map(|item| match item {
-        Item::Function(function) if is_own(function) => Some(function),
+        ModuleItem::Function(function) if is_own(function) => Some(function),
         _ => None,
     })
 }
@@ -69,11 +69,12 @@ pub fn instrument(modules: &[Module], observers: &HashMap<String, usize>) -> Ins
         let mut lines = Vec::new();
         for item in &module.items {
             match item {
-                Item::Text(text) => lines.push(text.clone()),
-                Item::Function(function) if !is_own(function) => lines.extend(function.lines()),
-                Item::Function(function) => {
+                ModuleItem::Text(text) => lines.push(text.clone()),
+                ModuleItem::Function(function) if !is_own(function) => lines.extend(function.lines()),
+                ModuleItem::Function(function) => {
                     let tracing = Tracing { types: &module.types, reports_writes: !observers.is_empty(), names: 0 };
-                    let mut writer = Writer::new(function, numbers[&function.name], tracing, &mut catalog, &mut lines);
+                    let mut writer =
+                        Instrumenter::new(function, numbers[&function.name], tracing, &mut catalog, &mut lines);
                     writer.function(entry_blocks.next().unwrap_or(0), observers.get(&function.name).copied());
                 }
             }
@@ -87,7 +88,7 @@ pub fn instrument(modules: &[Module], observers: &HashMap<String, usize>) -> Ins
     Instrumented { modules: modules.iter().map(&mut rewrite).collect(), catalog }
 }
 
-struct Writer<'a> {
+struct Instrumenter<'a> {
     function: &'a Function,
     number: usize,
     types: &'a Types,
@@ -115,7 +116,7 @@ fn escaping_values(function: &Function) -> HashSet<&str> {
     escaping
 }
 
-impl<'a> Writer<'a> {
+impl<'a> Instrumenter<'a> {
     fn new(
         function: &'a Function,
         number: usize,
@@ -126,7 +127,7 @@ impl<'a> Writer<'a> {
         let copied = function.blocks.iter().filter(|block| block.can_be_copied());
         let ends = copied.map(|block| (&*block.label, suffixed(&block.label, "end"))).collect();
         let (value_types, escaping) = (function.value_types(), escaping_values(function));
-        Writer { function, number, types: tracing.types, tracing, catalog, lines, value_types, escaping, ends }
+        Instrumenter { function, number, types: tracing.types, tracing, catalog, lines, value_types, escaping, ends }
     }
 
     fn function(&mut self, entry_block: u32, observer: Option<usize>) {

@@ -6,7 +6,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::instrument::Catalog;
-use super::sites::{Kind, Site};
+use super::sites::{FaultSite, SiteKind};
 use crate::fault::FaultModel;
 use crate::stats::Stream;
 
@@ -55,12 +55,12 @@ pub struct Mutant {
 
 impl Class {
     /// How often the class strikes one execution of the site, relative to others.
-    fn weight(self, site: &Site) -> u128 {
+    fn weight(self, site: &FaultSite) -> u128 {
         match (self.model, site.kind) {
-            (FaultModel::Wdo, Kind::Read) if self.stays => (site.bits / 8).into(),
-            (FaultModel::Wdo, Kind::Variable | Kind::Address) if !self.stays => 1,
-            (FaultModel::Dwi, Kind::Constant | Kind::Address) => 1,
-            (FaultModel::Ofs, Kind::Variable | Kind::Address) | (FaultModel::Ir, Kind::Effect) => 1,
+            (FaultModel::Wdo, SiteKind::Read) if self.stays => (site.bits / 8).into(),
+            (FaultModel::Wdo, SiteKind::Variable | SiteKind::Address) if !self.stays => 1,
+            (FaultModel::Dwi, SiteKind::Constant | SiteKind::Address) => 1,
+            (FaultModel::Ofs, SiteKind::Variable | SiteKind::Address) | (FaultModel::Ir, SiteKind::Effect) => 1,
             _ => 0,
         }
     }
@@ -70,7 +70,7 @@ impl Class {
 pub struct Population {
     class: Class,
     /// Each site, how often it ran, and the total weight up to and including it.
-    sites: Vec<(usize, Site, u64, u128)>,
+    sites: Vec<(usize, FaultSite, u64, u128)>,
 }
 
 impl Population {

@@ -29,7 +29,7 @@ pub struct Inputs<'a> {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Limits {
+pub struct RunLimits {
     /// IR instructions.
     pub fuel: u64,
     /// Processor time, which ends loops in code that has no IR.
@@ -47,16 +47,16 @@ pub struct Spell {
 
 /// One step of a traced run.
 #[derive(Clone, Copy)]
-pub enum Event {
+pub enum TraceEvent {
     Block { block: usize, clock: u64 },
     Access { address: u64, length: u64, writes: bool },
 }
 
-pub type Listener<'a> = &'a mut dyn FnMut(Event);
+pub type Listener<'a> = &'a mut dyn FnMut(TraceEvent);
 
 #[derive(Clone, Copy)]
-pub struct Request {
-    pub limits: Limits,
+pub struct RunRequest {
+    pub limits: RunLimits,
     pub mutant: Option<Mutant>,
     /// With one, the mutant goes by the clock and not by its `instance`.
     pub spell: Option<Spell>,
@@ -68,9 +68,9 @@ pub struct Request {
     pub digests: bool,
 }
 
-impl Request {
-    pub fn plain(limits: Limits) -> Request {
-        Request { limits, mutant: None, spell: None, profile: false, other_world: false, digests: false }
+impl RunRequest {
+    pub fn plain(limits: RunLimits) -> RunRequest {
+        RunRequest { limits, mutant: None, spell: None, profile: false, other_world: false, digests: false }
     }
 }
 
@@ -86,7 +86,7 @@ pub struct Exit {
     pub observed: Vec<(u64, u64)>,
 }
 
-pub struct Report {
+pub struct RunReport {
     /// `None` if it crashed or passed a limit.
     pub exit: Option<Exit>,
     pub fuel_used: u64,
@@ -100,7 +100,7 @@ pub struct Report {
     pub profile: Vec<u64>,
 }
 
-pub struct Server {
+pub struct ForkServer {
     process: Child,
     requests: ChildStdin,
     reports: BufReader<ChildStdout>,
@@ -123,9 +123,9 @@ fn listed_files(mut payload: &[u8]) -> Option<(Output, &[u8])> {
     Some((files, &payload[8..]))
 }
 
-impl Server {
+impl ForkServer {
     /// `folder` is private and holds the build as `program`. The error is the cause, for a message.
-    pub fn start(folder: &Path, inputs: Inputs) -> Result<Server, String> {
+    pub fn start(folder: &Path, inputs: Inputs) -> Result<ForkServer, String> {
         let mut command = Command::new(folder.join("program"));
         #[cfg(unix)]
         std::os::unix::process::CommandExt::arg0(&mut command, "program");
@@ -136,7 +136,7 @@ impl Server {
         let (Some(requests), Some(reports)) = (process.stdin.take(), process.stdout.take()) else {
             return Err("the build has no pipes".into());
         };
-        let mut server = Server { process, requests, reports: BufReader::new(reports) };
+        let mut server = ForkServer { process, requests, reports: BufReader::new(reports) };
 
         let standard = [("", inputs.stdin), ("", &[]), ("", &[])];
         let named = inputs.files.iter().map(|(name, bytes)| (name.trim_start_matches("./"), &bytes[..]));
@@ -158,7 +158,7 @@ impl Server {
     }
 
     /// With a listener, the run is traced.
-    pub fn run(&mut self, request: &Request, listener: Option<Listener>) -> Result<Report, String> {
+    pub fn run(&mut self, request: &RunRequest, listener: Option<Listener>) -> Result<RunReport, String> {
         match self.exchange(request, listener) {
             Ok(Some(report)) => Ok(report),
             Ok(None) => Err("this kernel refuses the seccomp filter or the resource limits".into()),
@@ -173,8 +173,8 @@ impl Server {
             let batch = words(&batch);
             for &[head, word] in batch[1..].as_chunks().0.iter().take(batch[0] as usize) {
                 listener(match head & 3 {
-                    0 => Event::Block { block: (head >> 2) as usize, clock: word },
-                    kind => Event::Access { address: word, length: head >> 2, writes: kind == 2 },
+                    0 => TraceEvent::Block { block: (head >> 2) as usize, clock: word },
+                    kind => TraceEvent::Access { address: word, length: head >> 2, writes: kind == 2 },
                 });
             }
             if batch[0] == 0 {
@@ -184,8 +184,8 @@ impl Server {
     }
 
     /// The layouts are those of `runtime/state.h`. Gives `None` if the trial could not be contained.
-    fn exchange(&mut self, request: &Request, listener: Option<Listener>) -> io::Result<Option<Report>> {
-        let Limits { fuel, seconds, memory, output } = request.limits;
+    fn exchange(&mut self, request: &RunRequest, listener: Option<Listener>) -> io::Result<Option<RunReport>> {
+        let RunLimits { fuel, seconds, memory, output } = request.limits;
         let modes = [request.profile, request.other_world, request.digests].map(u64::from);
         let emulation = match (&listener, request.spell) {
             (Some(_), _) => [1, 0, u64::MAX],
@@ -211,7 +211,7 @@ impl Server {
         let (missing, profile) = rest.and_then(listed_files).unwrap_or_default();
         let observed = calls.iter().copied().zip(results.iter().copied()).collect();
         let depth = usize::try_from(depth).unwrap_or(usize::MAX);
-        Ok((contained != 0).then(|| Report {
+        Ok((contained != 0).then(|| RunReport {
             exit: output.map(|output| Exit { status: status as u8, output, observed }),
             fuel_used,
             struck: struck != 0,
@@ -256,7 +256,7 @@ fn spawn(command: &mut Command) -> io::Result<Child> {
     command.spawn()
 }
 
-impl Drop for Server {
+impl Drop for ForkServer {
     /// A trial dies with its server.
     fn drop(&mut self) {
         self.process.kill().ok();

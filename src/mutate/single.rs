@@ -1,10 +1,10 @@
 //! One mutant as a module of its own, which needs no runtime.
 
 use super::instrument::is_own;
-use super::ir::{Function, Item, Module, Types, label_line};
+use super::ir::{Function, Module, ModuleItem, Types, label_line};
 use super::layout;
 use super::mutant::{Mutant, Mutation};
-use super::sites::{Hooks, Site, variable};
+use super::sites::{FaultSite, Hooks, variable};
 
 /// Gives the index of the module that holds the mutant, and its text with the mutant in it.
 pub fn single_mutant(modules: &[Module], mutant: &Mutant) -> Option<(usize, String)> {
@@ -14,18 +14,18 @@ pub fn single_mutant(modules: &[Module], mutant: &Mutant) -> Option<(usize, Stri
         for item in &module.items {
             match item {
                 // The mutant may write to a constant.
-                Item::Text(text) if text.starts_with('@') && mutant.mutation == Mutation::FlipMemory => {
+                ModuleItem::Text(text) if text.starts_with('@') && mutant.mutation == Mutation::FlipMemory => {
                     lines.push(if text.contains(" external ") {
                         text.clone()
                     } else {
                         text.replacen(" constant ", " global ", 1)
                     });
                 }
-                Item::Text(text) => lines.push(text.clone()),
-                Item::Function(function) if is_own(function) => {
+                ModuleItem::Text(text) => lines.push(text.clone()),
+                ModuleItem::Function(function) if is_own(function) => {
                     lines.extend(hooked(function, &module.types, &mut sites, mutant.site));
                 }
-                Item::Function(function) => lines.extend(function.lines()),
+                ModuleItem::Function(function) => lines.extend(function.lines()),
             }
         }
         if sites.len() > mutant.site {
@@ -51,7 +51,7 @@ pub fn single_mutant(modules: &[Module], mutant: &Mutant) -> Option<(usize, Stri
 }
 
 /// Visits the sites in the order in which the switchable build numbers them, and hooks only one.
-fn hooked(function: &Function, types: &Types, sites: &mut Vec<Site>, only: usize) -> Vec<String> {
+fn hooked(function: &Function, types: &Types, sites: &mut Vec<FaultSite>, only: usize) -> Vec<String> {
     let (mut lines, value_types) = (vec![function.header.clone()], function.value_types());
     for (index, block) in function.blocks.iter().enumerate() {
         lines.push(label_line(&block.label));

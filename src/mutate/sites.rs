@@ -5,12 +5,12 @@
 
 use std::collections::HashMap;
 
-use super::ir::{Function, Instruction, Operand, Types, split_list, width};
+use super::ir::{Function, Instruction, IrOperand, Types, split_list, width};
 use super::layout;
 
 /// What a site's hook is on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum SiteKind {
     /// An operand that is computed. Its alternative is another value of its type.
     Variable,
     /// The same, where the operand is the address of a load or store.
@@ -23,9 +23,9 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Site {
+pub struct FaultSite {
     pub block: u32,
-    pub kind: Kind,
+    pub kind: SiteKind,
     pub bits: u32,
 }
 
@@ -35,7 +35,7 @@ const USUAL_COPY_BYTES: u32 = 64;
 /// Writes the hooked form of a block's instructions.
 pub struct Hooks<'a> {
     pub types: &'a Types,
-    pub sites: &'a mut Vec<Site>,
+    pub sites: &'a mut Vec<FaultSite>,
     pub block: u32,
     /// Sites get their numbers either way, but if this is set, only that one gets a hook.
     pub only: Option<usize>,
@@ -75,7 +75,7 @@ pub fn variable(types: &Types, ty: &str, address: u64, single: bool) -> String {
 impl<'a> Hooks<'a> {
     pub fn new(
         types: &'a Types,
-        sites: &'a mut Vec<Site>,
+        sites: &'a mut Vec<FaultSite>,
         function: &Function,
         block: u32,
         only: Option<usize>,
@@ -98,8 +98,8 @@ impl<'a> Hooks<'a> {
     }
 
     /// Numbers a new site, and gives the number if the site is to have a hook.
-    fn site(&mut self, kind: Kind, bits: u32) -> Option<usize> {
-        self.sites.push(Site { block: self.block, kind, bits });
+    fn site(&mut self, kind: SiteKind, bits: u32) -> Option<usize> {
+        self.sites.push(FaultSite { block: self.block, kind, bits });
         Some(self.sites.len() - 1).filter(|&site| self.only.is_none_or(|only| only == site))
     }
 
@@ -120,7 +120,7 @@ impl<'a> Hooks<'a> {
     }
 
     /// Puts a site on an operand, in place.
-    fn hook(&mut self, kind: Kind, ty: &str, bits: u32, value: &mut String, alternative: Option<&str>) {
+    fn hook(&mut self, kind: SiteKind, ty: &str, bits: u32, value: &mut String, alternative: Option<&str>) {
         if let Some(site) = self.site(kind, bits) {
             let result = format!("%syra.hooked.{site}");
             self.pass(site, ty, value, alternative, &result);
@@ -128,7 +128,7 @@ impl<'a> Hooks<'a> {
         }
     }
 
-    fn operand_kind(instruction: &Instruction, operand: &Operand) -> Option<Kind> {
+    fn operand_kind(instruction: &Instruction, operand: &IrOperand) -> Option<SiteKind> {
         let (opcode, value) = (instruction.opcode(), instruction.value(operand));
         let is_address = match opcode {
             "load" => true,
@@ -141,10 +141,10 @@ impl<'a> Hooks<'a> {
             || instruction.called().is_some_and(|called| !called.starts_with("llvm."));
         match value.as_bytes()[0] {
             _ if matches!(opcode, "alloca" | "resume" | "indirectbr" | "va_arg") => None,
-            b'%' if is_address => Some(Kind::Address),
-            b'%' => Some(Kind::Variable),
+            b'%' if is_address => Some(SiteKind::Address),
+            b'%' => Some(SiteKind::Variable),
             b'@' => None,
-            _ => takes_constants.then_some(Kind::Constant),
+            _ => takes_constants.then_some(SiteKind::Constant),
         }
     }
 
@@ -157,22 +157,22 @@ impl<'a> Hooks<'a> {
             let (Some(kind), Some(bits)) = (Self::operand_kind(instruction, operand), has_hook_width(ty)) else {
                 continue;
             };
-            let another = (kind != Kind::Constant).then(|| self.another(ty, original));
+            let another = (kind != SiteKind::Constant).then(|| self.another(ty, original));
             self.hook(kind, ty, bits, &mut tokens[operand.token], another.as_deref());
-            if kind != Kind::Constant {
+            if kind != SiteKind::Constant {
                 self.remember(ty, original);
             }
             // A store that has become something else stores nothing, and such a branch goes straight on.
             let stored = &instruction.first_type;
             let replacement = match (instruction.opcode(), kind) {
-                ("store", Kind::Address) if has_hook_width(stored).is_some() => {
+                ("store", SiteKind::Address) if has_hook_width(stored).is_some() => {
                     let sink = variable(self.types, stored, layout::SINK, self.only.is_some());
                     sink[self.types.pointer_to(stored).len()..].to_owned()
                 }
                 ("br", _) => "false".to_owned(),
                 _ => continue,
             };
-            self.hook(Kind::Effect, ty, bits, &mut tokens[operand.token], Some(&replacement));
+            self.hook(SiteKind::Effect, ty, bits, &mut tokens[operand.token], Some(&replacement));
         }
         Instruction { tokens, ..instruction.clone() }
     }
@@ -192,7 +192,7 @@ impl<'a> Hooks<'a> {
         let bytes = length.parse().unwrap_or(USUAL_COPY_BYTES).min(1 << 24);
         if length_type == "i64"
             && has_hook_width(&ty).is_some()
-            && let Some(site) = self.site(Kind::Read, 8 * bytes)
+            && let Some(site) = self.site(SiteKind::Read, 8 * bytes)
         {
             self.put("i64", &length, layout::LENGTH);
             self.put(&ty, &pointer, layout::VALUE);
@@ -207,7 +207,7 @@ impl<'a> Hooks<'a> {
         let result = instruction.result.as_deref().zip(result_type);
         let is_replaceable = instruction.is_arithmetic_call() || !matches!(instruction.opcode(), "call" | "alloca");
         let replaceable = result.filter(|_| is_replaceable);
-        match replaceable.and_then(|(name, ty)| Some((name, ty, self.site(Kind::Effect, has_hook_width(ty)?)?))) {
+        match replaceable.and_then(|(name, ty)| Some((name, ty, self.site(SiteKind::Effect, has_hook_width(ty)?)?))) {
             Some((name, ty, site)) => self.replaceable(&run, name, ty, site),
             None => self.lines.push(run.text()),
         }

@@ -9,11 +9,12 @@ use super::emulator::Strike;
 use super::instrument::Catalog;
 use super::layout::OUTPUT_BYTES;
 use super::mutant::{Mutant, Mutation};
-use super::server::{Exit, Inputs, Limits, Listener, Output, Report, Request, Server};
+use super::server::{Exit, ForkServer, Inputs, Listener, Output, RunLimits, RunReport, RunRequest};
 use crate::fault::{Outcome, Tolerance};
 use crate::machine::os::is_library_probe;
 
-const FAULT_FREE_LIMITS: Limits = Limits { fuel: 20_000_000_000, seconds: 60, memory: 4 << 30, output: OUTPUT_BYTES };
+const FAULT_FREE_LIMITS: RunLimits =
+    RunLimits { fuel: 20_000_000_000, seconds: 60, memory: 4 << 30, output: OUTPUT_BYTES };
 /// A mutant's memory, unless the fault-free run needs more.
 const USUAL_MEMORY: u64 = 256 << 20;
 const SPARE_OUTPUT: u64 = 1 << 20;
@@ -67,10 +68,10 @@ pub struct Subject<'a> {
     folder: &'a Path,
     inputs: Inputs<'a>,
     tolerance: Tolerance,
-    limits: Limits,
+    limits: RunLimits,
     fault_free: Exit,
     pub profile: Profile,
-    idle: Mutex<Vec<Server>>,
+    idle: Mutex<Vec<ForkServer>>,
 }
 
 impl<'a> Subject<'a> {
@@ -81,27 +82,30 @@ impl<'a> Subject<'a> {
         catalog: &Catalog,
         tolerance: Tolerance,
     ) -> Result<Self, SubjectError> {
-        let mut server = Server::start(folder, inputs).map_err(SubjectError::Uncontained)?;
-        let mut run = |request: Request| server.run(&request, None).map_err(SubjectError::Uncontained);
-        let report = run(Request { profile: true, ..Request::plain(FAULT_FREE_LIMITS) })?;
+        let mut server = ForkServer::start(folder, inputs).map_err(SubjectError::Uncontained)?;
+        let mut run = |request: RunRequest| server.run(&request, None).map_err(SubjectError::Uncontained);
+        let report = run(RunRequest { profile: true, ..RunRequest::plain(FAULT_FREE_LIMITS) })?;
         let profiled = report.exit.ok_or(SubjectError::NeverExits)?;
         let (runs, edges) = report.profile.split_at_checked(catalog.blocks.len()).ok_or(SubjectError::NeverExits)?;
 
         let written: usize = profiled.output.values().map(Vec::len).sum();
-        let mut limits = Limits {
+        let mut limits = RunLimits {
             fuel: 2 * report.fuel_used,
             seconds: 2 + 2 * report.fuel_used / SLOWEST_INSTRUCTIONS_PER_SECOND,
             memory: USUAL_MEMORY,
             output: 2 * written as u64 + SPARE_OUTPUT,
         };
-        let mut repeated = run(Request::plain(limits))?.exit;
+        let mut repeated = run(RunRequest::plain(limits))?.exit;
         if repeated.is_none() {
             // It may spend its time in libraries, or write scratch files, or need the memory.
-            limits =
-                Limits { fuel: limits.fuel, seconds: limits.seconds + FAULT_FREE_LIMITS.seconds, ..FAULT_FREE_LIMITS };
-            repeated = run(Request::plain(limits))?.exit;
+            limits = RunLimits {
+                fuel: limits.fuel,
+                seconds: limits.seconds + FAULT_FREE_LIMITS.seconds,
+                ..FAULT_FREE_LIMITS
+            };
+            repeated = run(RunRequest::plain(limits))?.exit;
         }
-        let elsewhere = run(Request { other_world: true, ..Request::plain(limits) })?.exit;
+        let elsewhere = run(RunRequest { other_world: true, ..RunRequest::plain(limits) })?.exit;
         let agrees = |exit: &Exit| Some(exit) == elsewhere.as_ref() && exit.output == profiled.output;
         let fault_free = repeated.filter(agrees).ok_or(SubjectError::Varies)?;
 
@@ -131,11 +135,12 @@ impl<'a> Subject<'a> {
         &self.fault_free.output
     }
 
-    fn with_server<T>(&self, work: impl FnOnce(&mut Server) -> Result<T, SubjectError>) -> Result<T, SubjectError> {
+    fn with_server<T>(&self, work: impl FnOnce(&mut ForkServer) -> Result<T, SubjectError>) -> Result<T, SubjectError> {
         let idle = || self.idle.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         let reused = idle().pop();
-        let mut server =
-            reused.map_or_else(|| Server::start(self.folder, self.inputs), Ok).map_err(SubjectError::Uncontained)?;
+        let mut server = reused
+            .map_or_else(|| ForkServer::start(self.folder, self.inputs), Ok)
+            .map_err(SubjectError::Uncontained)?;
         let result = work(&mut server)?;
         idle().push(server);
         Ok(result)
@@ -143,13 +148,13 @@ impl<'a> Subject<'a> {
 
     /// Tells the listener of each block and each access of the fault-free run.
     pub fn trace(&self, listener: Listener) -> Result<(), SubjectError> {
-        let request = Request::plain(self.limits);
+        let request = RunRequest::plain(self.limits);
         let report = self.with_server(|it| it.run(&request, Some(listener)).map_err(SubjectError::Uncontained))?;
         report.exit.filter(|exit| exit.output == self.fault_free.output).map(drop).ok_or(SubjectError::Varies)
     }
 
     pub fn try_strike(&self, Strike { mutant, spell }: Strike) -> Result<Outcome, SubjectError> {
-        let request = Request { mutant: Some(mutant), spell: Some(spell), ..Request::plain(self.limits) };
+        let request = RunRequest { mutant: Some(mutant), spell: Some(spell), ..RunRequest::plain(self.limits) };
         let report = self.with_server(|it| it.run(&request, None).map_err(SubjectError::Uncontained))?;
         match report.exit.filter(|exit| exit.status == self.fault_free.status) {
             _ if !report.struck => Err(SubjectError::Varies),
@@ -162,12 +167,12 @@ impl<'a> Subject<'a> {
         self.with_server(|server| self.try_on(server, mutant))
     }
 
-    fn try_on(&self, server: &mut Server, mutant: Mutant) -> Result<Trial, SubjectError> {
+    fn try_on(&self, server: &mut ForkServer, mutant: Mutant) -> Result<Trial, SubjectError> {
         let mut run = |mutant: Mutant, digests: bool| {
-            let request = Request { mutant: Some(mutant), digests, ..Request::plain(self.limits) };
+            let request = RunRequest { mutant: Some(mutant), digests, ..RunRequest::plain(self.limits) };
             server.run(&request, None).map_err(SubjectError::Uncontained)
         };
-        let Report { exit, struck, chain, digests, .. } = run(mutant, false)?;
+        let RunReport { exit, struck, chain, digests, .. } = run(mutant, false)?;
         if !struck {
             return Err(SubjectError::Varies);
         }

@@ -23,7 +23,7 @@ pub fn frame_intrinsic(types: &Types) -> String {
 }
 
 /// How many bytes an access covers.
-enum Extent {
+enum AccessLength {
     /// Those of the value that is loaded or stored.
     Value,
     Argument(usize),
@@ -33,24 +33,24 @@ enum Extent {
 }
 
 /// The argument that a library function writes through, for those that programs commonly fill their results with.
-fn library_write(name: &str) -> Option<(usize, Extent)> {
+fn library_write(name: &str) -> Option<(usize, AccessLength)> {
     Some(match name.trim_start_matches("llvm.").split('.').next()? {
-        "memcpy" | "memmove" | "memset" | "strncpy" => (0, Extent::Argument(2)),
-        "strcpy" | "stpcpy" | "strcat" | "strncat" | "sprintf" | "snprintf" | "fgets" => (0, Extent::String),
-        "fread" | "qsort" => (0, Extent::Product(1, 2)),
-        "read" => (1, Extent::Argument(2)),
+        "memcpy" | "memmove" | "memset" | "strncpy" => (0, AccessLength::Argument(2)),
+        "strcpy" | "stpcpy" | "strcat" | "strncat" | "sprintf" | "snprintf" | "fgets" => (0, AccessLength::String),
+        "fread" | "qsort" => (0, AccessLength::Product(1, 2)),
+        "read" => (1, AccessLength::Argument(2)),
         _ => return None,
     })
 }
 
 /// The same for reads. A comparison or a search is taken to read to the end.
-fn library_read(name: &str) -> Option<(usize, Extent)> {
+fn library_read(name: &str) -> Option<(usize, AccessLength)> {
     Some(match name.trim_start_matches("llvm.").split('.').next()? {
-        "memcpy" | "memmove" | "write" => (1, Extent::Argument(2)),
-        "memcmp" | "bcmp" => (0, Extent::Argument(2)),
-        "strcpy" | "stpcpy" | "strcat" => (1, Extent::String),
-        "strlen" | "strcmp" | "strchr" | "puts" | "fputs" | "printf" => (0, Extent::String),
-        "fwrite" | "qsort" => (0, Extent::Product(1, 2)),
+        "memcpy" | "memmove" | "write" => (1, AccessLength::Argument(2)),
+        "memcmp" | "bcmp" => (0, AccessLength::Argument(2)),
+        "strcpy" | "stpcpy" | "strcat" => (1, AccessLength::String),
+        "strlen" | "strcmp" | "strchr" | "puts" | "fputs" | "printf" => (0, AccessLength::String),
+        "fwrite" | "qsort" => (0, AccessLength::Product(1, 2)),
         _ => return None,
     })
 }
@@ -126,15 +126,21 @@ impl Tracing<'_> {
 
     /// What comes after an instruction that may have read memory.
     pub fn read(&mut self, instruction: &Instruction, lines: &mut Vec<String>) -> Option<()> {
-        let access =
-            if instruction.opcode() == "load" { (1, Extent::Value) } else { library_read(instruction.called()?)? };
+        let access = if instruction.opcode() == "load" {
+            (1, AccessLength::Value)
+        } else {
+            library_read(instruction.called()?)?
+        };
         self.report("read", instruction, access, lines)
     }
 
     /// What comes after an instruction that may have written memory.
     pub fn wrote(&mut self, instruction: &Instruction, lines: &mut Vec<String>) -> Option<()> {
-        let access =
-            if instruction.opcode() == "store" { (1, Extent::Value) } else { library_write(instruction.called()?)? };
+        let access = if instruction.opcode() == "store" {
+            (1, AccessLength::Value)
+        } else {
+            library_write(instruction.called()?)?
+        };
         self.report("wrote", instruction, access, lines)
     }
 
@@ -142,19 +148,19 @@ impl Tracing<'_> {
         &mut self,
         hook: &str,
         instruction: &Instruction,
-        (position, extent): (usize, Extent),
+        (position, extent): (usize, AccessLength),
         lines: &mut Vec<String>,
     ) -> Option<()> {
         let types = self.types;
         let size = |position| instruction.part(position, types).filter(|(ty, _)| ty == "i64").map(|(_, value)| value);
         let length = match extent {
-            Extent::Value => {
+            AccessLength::Value => {
                 let (value, pointer) = (&instruction.first_type, types.pointer_to(&instruction.first_type));
                 Some(format!("ptrtoint ({pointer} getelementptr ({value}, {pointer} null, i32 1) to i64)"))
             }
-            Extent::Argument(length) => Some(size(length)?),
-            Extent::String => None,
-            Extent::Product(count, each) => {
+            AccessLength::Argument(length) => Some(size(length)?),
+            AccessLength::String => None,
+            AccessLength::Product(count, each) => {
                 let product = self.name();
                 lines.push(format!("{product} = mul i64 {}, {}", size(count)?, size(each)?));
                 Some(product)

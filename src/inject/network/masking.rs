@@ -88,17 +88,17 @@ pub fn analyse(fault_free: &FaultFree) -> BTreeMap<&'static str, f64> {
 }
 
 /// All that a micro-operation puts out.
-fn result(uop: &Uop, mut cpu: Cpu) -> (Option<Flow>, Option<u64>, Option<u8>, Access) {
-    let mut access = Access::default();
+fn result(uop: &Uop, mut cpu: Cpu) -> (Option<Flow>, Option<u64>, Option<u8>, Touched) {
+    let mut access = Touched::default();
     let flow = execute(uop.op, uop, &mut cpu, &mut access).ok();
     (flow, (uop.d != Reg::DISCARD).then(|| cpu[uop.d]), uop.op.writes_flags().then_some(cpu.flags), access)
 }
 
 /// Notes an access's address and what it stores. An access to another address is never taken to be harmless.
 #[derive(Default, PartialEq)]
-struct Access(u64, u64);
+struct Touched(u64, u64);
 
-impl Bus for Access {
+impl Bus for Touched {
     fn load(&mut self, address: u64, _: Size) -> Result<u64, Trap> {
         self.0 = address;
         Ok(0)

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::machine::timed::Place;
+use crate::machine::timed::Endpoint;
 
 /// Which copy of a byte an error is in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,7 +18,7 @@ pub enum Version {
 
 /// The bytes that an error in the registers was loaded from, and that still hold it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Origin {
+pub struct LoadedFrom {
     pub address: u64,
     pub length: usize,
     pub version: Version,
@@ -43,13 +43,13 @@ impl Exposures {
         Self { cache, stamps: vec![0; bytes as usize], earlier: Default::default() }
     }
 
-    pub fn is_cache(&self, place: Place) -> bool {
-        matches!(place, Place::Line(access) if Some(access.cache) == self.cache)
+    pub fn is_cache(&self, place: Endpoint) -> bool {
+        matches!(place, Endpoint::Line(access) if Some(access.cache) == self.cache)
     }
 
     /// The exposure of some bytes since their last access, if `place` is in the cache.
-    pub fn touch(&mut self, place: Place, address: u64, length: usize) -> f64 {
-        let Place::Line(access) = place else { return 0.0 };
+    pub fn touch(&mut self, place: Endpoint, address: u64, length: usize) -> f64 {
+        let Endpoint::Line(access) = place else { return 0.0 };
         let stamps = if self.is_cache(place) { &mut self.stamps[access.offset(address)..][..length] } else { &mut [] };
         stamps.iter_mut().map(|stamp| elapsed(stamp, access.cycle)).sum()
     }
@@ -58,23 +58,23 @@ impl Exposures {
         self.earlier[version as usize].extract_if(range, |_, _| true).map(|(_, exposure)| exposure).sum()
     }
 
-    pub fn give_back(&mut self, Origin { address, length, version }: Origin, exposure: f64) {
+    pub fn give_back(&mut self, LoadedFrom { address, length, version }: LoadedFrom, exposure: f64) {
         for byte in address..address + length as u64 {
             *self.earlier[version as usize].entry(byte).or_default() += exposure / length as f64;
         }
     }
 
     /// All the exposure that a read takes into the program, in each copy.
-    pub fn read(&mut self, from: Place, address: u64, length: usize) -> [(Origin, f64); 2] {
+    pub fn read(&mut self, from: Endpoint, address: u64, length: usize) -> [(LoadedFrom, f64); 2] {
         [(Version::Cached, self.touch(from, address, length)), (Version::Stored, 0.0)].map(|(version, recent)| {
-            (Origin { address, length, version }, recent + self.take(version, address..address + length as u64))
+            (LoadedFrom { address, length, version }, recent + self.take(version, address..address + length as u64))
         })
     }
 
-    pub fn write_back(&mut self, from: Place, range: Range<u64>) {
+    pub fn write_back(&mut self, from: Endpoint, range: Range<u64>) {
         for address in range {
             let exposure = self.touch(from, address, 1) + self.take(Version::Cached, address..address + 1);
-            self.give_back(Origin { address, length: 1, version: Version::Stored }, exposure);
+            self.give_back(LoadedFrom { address, length: 1, version: Version::Stored }, exposure);
         }
     }
 }

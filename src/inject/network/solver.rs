@@ -42,7 +42,7 @@ impl Resources {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Operation {
+pub struct TraceNode {
     pub inputs: Resources,
     pub outputs: Resources,
     /// The chance that one faulty input leaves the outputs right. Two faulty inputs never do.
@@ -55,17 +55,17 @@ pub struct Operation {
 
 /// How an error's way through the network ends.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Fate {
+pub enum ErrorEnd {
     Masked,
     Failed,
 }
 
 /// A set of faulty resources, and where the error came from.
-type State<Origin> = (Resources, Origin);
+type State<LoadedFrom> = (Resources, LoadedFrom);
 
-pub struct Solver<Origin = ()> {
+pub struct WindowSolver<LoadedFrom = ()> {
     /// Each with the exposure that has led to it.
-    states: Vec<(State<Origin>, f64)>,
+    states: Vec<(State<LoadedFrom>, f64)>,
     /// The sets that a window hands on to the next.
     kept: usize,
     windows: u64,
@@ -73,9 +73,9 @@ pub struct Solver<Origin = ()> {
     pub failed: f64,
 }
 
-impl Solver {
+impl WindowSolver {
     /// The error node of the unit that has just carried out `operation`. Nothing masks it there.
-    pub fn expose_unit(&mut self, operation: &Operation, exposure: f64) {
+    pub fn expose_unit(&mut self, operation: &TraceNode, exposure: f64) {
         match operation.active {
             true => self.failed += exposure,
             false => self.expose(operation.outputs.without(operation.dropped), (), exposure),
@@ -83,24 +83,24 @@ impl Solver {
     }
 }
 
-impl<Origin: Copy + Ord> Solver<Origin> {
+impl<LoadedFrom: Copy + Ord> WindowSolver<LoadedFrom> {
     pub fn new(kept: usize) -> Self {
         Self { states: Vec::new(), kept, windows: 0, failed: 0.0 }
     }
 
     /// An error node of a storage resource that is about to be read.
-    pub fn expose(&mut self, resources: Resources, origin: Origin, exposure: f64) {
+    pub fn expose(&mut self, resources: Resources, origin: LoadedFrom, exposure: f64) {
         if exposure > 0.0 && !resources.is_empty() {
             self.states.push(((resources, origin), exposure));
         }
     }
 
-    pub fn origins(&mut self) -> impl Iterator<Item = &mut Origin> {
+    pub fn origins(&mut self) -> impl Iterator<Item = &mut LoadedFrom> {
         self.states.iter_mut().map(|((_, origin), _)| origin)
     }
 
     /// `ended` hears of the exposure that fails here, and of that which leaves no resource faulty.
-    pub fn step(&mut self, operation: &Operation, mut ended: impl FnMut(Origin, Fate, f64)) {
+    pub fn step(&mut self, operation: &TraceNode, mut ended: impl FnMut(LoadedFrom, ErrorEnd, f64)) {
         let cleared = operation.outputs.or(operation.dropped);
         let (results, touched) = (operation.outputs.without(operation.dropped), cleared.or(operation.inputs));
         // From the end, so that no state is met again once it has been added or moved.
@@ -116,7 +116,7 @@ impl<Origin: Copy + Ord> Solver<Origin> {
             *faulty = faulty.without(cleared);
             if operation.active {
                 self.failed += passed;
-                ended(*origin, Fate::Failed, passed);
+                ended(*origin, ErrorEnd::Failed, passed);
                 *mass -= passed;
             } else if masking == 0.0 {
                 *faulty = spread;
@@ -125,7 +125,7 @@ impl<Origin: Copy + Ord> Solver<Origin> {
                 *mass -= passed;
             }
             if faulty.is_empty() && *mass > 0.0 {
-                ended(*origin, Fate::Masked, *mass);
+                ended(*origin, ErrorEnd::Masked, *mass);
             }
             if *mass <= 0.0 || faulty.is_empty() {
                 self.states.swap_remove(index);
@@ -168,9 +168,9 @@ impl<Origin: Copy + Ord> Solver<Origin> {
 mod tests {
     use super::*;
 
-    fn operation(inputs: &[u8], output: u8, masking: f64, active: bool) -> Operation {
+    fn operation(inputs: &[u8], output: u8, masking: f64, active: bool) -> TraceNode {
         let [inputs, outputs] = [inputs, &[output]].map(|it| Resources::of(it.iter().copied()));
-        Operation { inputs, outputs, masking, active, dropped: Resources::default() }
+        TraceNode { inputs, outputs, masking, active, dropped: Resources::default() }
     }
 
     /// The paper's example, `R3 = R1 AND R2` and then `R1 = R3 ADD R2`, summed over every state of its network.
@@ -193,7 +193,7 @@ mod tests {
             exact += prior * output(add_unit, r3 || r3_later, r2 || r2_later, add);
         }
 
-        let mut solver = Solver::new(usize::MAX);
+        let mut solver = WindowSolver::new(usize::MAX);
         let trace = [([1, 2], operation(&[1, 2], 3, and, false)), ([3, 2], operation(&[3, 2], 1, add, true))];
         for ((registers, operation), exposures) in trace.iter().zip(exposures.chunks(3)) {
             registers
@@ -211,7 +211,7 @@ mod tests {
         let mut errors = Vec::new();
         for trial in 0..10 {
             let mut random = stream(1, "trace", trial);
-            let mut solvers = [Solver::new(1 << 12), Solver::new(super::super::KEPT_SETS)];
+            let mut solvers = [WindowSolver::new(1 << 12), WindowSolver::new(super::super::builder::KEPT_SETS)];
             for _ in 0..400 {
                 let [a, b, output] = [(); 3].map(|()| random.random_range(0..12));
                 let step = operation(&[a, b], output, random.random_range(0.0..0.6), random.random_ratio(1, 12));

@@ -15,7 +15,7 @@ pub struct Life {
 
 /// A number to overwrite, once `time` instructions have run.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Target {
+pub struct StruckNumber {
     pub time: u64,
     pub address: u64,
     pub bytes: u64,
@@ -32,12 +32,12 @@ pub struct Account {
     pub cached: f64,
     pub byte_time: f64,
     /// Independent draws, even over its bytes and the time, each with the `byte_time` at which it is drawn again.
-    draws: Vec<(f64, Target)>,
+    draws: Vec<(f64, StruckNumber)>,
     next_draw: f64,
 }
 
 impl Account {
-    pub fn targets(&self) -> impl Iterator<Item = Target> {
+    pub fn targets(&self) -> impl Iterator<Item = StruckNumber> {
         self.draws.iter().map(|(_, target)| *target)
     }
 }
@@ -102,11 +102,11 @@ impl Ledger {
         // Each draw must go to this life with the probability of its share so far. Drawing ahead when that will next
         // happen makes most lives cost nothing.
         if entry.byte_time > entry.next_draw {
-            entry.draws.resize(self.draws, (0.0, Target::default()));
+            entry.draws.resize(self.draws, (0.0, StruckNumber::default()));
             for (due, target) in entry.draws.iter_mut().filter(|(due, _)| *due < entry.byte_time) {
                 let offset = self.random.random_range(0..life.bytes) / entry.element * entry.element;
                 let (address, bytes) = (life.address.wrapping_add(offset), entry.element.min(life.bytes - offset));
-                *target = Target { time: self.random.random_range(life.born..time), address, bytes };
+                *target = StruckNumber { time: self.random.random_range(life.born..time), address, bytes };
                 *due = entry.byte_time / (1.0 - self.random.random::<f64>());
             }
             entry.next_draw = entry.draws.iter().map(|(due, _)| *due).fold(f64::INFINITY, f64::min);

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::hierarchy::{Contents, Hierarchy, Place, Port};
-use super::probe::{Probe, Reader};
-use super::queue::{Source, StoreQueue};
+use super::hierarchy::{Endpoint, Hierarchy, LineContents, Port};
+use super::probe::{Consumer, Probe};
+use super::queue::{LoadSource, StoreQueue};
 use super::storage::{Storage, SystemView};
 use crate::machine::execute::Bus;
 use crate::machine::memory::{Access, Memory};
@@ -15,7 +15,7 @@ use crate::machine::uop::Size;
 const PAGES: usize = 64;
 
 /// Instruction bytes, how many of them there are, where they lie and when they arrive.
-pub type Fetched = (u128, usize, Place, u64);
+pub type FetchedBytes = (u128, usize, Endpoint, u64);
 
 /// What recently used pages allow. Only a system call changes that.
 pub struct Permissions {
@@ -58,7 +58,7 @@ pub struct TimedBus<'a, P> {
 
 impl<P: Probe> TimedBus<'_, P> {
     #[inline(always)]
-    pub fn fetch(&mut self, address: u64, cycle: u64) -> Result<Fetched, Trap> {
+    pub fn fetch(&mut self, address: u64, cycle: u64) -> Result<FetchedBytes, Trap> {
         if !self.permissions.allow(self.storage.memory, address, Access::EXECUTE) {
             return Err(Trap::Fetch(address));
         }
@@ -80,16 +80,16 @@ impl<P: Probe> TimedBus<'_, P> {
     }
 
     fn drain_entry(&mut self, address: u64, data: &[u8], committed: u64) {
-        let (store, bytes) = self.queue.push(address, data, self.completed, committed, self.storage.probe);
-        let (from, mut taken) = (Place::Queue(store.drained), store.drained);
+        let (drained, bytes) = self.queue.push(address, data, self.completed, committed, self.storage.probe);
+        let (from, mut taken) = (Endpoint::Queue(drained), drained);
         for (at, piece) in pieces(address, data.len(), self.caches.shortest_line()) {
             let is_code = self.permissions.allow(self.storage.memory, at, Access::EXECUTE);
             let (length, storage) = (piece.len(), &mut self.storage.writing(&bytes[piece]));
-            taken = taken.max(self.caches.write(from, at, length, store.drained, storage));
+            taken = taken.max(self.caches.write(from, at, length, drained, storage));
             // Fetches do not look in the data cache, so a store to code goes to every copy.
             if is_code {
-                self.caches.overwrite(from, at, length, store.drained, storage);
-                storage.copy(from, Place::Memory, at, length);
+                self.caches.overwrite(from, at, length, drained, storage);
+                storage.copy(from, Endpoint::Memory, at, length);
             }
         }
         self.queue.release(taken);
@@ -101,25 +101,25 @@ impl<P: Probe> TimedBus<'_, P> {
     }
 
     #[cold]
-    fn load_pieces(&mut self, address: u64, length: usize, source: &Source) -> u64 {
+    fn load_pieces(&mut self, address: u64, length: usize, source: &LoadSource) -> u64 {
         let pieces = pieces(address, length, self.caches.shortest_line());
         pieces.fold(0, |value, (at, piece)| value | self.load_piece(at, piece, source))
     }
 
     /// Reads the part of a load that lies within one line.
     #[inline(always)]
-    fn load_piece(&mut self, address: u64, piece: Range<usize>, source: &Source) -> u64 {
-        let (Source::Forwarded(_, cycle) | Source::Cache(cycle)) = *source;
+    fn load_piece(&mut self, address: u64, piece: Range<usize>, source: &LoadSource) -> u64 {
+        let (LoadSource::Forwarded(_, cycle) | LoadSource::Cache(cycle)) = *source;
         // The cache is looked up even when the queue answers, so that timing never decides what it holds.
         let (place, arrived) = self.caches.read(Port::Data, address, cycle, &mut self.storage);
         let (from, arrived, bytes) = match source {
-            Source::Forwarded(bytes, _) => {
+            LoadSource::Forwarded(bytes, _) => {
                 let bytes = u64::from_le_bytes(*bytes) >> (8 * piece.start);
-                (Place::Queue(cycle), cycle + self.caches.hit_latency(Port::Data), bytes)
+                (Endpoint::Queue(cycle), cycle + self.caches.hit_latency(Port::Data), bytes)
             }
-            Source::Cache(_) => (place, arrived, self.storage.leading(place, address) as u64),
+            LoadSource::Cache(_) => (place, arrived, self.storage.leading(place, address) as u64),
         };
-        self.storage.probe.consumed(from, address, piece.len(), Reader::Load, self.caches);
+        self.storage.consume(from, address, piece.len(), Consumer::Load, self.caches);
         self.completed = self.completed.max(arrived);
         (bytes & (u64::MAX >> (64 - 8 * piece.len()))) << (8 * piece.start)
     }

@@ -1,18 +1,19 @@
-//! Which lines the caches hold, and when they move. The bytes themselves are kept by a [`Contents`].
+//! Which lines the caches hold, and when they move. The bytes themselves are kept by a [`LineContents`].
 //!
 //! Lines move in program order, so timing never decides what a cache holds. Each access to a line is stamped with its
 //! cycle, or with the stamp of the line's previous access if that is later.
 
 use std::ops::Range;
 
-use crate::machine::config::{CacheConfig, CoreConfig, Replacement};
+use crate::machine::arrays::Cells;
+use crate::machine::config::{ArrayId, CacheConfig, CoreConfig, Replacement};
 
 const OUTSTANDING_MISSES: usize = 6;
 const INVALID: u64 = u64::MAX;
 
 /// Where bytes are read or written.
 #[derive(Clone, Copy, Debug)]
-pub enum Place {
+pub enum Endpoint {
     Memory,
     Line(LineAccess),
     /// The store queue entry that is being drained or forwarded from, at this cycle.
@@ -36,11 +37,17 @@ impl LineAccess {
     pub fn offset(&self, address: u64) -> usize {
         self.start + (address as usize & (self.length - 1))
     }
+
+    #[inline(always)]
+    pub fn cells(&self, address: u64, length: usize) -> Cells {
+        let array = ArrayId::Cache(self.cache);
+        Cells { array, entry: self.offset(address), entries: length, bits: 8, cycle: self.cycle }
+    }
 }
 
 /// Whatever is kept in the lines.
-pub trait Contents {
-    fn copy(&mut self, from: Place, to: Place, address: u64, length: usize);
+pub trait LineContents {
+    fn copy(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize);
     /// The cache no longer holds the line at `address`.
     fn evict(&mut self, cache: usize, address: u64, length: usize);
 }
@@ -52,7 +59,7 @@ pub enum Port {
 }
 
 #[derive(Clone, Copy)]
-struct Line {
+struct LineState {
     /// The address divided by the line length.
     number: u64,
     /// The line with the lowest rank is replaced first.
@@ -63,11 +70,11 @@ struct Line {
 }
 
 #[derive(Clone)]
-struct Cache {
+struct CacheLevel {
     config: CacheConfig,
     line_shift: u32,
     sets: u64,
-    lines: Vec<Line>,
+    lines: Vec<LineState>,
     /// Each set draws its own victims, so that it can be followed without the others.
     draws: Vec<u32>,
     last_rank: u64,
@@ -77,11 +84,11 @@ struct Cache {
     miss_ends: [u64; OUTSTANDING_MISSES],
 }
 
-impl Cache {
-    fn new(config: &CacheConfig) -> Cache {
+impl CacheLevel {
+    fn new(config: &CacheConfig) -> CacheLevel {
         let sets = config.sets();
-        let empty = Line { number: INVALID, rank: 0, filled: 0, stamp: 0, dirty: false };
-        Cache {
+        let empty = LineState { number: INVALID, rank: 0, filled: 0, stamp: 0, dirty: false };
+        CacheLevel {
             config: config.clone(),
             line_shift: config.line.trailing_zeros(),
             sets,
@@ -136,10 +143,10 @@ impl Cache {
 
     /// Gives the access, and the cycle when the line was filled. `cache` is its own number.
     #[inline(always)]
-    fn stamp(&mut self, cache: usize, index: usize, cycle: u64) -> (Place, u64) {
+    fn stamp(&mut self, cache: usize, index: usize, cycle: u64) -> (Endpoint, u64) {
         let (start, length, line) = (index << self.line_shift, self.config.line as usize, &mut self.lines[index]);
         line.stamp = line.stamp.max(cycle);
-        (Place::Line(LineAccess { cache, start, length, cycle: line.stamp }), line.filled)
+        (Endpoint::Line(LineAccess { cache, start, length, cycle: line.stamp }), line.filled)
     }
 
     fn victim(&mut self, address: u64) -> usize {
@@ -156,7 +163,7 @@ impl Cache {
 
 #[derive(Clone)]
 pub struct Hierarchy {
-    caches: Vec<Cache>,
+    caches: Vec<CacheLevel>,
     instruction_cache: Option<usize>,
     data_cache: Option<usize>,
     memory_latency: u64,
@@ -167,7 +174,7 @@ pub struct Hierarchy {
 impl Hierarchy {
     pub fn new(config: &CoreConfig) -> Hierarchy {
         Hierarchy {
-            caches: config.caches.iter().map(Cache::new).collect(),
+            caches: config.caches.iter().map(CacheLevel::new).collect(),
             instruction_cache: config.instruction_cache,
             data_cache: config.data_cache,
             memory_latency: config.memory_latency.into(),
@@ -215,14 +222,14 @@ impl Hierarchy {
     }
 
     #[inline(always)]
-    fn stamp(&mut self, cache: usize, index: usize, cycle: u64) -> Place {
+    fn stamp(&mut self, cache: usize, index: usize, cycle: u64) -> Endpoint {
         self.horizon = self.horizon.max(cycle);
         self.caches[cache].stamp(cache, index, cycle).0
     }
 
     /// Brings the byte at `address` to the first level. Gives where to read it, and the cycle when it arrives.
     #[inline(always)]
-    pub fn read(&mut self, port: Port, address: u64, cycle: u64, contents: &mut impl Contents) -> (Place, u64) {
+    pub fn read(&mut self, port: Port, address: u64, cycle: u64, contents: &mut impl LineContents) -> (Endpoint, u64) {
         self.read_from(self.first(port), address, cycle, contents)
     }
 
@@ -232,9 +239,9 @@ impl Hierarchy {
         level: Option<usize>,
         address: u64,
         cycle: u64,
-        contents: &mut impl Contents,
-    ) -> (Place, u64) {
-        let Some(cache) = level else { return (Place::Memory, cycle + self.memory_latency) };
+        contents: &mut impl LineContents,
+    ) -> (Endpoint, u64) {
+        let Some(cache) = level else { return (Endpoint::Memory, cycle + self.memory_latency) };
         self.horizon = self.horizon.max(cycle);
         let level = &mut self.caches[cache];
         let looked_up = cycle + u64::from(level.config.latency);
@@ -250,21 +257,28 @@ impl Hierarchy {
 
     /// Stores bytes that lie within one line, and gives the cycle when the first level has taken them.
     #[inline(always)]
-    pub fn write(&mut self, from: Place, address: u64, length: usize, cycle: u64, contents: &mut impl Contents) -> u64 {
+    pub fn write(
+        &mut self,
+        from: Endpoint,
+        address: u64,
+        length: usize,
+        cycle: u64,
+        contents: &mut impl LineContents,
+    ) -> u64 {
         self.write_to(self.data_cache, from, address, length, cycle, contents)
     }
 
     fn write_to(
         &mut self,
         level: Option<usize>,
-        from: Place,
+        from: Endpoint,
         address: u64,
         length: usize,
         cycle: u64,
-        contents: &mut impl Contents,
+        contents: &mut impl LineContents,
     ) -> u64 {
         let Some(cache) = level else {
-            contents.copy(from, Place::Memory, address, length);
+            contents.copy(from, Endpoint::Memory, address, length);
             return cycle + self.memory_latency;
         };
         let CacheConfig { line, latency, write_back, write_allocate, next, .. } = self.caches[cache].config;
@@ -292,7 +306,14 @@ impl Hierarchy {
 
     /// Makes room for the line at `address`, and fills it from the next level if `fill` is set.
     #[inline(never)]
-    fn allocate(&mut self, cache: usize, address: u64, cycle: u64, fill: bool, contents: &mut impl Contents) -> usize {
+    fn allocate(
+        &mut self,
+        cache: usize,
+        address: u64,
+        cycle: u64,
+        fill: bool,
+        contents: &mut impl LineContents,
+    ) -> usize {
         let level = &mut self.caches[cache];
         let (shift, next, length) = (level.line_shift, level.config.next, level.config.line as usize);
         let index = level.victim(address);
@@ -318,7 +339,7 @@ impl Hierarchy {
             self.caches[cache].misses += 1;
         }
         let level = &mut self.caches[cache];
-        level.lines[index] = Line { number: address >> shift, filled, dirty, ..level.lines[index] };
+        level.lines[index] = LineState { number: address >> shift, filled, dirty, ..level.lines[index] };
         level.promote(index);
         level.recent = (address >> shift, index);
         index
@@ -326,8 +347,8 @@ impl Hierarchy {
 
     /// A write-back data cache that fills from a dirty line takes over the duty to write it back, as in gem5's protocol.
     /// Gives whether it has.
-    fn take_ownership(&mut self, cache: usize, from: Place) -> bool {
-        let Place::Line(source) = from else { return false };
+    fn take_ownership(&mut self, cache: usize, from: Endpoint) -> bool {
+        let Endpoint::Line(source) = from else { return false };
         let config = &self.caches[cache].config;
         let may_own =
             config.write_back && config.line as usize == source.length && self.data_path().any(|it| it == cache);
@@ -343,14 +364,21 @@ impl Hierarchy {
     }
 
     /// Where the newest copy of `address` is. No line moves.
-    pub fn newest(&mut self, address: u64, cycle: u64) -> Place {
+    pub fn newest(&mut self, address: u64, cycle: u64) -> Endpoint {
         let nearest = self.holders(address).next();
         let found = nearest.and_then(|(cache, _)| Some((cache, self.caches[cache].find(address)?)));
-        found.map_or(Place::Memory, |(cache, index)| self.stamp(cache, index, cycle))
+        found.map_or(Endpoint::Memory, |(cache, index)| self.stamp(cache, index, cycle))
     }
 
     /// Overwrites every cache's copy of bytes that lie within one line. No line moves.
-    pub fn overwrite(&mut self, from: Place, address: u64, length: usize, cycle: u64, contents: &mut impl Contents) {
+    pub fn overwrite(
+        &mut self,
+        from: Endpoint,
+        address: u64,
+        length: usize,
+        cycle: u64,
+        contents: &mut impl LineContents,
+    ) {
         for cache in 0..self.caches.len() {
             if let Some(index) = self.caches[cache].find(address) {
                 contents.copy(from, self.stamp(cache, index, cycle), address, length);
@@ -389,14 +417,14 @@ impl Hierarchy {
 
     /// A copy of just the stripe's sets. Given squeezed addresses, it moves lines exactly as the whole would.
     pub fn narrowed(&self, stripe: Stripe) -> Hierarchy {
-        let narrow = |cache: &Cache| {
+        let narrow = |cache: &CacheLevel| {
             let sets = cache.sets >> (stripe.high - stripe.low);
             let whole_sets = (0..sets).map(|set| cache.set_of(stripe.expand(set << cache.line_shift)));
-            let squeezed = |line: &Line| match line.number {
+            let squeezed = |line: &LineState| match line.number {
                 INVALID => *line,
-                number => Line { number: stripe.squeeze(number << cache.line_shift) >> cache.line_shift, ..*line },
+                number => LineState { number: stripe.squeeze(number << cache.line_shift) >> cache.line_shift, ..*line },
             };
-            Cache {
+            CacheLevel {
                 config: cache.config.clone(),
                 sets,
                 lines: whole_sets

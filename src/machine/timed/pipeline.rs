@@ -15,7 +15,7 @@ const DECODE_DEPTH: u64 = 2;
 const CALENDAR: usize = 512;
 
 #[derive(Clone, Copy)]
-enum Unit {
+enum FunctionalUnit {
     Integer,
     Multiplier,
     Load,
@@ -25,27 +25,27 @@ enum Unit {
 
 /// The unit of each class, and its latency. A load then waits for its cache.
 #[inline(always)]
-fn unit_and_latency(class: Class) -> (Unit, u64) {
+fn unit_and_latency(class: Class) -> (FunctionalUnit, u64) {
     match class {
-        Class::Integer | Class::Branch | Class::System => (Unit::Integer, 1),
-        Class::Multiply => (Unit::Multiplier, 3),
-        Class::Divide => (Unit::Multiplier, 12),
-        Class::Load => (Unit::Load, 1),
-        Class::Store => (Unit::Store, 1),
-        Class::FloatAdd | Class::FloatMultiplyAdd => (Unit::Float, 5),
-        Class::FloatMultiply => (Unit::Float, 4),
-        Class::FloatDivide => (Unit::Float, 9),
+        Class::Integer | Class::Branch | Class::System => (FunctionalUnit::Integer, 1),
+        Class::Multiply => (FunctionalUnit::Multiplier, 3),
+        Class::Divide => (FunctionalUnit::Multiplier, 12),
+        Class::Load => (FunctionalUnit::Load, 1),
+        Class::Store => (FunctionalUnit::Store, 1),
+        Class::FloatAdd | Class::FloatMultiplyAdd => (FunctionalUnit::Float, 5),
+        Class::FloatMultiply => (FunctionalUnit::Float, 4),
+        Class::FloatDivide => (FunctionalUnit::Float, 9),
     }
 }
 
 /// A stage that passes operations in order, so many in a cycle.
 #[derive(Clone, Copy, Default)]
-struct Stage {
+struct OrderedStage {
     cycle: u64,
     passed: u32,
 }
 
-impl Stage {
+impl OrderedStage {
     #[inline(always)]
     fn pass(&mut self, earliest: u64, width: u32) -> u64 {
         let cycle = earliest.max(self.cycle + u64::from(self.passed >= width));
@@ -63,7 +63,7 @@ struct Bookings {
 }
 
 #[derive(Clone)]
-pub struct Pipeline {
+pub struct PipelineTiming {
     width: u32,
     out_of_order: bool,
     depth: u64,
@@ -71,14 +71,14 @@ pub struct Pipeline {
     fetch_block: u64,
     units: [u8; 5],
 
-    fetch: Stage,
+    fetch: OrderedStage,
     /// No fetch starts before this cycle.
     refetch: u64,
     /// The aligned block that the last fetch came from.
     last_block: u64,
-    dispatch: Stage,
-    in_order_issue: Stage,
-    commit: Stage,
+    dispatch: OrderedStage,
+    in_order_issue: OrderedStage,
+    commit: OrderedStage,
     /// When each slot of the window is free again.
     window: Vec<u64>,
     oldest: usize,
@@ -90,22 +90,22 @@ pub struct Pipeline {
     dividers: [u64; 2],
 }
 
-impl Pipeline {
-    pub fn new(config: &CoreConfig, fetch_latency: u64) -> Pipeline {
+impl PipelineTiming {
+    pub fn new(config: &CoreConfig, fetch_latency: u64) -> PipelineTiming {
         let share = |numerator: u32, denominator: u32| (config.width * numerator / denominator).max(1) as u8;
-        Pipeline {
+        PipelineTiming {
             width: config.width,
             out_of_order: config.out_of_order,
             depth: if config.out_of_order { OUT_OF_ORDER_DEPTH } else { IN_ORDER_DEPTH },
             fetch_latency,
             fetch_block: u64::from(4 * config.width).next_power_of_two().max(8),
             units: [(2 * config.width).div_ceil(3) as u8, share(1, 4), share(1, 2), share(1, 4), share(2, 3)],
-            fetch: Stage::default(),
+            fetch: OrderedStage::default(),
             refetch: 0,
             last_block: u64::MAX,
-            dispatch: Stage::default(),
-            in_order_issue: Stage::default(),
-            commit: Stage::default(),
+            dispatch: OrderedStage::default(),
+            in_order_issue: OrderedStage::default(),
+            commit: OrderedStage::default(),
             window: vec![0; config.window as usize],
             oldest: 0,
             ready: [0; 256],
@@ -181,7 +181,7 @@ impl Pipeline {
 
     /// Takes one of the units in that cycle, if one is free.
     #[inline(always)]
-    fn book(&mut self, unit: Unit, cycle: u64) -> bool {
+    fn book(&mut self, unit: FunctionalUnit, cycle: u64) -> bool {
         let bookings = &mut self.calendar[cycle as usize % CALENDAR];
         // With no branch, since whether a cycle is new is hard to predict.
         let busy = std::hint::select_unpredictable(bookings.cycle == cycle, bookings.busy, 0);
@@ -192,7 +192,7 @@ impl Pipeline {
     }
 
     #[inline(always)]
-    fn book_later(&mut self, unit: Unit, taken: u64) -> u64 {
+    fn book_later(&mut self, unit: FunctionalUnit, taken: u64) -> u64 {
         let known = self.full[unit as usize].clone();
         let mut full = if known.contains(&taken) { known } else { taken..taken + 1 };
         while !self.book(unit, full.end) {

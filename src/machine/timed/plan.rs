@@ -54,7 +54,7 @@ pub struct Branch {
     pub indirect: bool,
 }
 
-pub struct Plan {
+pub struct InstructionPlan {
     pub instruction: Instruction,
     pub operations: Vec<Operation>,
     pub branch: Option<Branch>,
@@ -116,8 +116,8 @@ fn operation(isa: Isa, all: &[Uop], range: Range<usize>) -> Operation {
     }
 }
 
-impl Plan {
-    pub fn new(isa: Isa, instruction: Instruction) -> Plan {
+impl InstructionPlan {
+    pub fn new(isa: Isa, instruction: Instruction) -> InstructionPlan {
         let uops = &instruction.uops;
         let mut start = 0;
         let ranges = boundaries(uops).into_iter().map(|end| std::mem::replace(&mut start, end)..end);
@@ -127,6 +127,6 @@ impl Plan {
             conditional: has(|op| matches!(op, Op::JumpIf(_) | Op::JumpCompare(..) | Op::SkipUnless(_))),
             indirect: has(|op| op == Op::JumpIndirect),
         });
-        Plan { instruction, operations, branch }
+        InstructionPlan { instruction, operations, branch }
     }
 }

@@ -1,10 +1,28 @@
 //! The store queue: stores wait in it from execution until after they commit, and loads may take their data.
 
-use super::probe::{Probe, QueuedStore};
-use crate::machine::config::Entries;
+use super::probe::Probe;
+use crate::machine::arrays::{Cells, Holding};
+use crate::machine::config::{ArrayId, Entries};
+
+/// A store's stay in one entry.
+#[derive(Clone, Copy, Default)]
+struct QueuedStore {
+    entry: usize,
+    address: u64,
+    length: usize,
+    written: u64,
+    drained: u64,
+}
+
+impl QueuedStore {
+    #[inline(always)]
+    fn cells(&self, cycle: u64) -> Cells {
+        Cells { array: ArrayId::StoreQueue, entry: self.entry, entries: 1, bits: 8 * self.length, cycle }
+    }
+}
 
 #[derive(Clone, Copy, Default)]
-struct Entry {
+struct QueueEntry {
     store: QueuedStore,
     bytes: [u8; 8],
     /// The cycle of the latest load that looked at it.
@@ -14,7 +32,7 @@ struct Entry {
 
 #[derive(Clone)]
 pub struct StoreQueue {
-    entries: Vec<Entry>,
+    entries: Vec<QueueEntry>,
     entry_bytes: usize,
     next: usize,
     /// How many of the youngest entries may still forward.
@@ -24,7 +42,7 @@ pub struct StoreQueue {
 }
 
 /// Where a load gets its bytes.
-pub enum Source {
+pub enum LoadSource {
     /// From a store, at this cycle.
     Forwarded([u8; 8], u64),
     /// From the cache, no earlier than this cycle.
@@ -33,7 +51,7 @@ pub enum Source {
 
 impl StoreQueue {
     pub fn new(size: Entries) -> StoreQueue {
-        let (entries, entry_bytes) = (vec![Entry::default(); size.count as usize], size.bits as usize / 8);
+        let (entries, entry_bytes) = (vec![QueueEntry::default(); size.count as usize], size.bits as usize / 8);
         StoreQueue { entries, entry_bytes, next: 0, pending: 0, last_drained: 0, last_free: 0 }
     }
 
@@ -52,7 +70,7 @@ impl StoreQueue {
         self.last_free
     }
 
-    /// Queues a store, and gives its bytes as they are when it drains. [`StoreQueue::release`] must follow.
+    /// Queues a store, and gives the cycle when it drains, with its bytes then. [`StoreQueue::release`] must follow.
     pub fn push(
         &mut self,
         address: u64,
@@ -60,17 +78,19 @@ impl StoreQueue {
         executed: u64,
         committed: u64,
         probe: &mut impl Probe,
-    ) -> (QueuedStore, [u8; 8]) {
+    ) -> (u64, [u8; 8]) {
         let written = executed.max(self.next_free());
         self.last_drained = committed.max(written).max(self.last_drained) + 1;
         let store = QueuedStore { entry: self.next, address, length: data.len(), written, drained: self.last_drained };
         let mut bytes = [0; 8];
         bytes[..data.len()].copy_from_slice(data);
-        self.entries[self.next] = Entry { store, bytes, stamp: written, free: 0 };
+        self.entries[self.next] = QueueEntry { store, bytes, stamp: written, free: 0 };
         self.pending = self.entries.len().min(self.pending + 1);
-        probe.queued(&store);
-        probe.before_queue_read(&store, store.drained, &mut bytes[..data.len()]);
-        (store, bytes)
+        probe.queued(address..address + data.len() as u64);
+        probe.written(store.cells(written));
+        probe.before_access(store.cells(store.drained), Some(written), &mut bytes);
+        probe.read(store.cells(store.drained), Holding::Bytes(address));
+        (store.drained, bytes)
     }
 
     /// The cache has taken the youngest store at `cycle`. Entries are freed in order.
@@ -90,7 +110,7 @@ impl StoreQueue {
         dispatched: u64,
         cycle: u64,
         probe: &mut impl Probe,
-    ) -> Source {
+    ) -> LoadSource {
         let mut index = self.next;
         for age in 0..self.pending {
             index = index.checked_sub(1).unwrap_or(self.entries.len() - 1);
@@ -107,13 +127,13 @@ impl StoreQueue {
             entry.stamp = entry.stamp.max(cycle);
             if address < store.address || store_end < end || store.drained <= entry.stamp {
                 self.pending = age;
-                return Source::Cache(cycle.max(store.drained));
+                return LoadSource::Cache(cycle.max(store.drained));
             }
             let mut bytes = entry.bytes;
-            probe.before_queue_read(&store, entry.stamp, &mut bytes[..store.length]);
+            probe.before_access(store.cells(entry.stamp), Some(store.written), &mut bytes);
             let shifted = u64::from_le_bytes(bytes) >> (8 * (address - store.address));
-            return Source::Forwarded(shifted.to_le_bytes(), entry.stamp);
+            return LoadSource::Forwarded(shifted.to_le_bytes(), entry.stamp);
         }
-        Source::Cache(cycle)
+        LoadSource::Cache(cycle)
     }
 }

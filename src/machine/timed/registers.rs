@@ -1,7 +1,8 @@
 //! The integer physical register file, and the renaming onto it.
 
 use super::probe::Probe;
-use crate::machine::config::CoreConfig;
+use crate::machine::arrays::{Cells, Holding};
+use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::execute::Cpu;
 use crate::machine::isa::Isa;
 use crate::machine::uop::Reg;
@@ -19,7 +20,7 @@ pub struct RegisterFile {
     /// Each free entry and the cycle from which it is. It is a ring. An in-order core renames nothing, and has none.
     free: Vec<(u16, u64)>,
     oldest_free: usize,
-    word_bytes: usize,
+    word_bits: usize,
 }
 
 impl RegisterFile {
@@ -35,7 +36,7 @@ impl RegisterFile {
             map: std::array::from_fn(|number| number as u16),
             free: spare.map(|entry| (entry, 0)).collect(),
             oldest_free: 0,
-            word_bytes: isa.word().bytes(),
+            word_bits: isa.word().bits() as usize,
         }
     }
 
@@ -46,19 +47,20 @@ impl RegisterFile {
     }
 
     #[inline(always)]
-    fn open(&mut self, entry: usize, cycle: u64, probe: &mut impl Probe) -> &mut Physical {
+    fn open(&mut self, entry: usize, cycle: u64, probe: &mut impl Probe) -> (&mut [u8; 8], Cells) {
         let physical = &mut self.entries[entry];
         physical.stamp = physical.stamp.max(cycle);
-        probe.before_register_access(entry, physical.stamp, &mut physical.value[..self.word_bytes.min(8)]);
-        physical
+        let cells = Cells { array: ArrayId::Registers, entry, entries: 1, bits: self.word_bits, cycle: physical.stamp };
+        probe.before_access(cells, None, &mut physical.value);
+        (&mut physical.value, cells)
     }
 
     #[inline(always)]
     pub fn read(&mut self, reg: Reg, uop: usize, cycle: u64, probe: &mut impl Probe) -> u64 {
         let entry = self.map[reg.index() % Reg::INTEGERS].into();
-        let physical = self.open(entry, cycle, probe);
-        probe.register_read(entry, reg, uop, physical.stamp);
-        u64::from_le_bytes(physical.value)
+        let (stored, cells) = self.open(entry, cycle, probe);
+        probe.read(cells, Holding::Register { reg, uop });
+        u64::from_le_bytes(*stored)
     }
 
     /// Writes a result at `cycle`. The entry that held the register before is free once the writer has `committed`.
@@ -70,8 +72,8 @@ impl RegisterFile {
             self.oldest_free = if self.oldest_free + 1 == self.free.len() { 0 } else { self.oldest_free + 1 };
         }
         let entry = (*mapped).into();
-        let physical = self.open(entry, cycle, probe);
-        physical.value = value.to_le_bytes();
-        probe.register_written(entry, physical.stamp);
+        let (stored, cells) = self.open(entry, cycle, probe);
+        *stored = value.to_le_bytes();
+        probe.written(cells);
     }
 }

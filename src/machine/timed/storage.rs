@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::hierarchy::{Contents, Hierarchy, LineAccess, Place};
-use super::probe::{Probe, Reader};
+use super::hierarchy::{Endpoint, Hierarchy, LineAccess, LineContents};
+use super::probe::{Consumer, Probe};
+use crate::machine::arrays::Holding;
 use crate::machine::config::CoreConfig;
 use crate::machine::fetch::leading_bytes;
 use crate::machine::memory::{Access, Memory, Region, SystemMemory};
@@ -30,7 +31,7 @@ impl CacheBytes {
 #[inline(always)]
 fn open<'a>(cache: &'a mut [u8], probe: &mut impl Probe, access: LineAccess, address: u64) -> &'a mut [u8] {
     let line = &mut cache[access.start..][..access.length];
-    probe.before_line_access(access.cache, access.start, access.cycle, line);
+    probe.before_access(access.cells(0, access.length), None, line);
     &mut line[access.offset(address) - access.start..]
 }
 
@@ -47,29 +48,49 @@ pub struct Storage<'a, P> {
 impl<P: Probe> Storage<'_, P> {
     /// The bytes from `address` to the end of its line or page.
     #[inline(always)]
-    fn view(&mut self, place: Place, address: u64) -> &[u8] {
+    fn view(&mut self, place: Endpoint, address: u64) -> &[u8] {
         match place {
-            Place::Line(access) => open(&mut self.bytes.caches[access.cache], self.probe, access, address),
-            Place::Memory => &self.memory.pages.page(address)[(address % PAGE) as usize..],
-            Place::Queue(_) | Place::System => self.incoming,
+            Endpoint::Line(access) => open(&mut self.bytes.caches[access.cache], self.probe, access, address),
+            Endpoint::Memory => &self.memory.pages.page(address)[(address % PAGE) as usize..],
+            Endpoint::Queue(_) | Endpoint::System => self.incoming,
         }
     }
 
     /// The first of those bytes, lowest first. Any that lie past the end of the line mean nothing.
     #[inline(always)]
-    pub fn leading(&mut self, place: Place, address: u64) -> u128 {
-        let Place::Line(access) = place else { return self.leading_uncached(place, address) };
+    pub fn leading(&mut self, place: Endpoint, address: u64) -> u128 {
+        let Endpoint::Line(access) = place else { return self.leading_uncached(place, address) };
         let cache = &mut self.bytes.caches[access.cache];
         if let Some(line) = cache.get_mut(access.start..access.start + access.length) {
-            self.probe.before_line_access(access.cache, access.start, access.cycle, line);
+            self.probe.before_access(access.cells(0, access.length), None, line);
         }
         let offset = access.offset(address);
         u128::from_le_bytes(cache[offset..offset + LEADING].try_into().expect("the range has that length"))
     }
 
     #[cold]
-    fn leading_uncached(&mut self, place: Place, address: u64) -> u128 {
+    fn leading_uncached(&mut self, place: Endpoint, address: u64) -> u128 {
         leading_bytes(self.view(place, address))
+    }
+
+    /// Tells the probe that the program has taken these bytes.
+    #[inline(always)]
+    pub fn consume(&mut self, from: Endpoint, address: u64, length: usize, consumer: Consumer, caches: &Hierarchy) {
+        if let Endpoint::Line(access) = from {
+            self.probe.read(access.cells(address, length), Holding::Bytes(address));
+        }
+        self.probe.consumed(from, address, length, consumer, caches);
+    }
+
+    #[inline(always)]
+    fn report_copy(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize) {
+        if let Endpoint::Line(access) = from {
+            self.probe.read(access.cells(address, length), Holding::Bytes(address));
+        }
+        if let Endpoint::Line(access) = to {
+            self.probe.written(access.cells(address, length));
+        }
+        self.probe.copied(from, to, address, length);
     }
 
     #[inline(always)]
@@ -78,35 +99,35 @@ impl<P: Probe> Storage<'_, P> {
     }
 }
 
-impl<P: Probe> Contents for Storage<'_, P> {
-    fn copy(&mut self, from: Place, to: Place, address: u64, length: usize) {
+impl<P: Probe> LineContents for Storage<'_, P> {
+    fn copy(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize) {
         let CacheBytes { caches, in_transit } = &mut *self.bytes;
-        if let (Place::Line(source), Place::Line(target)) = (from, to)
+        if let (Endpoint::Line(source), Endpoint::Line(target)) = (from, to)
             && let Ok([giver, taker]) = caches.get_disjoint_mut([source.cache, target.cache])
         {
             let bytes = &open(giver, self.probe, source, address)[..length];
             open(taker, self.probe, target, address)[..length].copy_from_slice(bytes);
-            return self.probe.copied(from, to, address, length);
+            return self.report_copy(from, to, address, length);
         }
         let in_transit = &mut in_transit[..length];
         let bytes = match from {
-            Place::Queue(_) | Place::System => &self.incoming[..length],
-            Place::Line(access) => {
+            Endpoint::Queue(_) | Endpoint::System => &self.incoming[..length],
+            Endpoint::Line(access) => {
                 in_transit.copy_from_slice(&open(&mut caches[access.cache], self.probe, access, address)[..length]);
                 in_transit
             }
-            Place::Memory => {
+            Endpoint::Memory => {
                 self.memory.pages.read(address, in_transit);
                 in_transit
             }
         };
         match to {
-            Place::Line(access) => {
+            Endpoint::Line(access) => {
                 open(&mut caches[access.cache], self.probe, access, address)[..length].copy_from_slice(bytes)
             }
             _ => self.memory.pages.write(address, bytes),
         }
-        self.probe.copied(from, to, address, length);
+        self.report_copy(from, to, address, length);
     }
 
     fn evict(&mut self, cache: usize, address: u64, length: usize) {
@@ -123,7 +144,7 @@ pub struct SystemView<'a, P> {
 
 impl<P: Probe> SystemView<'_, P> {
     fn overwrite_cached(&mut self, address: u64, bytes: &[u8]) {
-        self.caches.overwrite(Place::System, address, bytes.len(), self.cycle, &mut self.storage.writing(bytes));
+        self.caches.overwrite(Endpoint::System, address, bytes.len(), self.cycle, &mut self.storage.writing(bytes));
     }
 }
 
@@ -135,7 +156,7 @@ impl<P: Probe> SystemMemory for SystemView<'_, P> {
         for (at, piece) in pieces(address, into.len(), self.caches.shortest_line()) {
             let (place, length) = (self.caches.newest(at, self.cycle), piece.len());
             into[piece].copy_from_slice(&self.storage.view(place, at)[..length]);
-            self.storage.probe.consumed(place, at, length, Reader::SystemCall, self.caches);
+            self.storage.consume(place, at, length, Consumer::SystemCall, self.caches);
         }
         Ok(())
     }
@@ -168,8 +189,8 @@ impl<P: Probe> SystemMemory for SystemView<'_, P> {
             let length = self.caches.shortest_line() as usize;
             for address in self.caches.held_within(&range) {
                 let newest = self.caches.newest(address, self.cycle);
-                self.storage.copy(newest, Place::Memory, address, length);
-                self.caches.overwrite(Place::Memory, address, length, self.cycle, &mut self.storage);
+                self.storage.copy(newest, Endpoint::Memory, address, length);
+                self.caches.overwrite(Endpoint::Memory, address, length, self.cycle, &mut self.storage);
             }
         }
         Ok(())

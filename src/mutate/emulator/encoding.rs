@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::mutate::instrument::{Catalog, Placed};
 use crate::mutate::layout::COMPUTED;
 use crate::mutate::mutant::{IMMEDIATE_BITS, Mutant, Mutation};
-use crate::mutate::sites::Kind;
+use crate::mutate::sites::SiteKind;
 use crate::stats::Stream;
 
 /// What a flipped bit changes in an instruction.
@@ -45,7 +45,7 @@ impl Encodings {
 
     /// The mutant that a flip of a random bit of the instruction amounts to. `None` if it changes nothing.
     pub fn flip(&self, catalog: &Catalog, instruction: &Placed, random: &mut Stream) -> Option<Mutant> {
-        let sites = |kinds: &[Kind]| -> Vec<usize> {
+        let sites = |kinds: &[SiteKind]| -> Vec<usize> {
             instruction.sites.clone().filter(|&site| kinds.contains(&catalog.sites[site].kind)).collect()
         };
         let at =
@@ -53,9 +53,9 @@ impl Encodings {
         // With nothing to say where control goes, an instruction that loses its way counts as an invalid one.
         let trap = at(usize::MAX, Mutation::Trap, 0);
         let jumps = |operation: &str| matches!(operation, "br" | "call" | "ret");
-        let (own, effect) = (instruction.operation, sites(&[Kind::Effect]).first().copied());
+        let (own, effect) = (instruction.operation, sites(&[SiteKind::Effect]).first().copied());
         let wrong_register = |random: &mut Stream| {
-            let registers = sites(&[Kind::Variable, Kind::Address, Kind::Effect]);
+            let registers = sites(&[SiteKind::Variable, SiteKind::Address, SiteKind::Effect]);
             registers.choose(random).map_or(trap, |&site| at(site, Mutation::Alternative, 0))
         };
 
@@ -65,7 +65,7 @@ impl Encodings {
             (Change::Invalid, _) => trap,
             (Change::Register, _) => wrong_register(random),
             (Change::Immediate, _) if jumps(own) => trap,
-            (Change::Immediate, _) => match sites(&[Kind::Constant, Kind::Address]).choose(random) {
+            (Change::Immediate, _) => match sites(&[SiteKind::Constant, SiteKind::Address]).choose(random) {
                 Some(&site) => {
                     let bits = catalog.sites[site].bits.min(IMMEDIATE_BITS);
                     at(site, Mutation::Flip, random.random_range(0..bits).into())
@@ -78,7 +78,7 @@ impl Encodings {
                     let is_variant_access = own == other && own == "load";
                     !matches!(own, "store" | "br") && !is_variant_access && catalog.sites[site].bits <= u64::BITS
                 });
-                let operands = sites(&[Kind::Variable, Kind::Address, Kind::Constant]);
+                let operands = sites(&[SiteKind::Variable, SiteKind::Address, SiteKind::Constant]);
                 let operand = |index: usize| operands.get(index).map(|&site| (site, catalog.sites[site].bits));
                 let replace = |operation| Mutation::Replace {
                     operation,

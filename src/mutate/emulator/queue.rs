@@ -12,15 +12,15 @@ const ENDS: usize = 0;
 const POSITIONS: u32 = u16::BITS;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Name {
+pub enum Cached {
     /// The variables in the 8 bytes from 8 times this address.
     Word(u64),
     Instruction(usize),
 }
 
 #[derive(Clone, Debug)]
-pub struct Entry {
-    pub name: Name,
+pub struct Resident {
+    pub name: Cached,
     /// A bit for each byte that it holds. A free slot has none.
     pub bytes: u16,
     pub dirty: bool,
@@ -32,9 +32,9 @@ pub struct Entry {
     older: usize,
 }
 
-impl Entry {
-    fn new(name: Name) -> Entry {
-        Entry { name, bytes: 0, dirty: false, used: 0, faults: Vec::new(), newer: ENDS, older: ENDS }
+impl Resident {
+    fn new(name: Cached) -> Resident {
+        Resident { name, bytes: 0, dirty: false, used: 0, faults: Vec::new(), newer: ENDS, older: ENDS }
     }
 }
 
@@ -43,25 +43,25 @@ pub struct Queue {
     replacement: Replacement,
     /// Chooses victims under random replacement.
     random: Stream,
-    slots: Vec<Entry>,
+    slots: Vec<Resident>,
     free: Vec<usize>,
-    places: FxHashMap<Name, usize>,
+    places: FxHashMap<Cached, usize>,
     held: u64,
 }
 
 impl Queue {
     /// `capacity` is in bytes.
     pub fn new(capacity: u64, replacement: Replacement, random: Stream) -> Queue {
-        let (slots, free, places) = (vec![Entry::new(Name::Word(0))], Vec::new(), FxHashMap::default());
+        let (slots, free, places) = (vec![Resident::new(Cached::Word(0))], Vec::new(), FxHashMap::default());
         Queue { capacity, replacement, random, slots, free, places, held: 0 }
     }
 
-    pub fn find(&mut self, name: Name) -> Option<&mut Entry> {
+    pub fn find(&mut self, name: Cached) -> Option<&mut Resident> {
         self.places.get(&name).map(|&slot| &mut self.slots[slot])
     }
 
     /// Brings some bytes of an entry in, or renews them. Other entries leave until they fit.
-    pub fn admit(&mut self, name: Name, bytes: u16, mut evicted: impl FnMut(&Entry)) -> &mut Entry {
+    pub fn admit(&mut self, name: Cached, bytes: u16, mut evicted: impl FnMut(&Resident)) -> &mut Resident {
         let slot = match self.places.get(&name).copied() {
             Some(slot) if self.replacement != Replacement::Lru => slot,
             Some(slot) => {
@@ -70,8 +70,8 @@ impl Queue {
             }
             None => {
                 let slot = self.free.pop().unwrap_or(self.slots.len());
-                self.slots.resize(self.slots.len().max(slot + 1), Entry::new(name));
-                self.slots[slot] = Entry::new(name);
+                self.slots.resize(self.slots.len().max(slot + 1), Resident::new(name));
+                self.slots[slot] = Resident::new(name);
                 self.places.insert(name, slot);
                 self.link(slot)
             }
@@ -101,7 +101,7 @@ impl Queue {
     }
 
     fn unlink(&mut self, slot: usize) {
-        let Entry { newer, older, .. } = self.slots[slot];
+        let Resident { newer, older, .. } = self.slots[slot];
         (self.slots[newer].older, self.slots[older].newer) = (older, newer);
     }
 
@@ -114,7 +114,7 @@ impl Queue {
     }
 
     /// One of the cache's bytes, all with equal odds: its entry and its position there. `None` if it is unused.
-    pub fn draw_byte(&mut self, random: &mut Stream) -> Option<(&mut Entry, u32)> {
+    pub fn draw_byte(&mut self, random: &mut Stream) -> Option<(&mut Resident, u32)> {
         if random.random_range(0..self.capacity) >= self.held {
             return None;
         }
@@ -136,9 +136,9 @@ mod tests {
     fn the_queue_evicts_what_a_plain_list_does() {
         for replacement in [Replacement::Lru, Replacement::Fifo, Replacement::Random] {
             let (mut queue, mut random) = (Queue::new(40, replacement, stream(0, "", 0)), stream(1, "uses", 0));
-            let mut oldest_first: Vec<(Name, u16)> = Vec::new();
+            let mut oldest_first: Vec<(Cached, u16)> = Vec::new();
             for _ in 0..5000 {
-                let (name, bytes) = (Name::Word(random.random_range(0..12)), random.random_range(1..256));
+                let (name, bytes) = (Cached::Word(random.random_range(0..12)), random.random_range(1..256));
                 let mut gone = Vec::new();
                 queue.admit(name, bytes, |entry| gone.push(entry.name));
 
@@ -150,7 +150,7 @@ mod tests {
                     Some(at) => oldest_first[at].1 |= bytes,
                     None => oldest_first.push((name, bytes)),
                 }
-                let size = |list: &[(Name, u16)]| list.iter().map(|entry| entry.1.count_ones()).sum::<u32>();
+                let size = |list: &[(Cached, u16)]| list.iter().map(|entry| entry.1.count_ones()).sum::<u32>();
                 for victim in gone {
                     assert!(size(&oldest_first) > 40 && victim != name);
                     let oldest = oldest_first.iter().find(|entry| entry.0 != name).unwrap().0;

@@ -12,7 +12,7 @@ const BINARY: &[&str] = &[
 
 /// A token that is a local value, a global or a number.
 #[derive(Clone, Debug)]
-pub struct Operand {
+pub struct IrOperand {
     pub token: usize,
     pub ty: String,
 }
@@ -22,7 +22,7 @@ pub struct Instruction {
     pub result: Option<String>,
     /// From the opcode on, without metadata.
     pub tokens: Vec<String>,
-    pub operands: Vec<Operand>,
+    pub operands: Vec<IrOperand>,
     /// The token of the function that a call or invoke names, or of the pointer that it calls through.
     pub callee: Option<usize>,
     /// The first type that it names, which for a load is what it loads.
@@ -103,7 +103,7 @@ impl Instruction {
         self.tokens[self.callee?].strip_prefix('@')
     }
 
-    pub fn value(&self, operand: &Operand) -> &str {
+    pub fn value(&self, operand: &IrOperand) -> &str {
         &self.tokens[operand.token]
     }
 
@@ -141,7 +141,7 @@ impl Instruction {
                 at = end;
             } else if phi_entry {
                 if next.starts_with('%') {
-                    self.operands.push(Operand { token: at + 1, ty: ty.clone() });
+                    self.operands.push(IrOperand { token: at + 1, ty: ty.clone() });
                 }
                 at = past_group(&self.tokens, at);
             } else if is_call && self.callee.is_none() && token.starts_with(['%', '@']) && next == "(" {
@@ -156,7 +156,7 @@ impl Instruction {
             } else {
                 let is_value = token.starts_with(['%', '@']) || is_number(token);
                 if is_value && ty != "label" && (!taken || self.is_binary()) {
-                    self.operands.push(Operand { token: at, ty: ty.clone() });
+                    self.operands.push(IrOperand { token: at, ty: ty.clone() });
                 }
                 taken |= is_value || token == ",";
                 at += 1;
@@ -175,7 +175,7 @@ impl Instruction {
             let parameters: Vec<String> = arguments.into_iter().filter_map(type_of).collect();
             signature = format!("{signature} ( {} )", parameters.join(" , "));
         }
-        self.operands.push(Operand { token: callee, ty: types.pointer_to(&signature) });
+        self.operands.push(IrOperand { token: callee, ty: types.pointer_to(&signature) });
     }
 }
 

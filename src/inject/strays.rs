@@ -14,7 +14,7 @@ pub struct Group {
     pub faults: Vec<usize>,
 }
 
-pub struct Moving {
+pub struct Strays {
     groups: BTreeMap<u64, Vec<Group>>,
     /// Counts the addresses in `groups` by a hash, which turns most accesses away without a search.
     filter: Vec<u32>,
@@ -25,13 +25,13 @@ fn slot(address: u64) -> usize {
     (address / GRANULE) as usize % FILTER
 }
 
-impl Default for Moving {
-    fn default() -> Moving {
-        Moving { groups: BTreeMap::new(), filter: vec![0; FILTER], emptied: Vec::new() }
+impl Default for Strays {
+    fn default() -> Strays {
+        Strays { groups: BTreeMap::new(), filter: vec![0; FILTER], emptied: Vec::new() }
     }
 }
 
-impl Moving {
+impl Strays {
     pub fn add(&mut self, address: u64, taint: Taint, fault: usize) {
         let groups = self.groups.entry(address).or_insert_with(|| {
             self.filter[slot(address)] += 1;
