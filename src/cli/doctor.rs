@@ -11,14 +11,15 @@ use crate::report::{Tool, Tools};
 /// Missing tools are no failure: a declared model needs none of them.
 pub fn run(options: &Options) -> Outcome {
     let mut tools = Vec::new();
-    for isa in [Isa::Armv7, Isa::X86_64, Isa::Rv64gc] {
+    for isa in Isa::ALL.into_iter().filter(|isa| isa.facts().linux.debian.is_some()) {
         for (language, tongue) in [(Language::C, "C"), (Language::Cpp, "C++")] {
             tools.push(compiler(isa.name(), tongue, Toolchain::find(isa, language)));
         }
     }
-    for (isa, family) in [(Isa::Armv7, "armv7"), (Isa::Rv32imac, "RISC-V")] {
-        tools.push(compiler(family, "bare-metal", Toolchain::for_bare_metal(isa)));
-    }
+    let mut families =
+        Vec::from_iter(Isa::ALL.into_iter().filter_map(|isa| Some((isa.facts().bare_metal.as_ref()?.family, isa))));
+    families.dedup_by_key(|(family, _)| *family);
+    tools.extend(families.iter().map(|&(family, isa)| compiler(family, "bare-metal", Toolchain::for_bare_metal(isa))));
     let clang = compiler("host", "IR", Toolchain::clang());
     tools.push(Tool { name: "clang".into(), purpose: "`software = mutants`".into(), ..clang });
     tools.extend([ngspice(), slurm(), store(&options.store()?)]);

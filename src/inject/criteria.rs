@@ -6,7 +6,7 @@ use super::fault_free::{Concern, RunError};
 use crate::fault::Tolerance;
 use crate::machine::debug::Returns;
 use crate::machine::guest::Image;
-use crate::machine::trace::{Entry, Tracer};
+use crate::machine::trace::{ObservedBody, Tracer};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Criteria {
@@ -51,7 +51,7 @@ impl Criteria {
                 untyped.push(function.clone());
             }
             let value = |address| returns.bodies.get(&address).cloned().unwrap_or_else(|| returns.any_value());
-            entries.extend(addresses.into_iter().map(|address| Entry { address, point, value: value(address) }));
+            entries.extend(addresses.into_iter().map(|address| ObservedBody { address, point, value: value(address) }));
         }
         image.trace(Tracer::new(image.isa, entries, self.observed.len()));
         Ok(untyped)

@@ -4,7 +4,6 @@ use serde_json::{Value, json};
 
 use super::hardware::CampaignJob;
 use crate::machine::config::{ArrayId, CacheConfig, Replacement};
-use crate::machine::isa::Isa;
 
 const SCRIPT: &str = include_str!("gem5.py");
 const EMPTY_JOB: &str = "JOB: dict[str, Any] = {}";
@@ -48,13 +47,9 @@ pub fn script(job: &CampaignJob, clock_hz: f64, names: &[(String, ArrayId)]) -> 
             "next": cache.next,
         })
     };
-    let family = match isa {
-        Isa::Armv7 => "Arm",
-        Isa::X86_64 => "X86",
-        Isa::Rv64gc | Isa::Rv32imac => "Riscv",
-    };
     let description = json!({
-        "isa": isa.name(), "family": family, "clock_hz": clock_hz.round() as u64, "out_of_order": core.out_of_order,
+        "isa": isa.name(), "family": isa.facts().gem5_family, "clock_hz": clock_hz.round() as u64,
+        "out_of_order": core.out_of_order,
         "width": core.width, "window": core.window, "registers": core.registers.count, "store_queue": core.store_queue.count,
         "memory_latency_ps": (f64::from(core.memory_latency) * 1e12 / clock_hz).round() as u64,
         "caches": Vec::from_iter(core.caches.iter().enumerate().map(cache)),

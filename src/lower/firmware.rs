@@ -2,16 +2,7 @@
 
 use crate::machine::config::{Firmware, Holds, MemoryRegion, Stop};
 use crate::machine::isa::Isa;
-use crate::model::{self, Decoder, Executable};
-
-pub(super) fn isa_of(decoder: Decoder) -> Isa {
-    match decoder {
-        Decoder::Armv7 => Isa::Armv7,
-        Decoder::X86_64 => Isa::X86_64,
-        Decoder::Rv64gc => Isa::Rv64gc,
-        Decoder::Rv32imac => Isa::Rv32imac,
-    }
-}
+use crate::model::{self, Executable};
 
 fn declared(firmware: &model::Firmware) -> Firmware {
     let region = |region: &model::Memory| MemoryRegion {
@@ -31,7 +22,7 @@ fn declared(firmware: &model::Firmware) -> Firmware {
 
 /// `None` runs the program under Linux. An ISA with no C library for Linux gets room for any ordinary program.
 pub(super) fn firmware_of(isa: Isa, code: &model::Code) -> Option<Firmware> {
-    let has_no_linux = isa == Isa::Rv32imac && matches!(code.executable, Executable::Sources { .. });
+    let has_no_linux = isa.facts().linux.debian.is_none() && matches!(code.executable, Executable::Sources { .. });
     let flash = MemoryRegion { addresses: 0x1000_0000..0x1100_0000, holds: Holds::Instructions };
     let ram = MemoryRegion { addresses: 0x2000_0000..0x3000_0000, holds: Holds::Data };
     let roomy = has_no_linux.then(|| Firmware { memory: vec![flash, ram], stop: None, outputs: Vec::new() });

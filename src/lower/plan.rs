@@ -2,7 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use super::firmware::{firmware_of, isa_of};
+use super::firmware::firmware_of;
 use super::points::criteria;
 use super::{Place, Problem};
 use crate::diagnostic::{Code, Diagnostic};
@@ -124,14 +124,14 @@ pub fn sampling(system: &System) -> Sampling {
 
 impl Launch {
     fn of(system: &System, program: &model::Program) -> Option<Self> {
-        Self::for_isa(system, program, isa_of(system.core.isa.as_ref()?.decoder?))
+        Self::for_isa(system, program, Isa::named(system.core.isa.as_ref()?.decoder?)?)
     }
 
     fn for_isa(system: &System, program: &model::Program, isa: Isa) -> Option<Self> {
         let (origin, code) = (program.origin.clone(), program.code.as_ref()?);
         let firmware = firmware_of(isa, code);
         // The loader refuses bare-metal x86, and says why.
-        let memory = firmware.as_ref().filter(|_| isa != Isa::X86_64).map(|firmware| &firmware.memory);
+        let memory = firmware.as_ref().filter(|_| isa.facts().bare_metal.is_some()).map(|firmware| &firmware.memory);
         // Debug information tells what was inlined where, and what functions return. It changes no code.
         let looks_inside = system.campaign.software == Software::Mutants
             || system.campaign.method == model::Method::Variables
@@ -161,7 +161,7 @@ impl HostBuild {
     pub(super) fn of(system: &System, user: &str, instead: &str, more: &[&str], place: Place) -> Result<Self, Problem> {
         let refuse =
             |cause: String, fix: String| Err(Diagnostic::new(Code::CannotMeasure, cause, fix).at(place).into());
-        let (launch, code) = (Launch::for_isa(system, &system.program, Isa::X86_64), system.program.code.as_ref());
+        let (launch, code) = (Launch::for_isa(system, &system.program, Isa::HOST), system.program.code.as_ref());
         let (Some(launch @ Launch { program: ProgramSource::Build(job), .. }), Some(Executable::Sources { flags, .. })) =
             (&launch, code.map(|code| &code.executable))
         else {

@@ -7,7 +7,7 @@ use super::uop::{Instruction, LONGEST_INSTRUCTION, Location};
 
 const SLOTS: usize = 1 << 16;
 
-struct Entry<T> {
+struct Decoding<T> {
     location: Location,
     bytes: u128,
     /// Covers `length` bytes.
@@ -16,7 +16,7 @@ struct Entry<T> {
     decoded: T,
 }
 
-impl<T> Entry<T> {
+impl<T> Decoding<T> {
     #[inline(always)]
     fn matches(&self, location: Location, bytes: u128, count: usize) -> bool {
         self.location == location && usize::from(self.length) <= count && bytes & self.mask == self.bytes
@@ -33,7 +33,7 @@ pub struct Decoder<T> {
     isa: Isa,
     front_end: FrontEnd,
     prepare: fn(Isa, Instruction) -> T,
-    slots: Vec<Option<Box<Entry<T>>>>,
+    slots: Vec<Option<Box<Decoding<T>>>>,
 }
 
 fn low_bytes(bytes: u128, count: u8) -> u128 {
@@ -74,7 +74,7 @@ impl<T> Decoder<T> {
             if let Some(instruction) = self.front_end.decode(location, &bytes.to_le_bytes()[..count]) {
                 let (length, mask) = (instruction.length, low_bytes(u128::MAX, instruction.length));
                 let decoded = (self.prepare)(self.isa, instruction);
-                *slot = Some(Box::new(Entry { location, bytes: bytes & mask, mask, length, decoded }));
+                *slot = Some(Box::new(Decoding { location, bytes: bytes & mask, mask, length, decoded }));
                 break;
             }
             if count == LONGEST_INSTRUCTION {

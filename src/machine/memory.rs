@@ -34,7 +34,7 @@ impl Access {
 
 /// A mapped range of whole pages.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Region {
+pub struct Mapping {
     pub range: Range<u64>,
     pub access: Access,
 }
@@ -43,7 +43,7 @@ pub struct Region {
 pub struct Memory {
     /// The bytes, with no checks on access.
     pub pages: Pages,
-    regions: Arc<Vec<Region>>,
+    regions: Arc<Vec<Mapping>>,
     /// Writing past this many resident bytes traps.
     pub limit: u64,
     /// The most resident bytes before any was unmapped.
@@ -75,7 +75,7 @@ pub trait SystemMemory {
     /// Sets what whole pages allow, and keeps their bytes. Holes among them become mapped.
     fn protect(&mut self, range: Range<u64>, access: Access) -> Result<(), Trap>;
     /// The map, in order of address.
-    fn regions(&self) -> &[Region];
+    fn regions(&self) -> &[Mapping];
 }
 
 impl Memory {
@@ -84,7 +84,7 @@ impl Memory {
         self.peak.max(self.pages.resident())
     }
 
-    pub fn region_at(&self, address: u64) -> Option<&Region> {
+    pub fn region_at(&self, address: u64) -> Option<&Mapping> {
         let index = self.regions.partition_point(|region| region.range.end <= address);
         self.regions.get(index).filter(|region| region.range.start <= address)
     }
@@ -129,18 +129,18 @@ impl Memory {
         let last = regions.partition_point(|region| region.range.start <= range.end);
         let touched = &regions[first..last];
         let is_code = |access: Access| access.allows(Access::EXECUTE);
-        let overlaps = |region: &Region| region.range.start < range.end && range.start < region.range.end;
+        let overlaps = |region: &Mapping| region.range.start < range.end && range.start < region.range.end;
         if access.is_some_and(is_code) || touched.iter().any(|region| overlaps(region) && is_code(region.access)) {
             self.code_intact = false;
         }
         let before = touched.first().map(|region| (region.range.start..range.start, region.access));
         let after = touched.last().map(|region| (range.end..region.range.end, region.access));
-        let mut parts: Vec<Region> = Vec::new();
+        let mut parts: Vec<Mapping> = Vec::new();
         for (range, access) in [before, access.map(|access| (range, access)), after].into_iter().flatten() {
             match parts.last_mut() {
                 _ if range.is_empty() => {}
                 Some(last) if last.access == access && last.range.end == range.start => last.range.end = range.end,
-                _ => parts.push(Region { range, access }),
+                _ => parts.push(Mapping { range, access }),
             }
         }
         regions.splice(first..last, parts);
@@ -174,7 +174,7 @@ impl SystemMemory for Memory {
         self.set_access(range, Some(access))
     }
 
-    fn regions(&self) -> &[Region] {
+    fn regions(&self) -> &[Mapping] {
         &self.regions
     }
 }

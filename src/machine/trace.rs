@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::execute::Cpu;
 use super::isa::Isa;
-use super::memory::{Access, Region, SystemMemory};
+use super::memory::{Access, Mapping, SystemMemory};
 use super::pages::Pages;
 use super::trap::Trap;
 use super::uop::{Instruction, Link, Location, Op, Reg, Size, Uop};
@@ -17,7 +17,7 @@ use super::uop::{Instruction, Link, Location, Op, Reg, Size, Uop};
 const BELOW_STACK: u64 = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Event {
+pub enum TraceEvent {
     /// The first instruction of the entry with the index `imm` begins.
     Enter,
     /// A return is about to jump.
@@ -28,7 +28,7 @@ pub enum Event {
 
 /// One body of an observed function. Overloads and a compiler's clones are several.
 #[derive(Clone, Debug)]
-pub struct Entry {
+pub struct ObservedBody {
     pub address: u64,
     pub point: usize,
     /// The registers that hold its value, and the bits of each that do.
@@ -41,7 +41,7 @@ pub struct FrontEnd {
     pub isa: Isa,
     /// The address of the symbol where a bare-metal program may stop.
     pub checkpoint: Option<u64>,
-    entries: Arc<[Entry]>,
+    entries: Arc<[ObservedBody]>,
 }
 
 impl From<Isa> for FrontEnd {
@@ -64,11 +64,13 @@ impl FrontEnd {
         }
         let entry = self.entries.iter().position(|entry| entry.address == self.isa.address(location));
         let mut uops =
-            Vec::from_iter(entry.map(|index| Uop { imm: index as u64, ..Uop::new(Op::Trace(Event::Enter)) }));
+            Vec::from_iter(entry.map(|index| Uop { imm: index as u64, ..Uop::new(Op::Trace(TraceEvent::Enter)) }));
         for uop in instruction.uops {
             match uop.op {
-                Op::Store { size, scale } => uops.push(Uop { op: Op::Trace(Event::Store(size, scale)), ..uop }),
-                Op::JumpIndirect if instruction.link == Link::Return => uops.push(Uop::new(Op::Trace(Event::Return))),
+                Op::Store { size, scale } => uops.push(Uop { op: Op::Trace(TraceEvent::Store(size, scale)), ..uop }),
+                Op::JumpIndirect if instruction.link == Link::Return => {
+                    uops.push(Uop::new(Op::Trace(TraceEvent::Return)))
+                }
                 _ => {}
             }
             uops.push(uop);
@@ -117,7 +119,7 @@ impl PartialEq for Tracer {
 }
 
 impl Tracer {
-    pub fn new(isa: Isa, entries: Vec<Entry>, points: usize) -> Tracer {
+    pub fn new(isa: Isa, entries: Vec<ObservedBody>, points: usize) -> Tracer {
         Tracer {
             front_end: FrontEnd { isa, checkpoint: None, entries: entries.into() },
             points: vec![(Seen::default(), None); points],
@@ -148,8 +150,7 @@ impl Tracer {
 
     fn enter(&mut self, entry: usize, stack: u64) {
         let (seen, call) = &mut self.points[self.front_end.entries[entry].point];
-        // x86 has pushed the return address, which a return takes back.
-        let frame = stack.wrapping_add(if self.front_end.isa == Isa::X86_64 { 8 } else { 0 });
+        let frame = stack.wrapping_add(self.front_end.isa.pushed_by_call());
         seen.calls += u64::from(call.is_none());
         call.get_or_insert_with(|| Call { entry, frame, written: Pages::default(), digest: 0 });
     }
@@ -182,13 +183,13 @@ impl Tracer {
 
 /// Runs an [`Op::Trace`].
 #[inline(never)]
-pub fn trace(event: Event, uop: &Uop, cpu: &mut Cpu) {
+pub fn trace(event: TraceEvent, uop: &Uop, cpu: &mut Cpu) {
     let Some(mut tracer) = cpu.tracer.take() else { return };
     let (isa, stack) = (tracer.front_end.isa, cpu[tracer.front_end.isa.stack_pointer()]);
     match event {
-        Event::Enter => tracer.enter(uop.imm as usize, stack),
-        Event::Return => tracer.leave(cpu, stack),
-        Event::Store(size, scale) => {
+        TraceEvent::Enter => tracer.enter(uop.imm as usize, stack),
+        TraceEvent::Return => tracer.leave(cpu, stack),
+        TraceEvent::Store(size, scale) => {
             let address = isa.word().truncate(cpu.scaled(uop, scale));
             tracer.store(address, &cpu[uop.c].to_le_bytes()[..size.bytes()], stack);
         }
@@ -223,7 +224,7 @@ impl SystemMemory for TracedMemory<'_> {
         self.memory.protect(range, access)
     }
 
-    fn regions(&self) -> &[Region] {
+    fn regions(&self) -> &[Mapping] {
         self.memory.regions()
     }
 }

@@ -2,7 +2,7 @@
 
 use super::float::FloatOp;
 use super::packed::PackedOp;
-use super::trace::Event;
+use super::trace::TraceEvent;
 
 /// An instruction's address together with the decoder's state (Thumb, an IT block), packed as its ISA chooses.
 pub type Location = u64;
@@ -254,7 +254,7 @@ pub enum Op {
     SystemCall,
     Trap(Cause),
     /// Tells the tracer of observed functions. It changes nothing that the program can see.
-    Trace(Event),
+    Trace(TraceEvent),
     /// Traps if `a` is not zero.
     TrapIf(Cause),
 }

@@ -8,7 +8,7 @@ use crate::syntax::{NodeId, Word, spell};
 
 /// A node of a declaration's syntax tree.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Place {
+pub struct Anchor {
     pub origin: Arc<Origin>,
     pub node: NodeId,
 }
@@ -17,23 +17,23 @@ pub struct Place {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Name {
     pub text: Arc<str>,
-    pub place: Place,
+    pub place: Anchor,
 }
 
 impl Name {
     pub fn new(origin: &Arc<Origin>, word: &Word) -> Self {
-        Self { text: word.text.clone(), place: Place { origin: origin.clone(), node: word.id } }
+        Self { text: word.text.clone(), place: Anchor { origin: origin.clone(), node: word.id } }
     }
 }
 
-pub type Problem = Diagnostic<Place>;
+pub type Problem = Diagnostic<Anchor>;
 
 /// What a name stands for.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Target {
     Declaration(Origin),
     /// The name of an array, function, mode or node, where it is declared.
-    Member(Place),
+    Member(Anchor),
 }
 
 /// Of each severity. Past this many, more would help nobody, and would make a bad file slow to check.
@@ -43,7 +43,7 @@ const MOST_PROBLEMS: usize = 100;
 pub struct Findings {
     pub problems: Vec<Problem>,
     /// Each use of a name, with what it stands for.
-    pub links: Vec<(Place, Target)>,
+    pub links: Vec<(Anchor, Target)>,
     errors: usize,
 }
 

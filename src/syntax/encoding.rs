@@ -7,7 +7,7 @@ use super::limits::{MOST_BYTES, too_large};
 
 /// How a file was saved, so that it can be written back the same way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Encoding {
+pub enum TextEncoding {
     Utf8 { mark: bool },
     Utf16 { big_endian: bool, mark: bool },
     Windows1252,
@@ -22,7 +22,7 @@ fn explain(error: std::io::Error) -> String {
 }
 
 /// Reads a text file. The error is a clause that says why not, such as "it does not exist".
-pub fn read(path: &Path) -> Result<(String, Encoding), String> {
+pub fn read(path: &Path) -> Result<(String, TextEncoding), String> {
     // Opening a pipe or a device could block for ever.
     let metadata = std::fs::metadata(path).map_err(explain)?;
     if !metadata.is_file() {
@@ -32,20 +32,20 @@ pub fn read(path: &Path) -> Result<(String, Encoding), String> {
 }
 
 /// The same, from any source.
-pub fn read_from(source: impl Read) -> Result<(String, Encoding), String> {
+pub fn read_from(source: impl Read) -> Result<(String, TextEncoding), String> {
     let mut bytes = Vec::new();
     source.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(explain)?;
     if bytes.len() > MOST_BYTES {
         return Err(too_large());
     }
-    let encoding = Encoding::detect(&bytes);
+    let encoding = TextEncoding::detect(&bytes);
     match encoding.decode(&bytes) {
         Some(text) if !text.contains('\0') => Ok((text, encoding)),
         _ => Err("it is not text in UTF-8, UTF-16 or Windows-1252".into()),
     }
 }
 
-impl Encoding {
+impl TextEncoding {
     fn detect(bytes: &[u8]) -> Self {
         match bytes {
             [0xef, 0xbb, 0xbf, ..] => Self::Utf8 { mark: true },

@@ -78,3 +78,32 @@ fn imports_upwards_sideways_and_of_the_unknown_are_found() {
     assert_eq!(violations("machine", text), ["factor", "jobs", "salsa"]);
     assert_eq!(violations("model", "use crate::machine::Isa;"), ["machine"]);
 }
+
+/// The lines of `text`, up to its tests, that pick out one ISA.
+fn isa_tests(text: &str) -> Vec<&str> {
+    let names_one = |line: &&str| {
+        let is_variant = |rest: &str| {
+            let word = rest.split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default();
+            word.starts_with(char::is_uppercase) && word.contains(|c: char| c.is_lowercase() || c.is_numeric())
+        };
+        let compares = ["isa ==", "isa !=", "match isa {", ".isa {", "isa.name() == \"", "Isa::*", "Isa::{"];
+        line.split("Isa::").skip(1).any(is_variant) || compares.iter().any(|it| line.contains(it))
+    };
+    let code = text.split("mod tests {").next().unwrap_or_default().lines();
+    code.filter(|line| !line.trim_start().starts_with("//")).filter(names_one).collect()
+}
+
+/// Everything else asks `Isa::facts`, so a new ISA cannot fall through a test for the old ones.
+#[test]
+fn only_the_folder_of_the_isas_tells_them_apart() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    for path in files(&root).into_iter().filter(|path| path.extension().is_some_and(|it| it == "rs")) {
+        let is_test = path.strip_prefix(&root).unwrap().iter().any(|part| part == "tests" || part == "tests.rs");
+        if !is_test && !path.starts_with(root.join("machine/isa")) {
+            let text = std::fs::read_to_string(&path).unwrap();
+            assert_eq!(isa_tests(&text), [""; 0], "in {}", path.display());
+        }
+    }
+    let text = "if isa == other\nIsa::X86_64.word()\nIsa::HOST\nIsa::named(it)\nmod tests {\nIsa::Armv7";
+    assert_eq!(isa_tests(text), ["if isa == other", "Isa::X86_64.word()"]);
+}

@@ -1,4 +1,5 @@
 use super::*;
+use crate::factor::Graph;
 use crate::factor::tests::random_network;
 use crate::factor::{Evidence, JunctionTree};
 use crate::stats::stream;

@@ -5,7 +5,7 @@ use super::FormatError;
 const MARKS: &str = "{}()[];|,";
 
 #[derive(Clone, Copy)]
-pub struct Token<'a> {
+pub struct Lexeme<'a> {
     pub text: &'a str,
     pub is_mark: bool,
 }
@@ -23,7 +23,7 @@ impl<'a> Tokens<'a> {
     }
 
     /// The next token, and the text after it.
-    fn split(&mut self) -> Option<(Token<'a>, &'a str)> {
+    fn split(&mut self) -> Option<(Lexeme<'a>, &'a str)> {
         loop {
             self.rest = self.rest.trim_start_matches(|it: char| it.is_whitespace() || it == '\u{1a}');
             self.rest = match self.rest.as_bytes() {
@@ -42,14 +42,14 @@ impl<'a> Tokens<'a> {
                 self.rest.split_at(end.unwrap_or(self.rest.len()))
             }
         };
-        Some((Token { text, is_mark: MARKS.contains(first) }, rest))
+        Some((Lexeme { text, is_mark: MARKS.contains(first) }, rest))
     }
 
-    pub fn peek(&mut self) -> Option<Token<'a>> {
+    pub fn peek(&mut self) -> Option<Lexeme<'a>> {
         self.split().map(|(token, _)| token)
     }
 
-    pub fn next_if(&mut self, wanted: impl FnOnce(Token) -> bool) -> Option<&'a str> {
+    pub fn next_if(&mut self, wanted: impl FnOnce(Lexeme) -> bool) -> Option<&'a str> {
         let (token, rest) = self.split().filter(|(token, _)| wanted(*token))?;
         self.rest = rest;
         Some(token.text)

@@ -7,7 +7,7 @@ use rand::RngExt;
 use crate::inject::FaultFree;
 use crate::machine::execute::{Bus, Cpu, Flow, execute};
 use crate::machine::fast::{FastCore, Unwatched};
-use crate::machine::float::Kind;
+use crate::machine::float::Math;
 use crate::machine::trap::Trap;
 use crate::machine::uop::{Class, LONGEST_INSTRUCTION, Op, Reg, Size, Uop};
 use crate::stats::stream;
@@ -34,13 +34,13 @@ pub fn operation_of(uop: &Uop) -> &'static str {
         Op::Select(_) => "select",
         Op::SkipUnless(_) => "br",
         Op::Float(op) => match op.kind {
-            Kind::Add => "fadd",
-            Kind::Subtract => "fsub",
-            Kind::Multiply | Kind::FusedMultiplyAdd | Kind::MultiplyThenAdd => "fmul",
-            Kind::Divide => "fdiv",
-            Kind::Compare | Kind::CompareSignaling => "fcmp",
-            Kind::ToInteger => "fptosi",
-            Kind::FromInteger => "sitofp",
+            Math::Add => "fadd",
+            Math::Subtract => "fsub",
+            Math::Multiply | Math::FusedMultiplyAdd | Math::MultiplyThenAdd => "fmul",
+            Math::Divide => "fdiv",
+            Math::Compare | Math::CompareSignaling => "fcmp",
+            Math::ToInteger => "fptosi",
+            Math::FromInteger => "sitofp",
             _ => "other",
         },
         op => match op.class() {

@@ -9,7 +9,6 @@ use crate::machine::fast::{FastCore, Unwatched};
 use crate::machine::guest::Guest;
 use crate::machine::isa::Isa;
 use crate::machine::memory::Access;
-use crate::machine::uop::Reg;
 
 const BETWEEN_REPORTS: u64 = 1 << 16;
 
@@ -123,11 +122,9 @@ impl<'a> Census<'a> {
 
     fn enter(&mut self, callee: &Callee<'a>, guest: &Guest) {
         let stack = guest.cpu[self.isa.stack_pointer()];
-        let (base, returns_to) = match self.isa {
-            Isa::X86_64 => (stack + 8, self.word_at(guest, stack)),
-            Isa::Armv7 => (stack, guest.cpu[Reg::integer(14)] & !1),
-            Isa::Rv64gc | Isa::Rv32imac => (stack, guest.cpu[Reg::integer(0)]),
-        };
+        let link = self.isa.facts().convention.link_register;
+        let returns_to = self.isa.address(link.map_or_else(|| self.word_at(guest, stack), |link| guest.cpu[link]));
+        let base = stack + self.isa.pushed_by_call();
         // What an allocator calls is its own business.
         if self.frames.last().is_some_and(|frame| frame.allocator.is_some()) {
             return;

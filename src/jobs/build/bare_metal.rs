@@ -7,15 +7,8 @@ use crate::machine::isa::Isa;
 pub fn flags(isa: Isa, memory: &[MemoryRegion], flags: &[String]) -> Vec<String> {
     let sets = |options: &[&str]| flags.iter().any(|flag| options.iter().any(|option| flag.starts_with(option)));
     let mut all: Vec<&str> = Vec::new();
-    if !sets(&["-march=", "-mcpu="]) {
-        all.extend(match isa {
-            Isa::Rv32imac => &["-march=rv32imac", "-mabi=ilp32"][..],
-            Isa::Rv64gc => &["-march=rv64imafdc", "-mabi=lp64d"],
-            Isa::Armv7 | Isa::X86_64 => &["-march=armv7-a+fp", "-mfloat-abi=hard", "-mthumb"],
-        });
-    }
-    if isa == Isa::Rv64gc {
-        all.push("-mcmodel=medany");
+    if let Some(bare) = &isa.facts().bare_metal {
+        all.extend(bare.processor_flags.iter().filter(|_| !sets(&["-march=", "-mcpu="])).chain(bare.flags));
     }
     let uses_picolibc = !sets(&["--specs", "-specs"]);
     if uses_picolibc {

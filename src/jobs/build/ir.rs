@@ -80,7 +80,7 @@ impl BuildJob {
         fs::write(&module, lines.join("\n")).map_err(|cause| BuildError::Host { action, cause })?;
 
         let mut command = clang.command(&self.folder);
-        command.args(toolchain::clang_target(self.isa)).args(["-w", "-O2", "-Xclang", "-disable-llvm-passes", "-c"]);
+        command.args(self.isa.facts().clang_flags).args(["-w", "-O2", "-Xclang", "-disable-llvm-passes", "-c"]);
         command.arg(module).arg("-o").arg(&object);
         let path = self.sources[source_index].clone();
         toolchain::run(command)?.map_err(|output| BuildError::Compile { source_index, path, output })?;

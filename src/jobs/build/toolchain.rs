@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use super::BuildError;
 use crate::jobs::Key;
-use crate::machine::isa::Isa;
+use crate::machine::isa::{BareMetal, Isa};
 use crate::tools::on_path;
 
 /// A failure's first lines say what is wrong; the rest mostly follows from them.
@@ -46,25 +46,6 @@ impl Language {
     }
 }
 
-/// The target names that an ISA's compilers go by, Debian's first, and Debian's name for the architecture.
-fn targets(isa: Isa) -> (&'static [&'static str], &'static str) {
-    match isa {
-        Isa::Armv7 => (&["arm-linux-gnueabihf", "arm-none-linux-gnueabihf", "arm-unknown-linux-gnueabihf"], "armhf"),
-        Isa::X86_64 => (&["x86_64-linux-gnu", "x86_64-pc-linux-gnu", "x86_64-redhat-linux"], "amd64"),
-        Isa::Rv64gc | Isa::Rv32imac => (&["riscv64-linux-gnu"], "riscv64"),
-    }
-}
-
-/// The flags that make clang's code fit that of an ISA's usual compiler.
-pub(super) fn clang_target(isa: Isa) -> &'static [&'static str] {
-    match isa {
-        Isa::Armv7 => &["--target=armv7a-linux-gnueabihf", "-mfpu=vfpv3-d16", "-mthumb"],
-        Isa::X86_64 => &["--target=x86_64-linux-gnu"],
-        Isa::Rv64gc => &["--target=riscv64-linux-gnu", "-march=rv64gc", "-mabi=lp64d"],
-        Isa::Rv32imac => &["--target=riscv32-unknown-elf", "-march=rv32imac", "-mabi=ilp32"],
-    }
-}
-
 pub struct Toolchain {
     c: PathBuf,
     /// Only if the program needs it.
@@ -74,9 +55,9 @@ pub struct Toolchain {
 impl Toolchain {
     /// The compilers of Linux programs.
     pub fn find(isa: Isa, language: Language) -> Result<Self, BuildError> {
-        let (targets, architecture) = targets(isa);
+        let (targets, architecture) = (isa.facts().linux.targets, isa.facts().linux.debian.unwrap_or_default());
         let find = |driver: &str| {
-            let packages = match isa == Isa::X86_64 && cfg!(target_arch = "x86_64") {
+            let packages = match isa.name() == std::env::consts::ARCH {
                 true => format!("{driver} libc6-dev"),
                 false => format!("{driver}-{} libc6-dev-{architecture}-cross", targets[0].replace('_', "-")),
             };
@@ -96,10 +77,7 @@ impl Toolchain {
 
     /// The C driver serves for C++ too, as there is no C++ library to link.
     pub fn for_bare_metal(isa: Isa) -> Result<Self, BuildError> {
-        let targets: &[&str] = match isa {
-            Isa::Armv7 => &["arm-none-eabi"],
-            _ => &["riscv64-unknown-elf", "riscv-none-elf", "riscv32-unknown-elf"],
-        };
+        let Some(BareMetal { targets, .. }) = isa.facts().bare_metal else { return Self::find(isa, Language::C) };
         Ok(Self { c: search(targets, "gcc", format!("gcc-{0} picolibc-{0}", targets[0]))?, cpp: None })
     }
 

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use super::{Place, Problem};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::machine;
+use crate::machine::isa::Disassembler;
 use crate::machine::uop::{Cause, Class, LONGEST_INSTRUCTION, Op};
 use crate::model::{Encoding, Instruction, Isa, Layout, Words};
 
@@ -47,14 +48,24 @@ impl BitFlips {
     }
 }
 
-fn decode_x86(bytes: &[u8]) -> machine::uop::Instruction {
-    machine::isa::Isa::X86_64.decode(0, bytes).unwrap_or_default()
+/// The front end of an ISA whose instructions are given as `bytes`.
+fn front_end(isa: &Isa) -> Option<(machine::isa::Isa, &'static Disassembler)> {
+    let decoder = machine::isa::Isa::named(isa.decoder?)?;
+    Some((decoder, decoder.facts().disassembler.as_ref()?))
+}
+
+fn decode(isa: &Isa, bytes: &[u8]) -> machine::uop::Instruction {
+    front_end(isa).and_then(|(decoder, _)| decoder.decode(0, bytes)).unwrap_or_default()
+}
+
+fn mnemonic_of(isa: &Isa, bytes: &[u8]) -> String {
+    front_end(isa).map(|(_, disassembler)| (disassembler.mnemonic)(bytes)).unwrap_or_default()
 }
 
 /// One entry for each of the ISA's instructions.
 pub fn flips(isa: &Isa) -> Result<Vec<BitFlips>, Problem> {
     let is_one_instruction = |bytes: &[u8]| {
-        let found = decode_x86(bytes);
+        let found = decode(isa, bytes);
         usize::from(found.length) == bytes.len().max(1) && !found.uops.iter().any(|uop| matches!(uop.op, Op::Trap(_)))
     };
     let of = |instruction: &Instruction| match &instruction.encoding {
@@ -105,11 +116,11 @@ fn flips_of_format(isa: &Isa, own: &Instruction, layout: Layout, words: &[Words]
 /// The operation of the declared instruction with the same mnemonic, best with the same use of memory.
 fn operation_like(isa: &Isa, bytes: &[u8]) -> &'static str {
     let accesses = |bytes: &[u8]| {
-        [Class::Load, Class::Store].map(|class| decode_x86(bytes).uops.iter().any(|uop| uop.op.class() == class))
+        [Class::Load, Class::Store].map(|class| decode(isa, bytes).uops.iter().any(|uop| uop.op.class() == class))
     };
-    let (mnemonic, own) = (machine::isa::x86_mnemonic(bytes), accesses(bytes));
+    let (mnemonic, own) = (mnemonic_of(isa, bytes), accesses(bytes));
     let namesakes = isa.instructions.iter().filter_map(|other| match &other.encoding {
-        Encoding::Bytes(bytes) if machine::isa::x86_mnemonic(bytes) == mnemonic => {
+        Encoding::Bytes(bytes) if mnemonic_of(isa, bytes) == mnemonic => {
             Some((accesses(bytes) != own, other.operation))
         }
         _ => None,
@@ -119,19 +130,19 @@ fn operation_like(isa: &Isa, bytes: &[u8]) -> &'static str {
 
 /// Asks the decoder. Where a flip makes an instruction longer, NOPs follow it.
 fn flips_of_bytes(isa: &Isa, bytes: &[u8]) -> BitFlips {
-    let (original, mut flips) = (decode_x86(bytes), BitFlips { bits: 8 * bytes.len() as u32, ..BitFlips::default() });
+    let (original, mut flips) = (decode(isa, bytes), BitFlips { bits: 8 * bytes.len() as u32, ..BitFlips::default() });
     for bit in 0..8 * bytes.len() {
-        let mut changed = [0x90; LONGEST_INSTRUCTION];
+        let mut changed = [front_end(isa).map_or(0, |(_, it)| it.nop); LONGEST_INSTRUCTION];
         changed[..bytes.len()].copy_from_slice(bytes);
         changed[bit / 8] ^= 1 << (bit % 8);
-        let found = decode_x86(&changed);
+        let found = decode(isa, &changed);
         match found.uops.first().map(|uop| uop.op) {
             Some(Op::Trap(Cause::Undefined | Cause::Unsupported)) => flips.invalid += 1.0,
             _ if original.immediate_bits >> bit & 1 != 0 => flips.immediate += 1.0,
             _ if original.register_bits >> bit & 1 != 0 => flips.register += 1.0,
             _ if (&found.uops, found.length) == (&original.uops, original.length) => flips.unchanged += 1.0,
             _ => {
-                let mnemonic = machine::isa::x86_mnemonic(&changed);
+                let mnemonic = mnemonic_of(isa, &changed);
                 flips.becomes(&mnemonic, operation_like(isa, &changed), 1.0);
             }
         }

@@ -1,8 +1,7 @@
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
 use super::{BitFlips, flips};
-use crate::lower::firmware::isa_of;
-use crate::machine::isa::x86_mnemonic;
+use super::{front_end, mnemonic_of};
 use crate::machine::uop::{self, Cause, Class, Op, Reg};
 use crate::model::{self, Database, Db, Declaration, Encoding, Instruction, Isa, Kind, Layout, Words, stdlib};
 
@@ -63,7 +62,9 @@ fn performs(operation: &str, found: &uop::Instruction) -> bool {
 fn the_declarations_agree_with_the_decoders() {
     let (mut random, mut wrong) = (ChaCha8Rng::seed_from_u64(1), std::collections::BTreeMap::new());
     for isa in ["armv7", "rv32imac", "rv64gc"].map(built_in) {
-        let decode = |word: u64| isa_of(isa.decoder.unwrap()).decode(0x1000, &word.to_le_bytes()).unwrap();
+        let decode = |word: u64| {
+            crate::machine::isa::Isa::named(isa.decoder.unwrap()).unwrap().decode(0x1000, &word.to_le_bytes()).unwrap()
+        };
         for (instruction, layout, words) in formats(&isa) {
             let mut report =
                 |what: &str, word: u64| wrong.insert(format!("{} {}: {what}", isa.origin.name, instruction.name), word);
@@ -96,9 +97,9 @@ fn the_x86_declaration_agrees_with_the_decoder() {
     let isa = built_in("x86_64");
     for instruction in &isa.instructions {
         let Encoding::Bytes(bytes) = &instruction.encoding else { panic!("{instruction:?}") };
-        assert_eq!(instruction.name.split('_').next(), Some(&*x86_mnemonic(bytes)));
+        assert_eq!(instruction.name.split('_').next(), Some(&*mnemonic_of(&isa, bytes)));
         assert!(
-            performs(instruction.operation, &isa_of(isa.decoder.unwrap()).decode(0, bytes).unwrap()),
+            performs(instruction.operation, &front_end(&isa).unwrap().0.decode(0, bytes).unwrap()),
             "{instruction:?}"
         );
     }

@@ -8,7 +8,7 @@ use super::roles::{Role, roles};
 use crate::model::block::{Block, Data, Field};
 use crate::model::constants::constant;
 use crate::model::evaluate::Constant;
-use crate::model::findings::{Place, Target};
+use crate::model::findings::{Anchor, Target};
 use crate::model::inherit::merged;
 use crate::model::outline::outline;
 use crate::model::places::span;
@@ -36,7 +36,7 @@ pub fn hover(db: &dyn Db, file: SourceFile, offset: usize) -> Option<(String, Ra
         .map_or((Kind::Constant, ""), |(kind, name)| (*kind, name));
     let root = merged(db, Declaration::new(db, file, kind, name)).as_ref().map(|merged| &merged.block);
     let here =
-        |place: &Place| root.is_some_and(|root| root.place.origin == place.origin) && covers(&span(db, place).range);
+        |place: &Anchor| root.is_some_and(|root| root.place.origin == place.origin) && covers(&span(db, place).range);
     let field =
         root.and_then(|root| find(root, &|block| Some((block, block.fields.iter().find(|it| here(&it.place))?))));
     let resolved = field.map(|(block, field)| code(&show_field(block, field)));

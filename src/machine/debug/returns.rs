@@ -7,44 +7,33 @@ use object::{FileFlags, Object};
 
 use super::{Reader, dwarf};
 use crate::machine::elf::source_name;
-use crate::machine::isa::Isa;
-use crate::machine::uop::Reg;
+use crate::machine::isa::{Isa, Returned, Scalar, ValueRegisters};
 
 /// No convention returns more than this in registers.
 const MOST_BYTES: u64 = 32;
 /// Bounds the walks through references, which a damaged file can make circular.
 pub(super) const MOST_DEPTH: u32 = 16;
 
-pub(super) type Unit<'a, 'b> = gimli::UnitRef<'b, Reader<'a>>;
-pub(super) type Entry<'a> = gimli::DebuggingInformationEntry<Reader<'a>>;
-
-/// A number or pointer within a value.
-#[derive(Clone, Copy)]
-struct Scalar {
-    offset: u64,
-    bytes: u64,
-    is_float: bool,
-    /// It is part of a structure, class or union.
-    is_member: bool,
-    in_union: bool,
-}
-
-/// The registers that hold a function's value, and the bits of each that do.
-pub type Body = Vec<(Reg, u64)>;
+pub(super) type CompileUnit<'a, 'b> = gimli::UnitRef<'b, Reader<'a>>;
+pub(super) type Die<'a> = gimli::DebuggingInformationEntry<Reader<'a>>;
 
 /// What the debug information says of a program's functions.
 pub struct Returns {
     isa: Isa,
     hard_float: bool,
     /// By the address at which each function's code starts.
-    pub bodies: BTreeMap<u64, Body>,
+    pub bodies: BTreeMap<u64, ValueRegisters>,
     /// The functions that have been inlined into another.
     pub inlined: BTreeSet<String>,
 }
 
 /// An attribute of an entry, or of the declaration that it is an instance of.
-pub(super) fn inherited<'a>(unit: Unit<'a, '_>, entry: &Entry<'a>, name: DwAt) -> Option<AttributeValue<Reader<'a>>> {
-    let origin = |entry: &Entry<'a>| {
+pub(super) fn inherited<'a>(
+    unit: CompileUnit<'a, '_>,
+    entry: &Die<'a>,
+    name: DwAt,
+) -> Option<AttributeValue<Reader<'a>>> {
+    let origin = |entry: &Die<'a>| {
         let link = entry.attr_value(dw::DW_AT_abstract_origin).or_else(|| entry.attr_value(dw::DW_AT_specification));
         unit.entry(reference(link)?).ok()
     };
@@ -60,22 +49,22 @@ pub(super) fn reference(value: Option<AttributeValue<Reader>>) -> Option<UnitOff
     }
 }
 
-pub(super) fn name<'a>(unit: Unit<'a, '_>, entry: &Entry<'a>) -> Option<String> {
+pub(super) fn name<'a>(unit: CompileUnit<'a, '_>, entry: &Die<'a>) -> Option<String> {
     let name = inherited(unit, entry, dw::DW_AT_linkage_name).or_else(|| inherited(unit, entry, dw::DW_AT_name))?;
     Some(source_name(unit.attr_string(name).ok()?.slice()))
 }
 
-pub(super) fn number(entry: &Entry, name: DwAt) -> Option<u64> {
+pub(super) fn number(entry: &Die, name: DwAt) -> Option<u64> {
     entry.attr_value(name)?.udata_value()
 }
 
 /// The length of one dimension of an array. clang states the count, and GCC the last index.
-pub(super) fn array_length(range: &Entry) -> Option<u64> {
+pub(super) fn array_length(range: &Die) -> Option<u64> {
     number(range, dw::DW_AT_count).or_else(|| number(range, dw::DW_AT_upper_bound)?.checked_add(1))
 }
 
 /// Adds the scalars of a type at `offset`, and gives its size. `None` is a type too large for registers.
-fn flatten(unit: Unit, ty: UnitOffset, offset: u64, depth: u32, scalars: &mut Vec<Scalar>) -> Option<u64> {
+fn flatten(unit: CompileUnit, ty: UnitOffset, offset: u64, depth: u32, scalars: &mut Vec<Scalar>) -> Option<u64> {
     let entry = unit.entry(ty).ok().filter(|_| depth < MOST_DEPTH && offset <= MOST_BYTES && scalars.len() < 64)?;
     let (inner, size) = (reference(entry.attr_value(dw::DW_AT_type)), number(&entry, dw::DW_AT_byte_size));
     let mut children = Vec::new();
@@ -91,7 +80,7 @@ fn flatten(unit: Unit, ty: UnitOffset, offset: u64, depth: u32, scalars: &mut Ve
         | dw::DW_TAG_restrict_type
         | dw::DW_TAG_atomic_type => flatten(unit, inner?, offset, depth + 1, scalars),
         dw::DW_TAG_structure_type | dw::DW_TAG_class_type | dw::DW_TAG_union_type => {
-            let stored = |child: &&Entry| {
+            let stored = |child: &&Die| {
                 matches!(child.tag(), dw::DW_TAG_member | dw::DW_TAG_inheritance)
                     && !child.has_attr(dw::DW_AT_declaration)
             };
@@ -128,25 +117,13 @@ fn flatten(unit: Unit, ty: UnitOffset, offset: u64, depth: u32, scalars: &mut Ve
     }
 }
 
-/// The bits of the word at `start` that the scalars fill. Padding holds anything.
-fn filled(scalars: &[Scalar], start: u64, word: u64) -> u64 {
-    let used = |byte: &u64| scalars.iter().any(|it| (it.offset..it.offset + it.bytes).contains(&(start + byte)));
-    (0..word).filter(used).map(|byte| 0xff << (8 * byte)).sum()
-}
-
 impl Returns {
     pub fn read(isa: Isa, binary: &[u8]) -> Returns {
-        const ARM_HARD_FLOAT: u32 = 0x400;
-        const RISCV_FLOAT_ABI: u32 = 0x6;
         let flags = match object::File::parse(binary).map(|file| file.flags()) {
             Ok(FileFlags::Elf { e_flags, .. }) => e_flags.0,
             _ => 0,
         };
-        let hard_float = match isa {
-            Isa::Armv7 => flags & ARM_HARD_FLOAT != 0,
-            Isa::X86_64 => true,
-            Isa::Rv64gc | Isa::Rv32imac => flags & RISCV_FLOAT_ABI != 0,
-        };
+        let hard_float = (isa.facts().convention.hard_float)(flags);
         let mut returns = Returns { isa, hard_float, bodies: BTreeMap::new(), inlined: BTreeSet::new() };
         let Some(dwarf) = dwarf(binary) else { return returns };
         let mut headers = dwarf.units();
@@ -158,7 +135,7 @@ impl Returns {
         returns
     }
 
-    fn read_unit(&mut self, unit: Unit) {
+    fn read_unit(&mut self, unit: CompileUnit) {
         let (mut entries, mut enclosing) = (unit.entries(), None);
         while let Ok(Some(entry)) = entries.next_dfs() {
             if entry.tag() == dw::DW_TAG_inlined_subroutine {
@@ -179,49 +156,17 @@ impl Returns {
         }
     }
 
-    /// The first two registers for integer results, and for floating-point ones.
-    fn first_registers(&self) -> ([Reg; 2], [Reg; 2]) {
-        let arguments = self.isa.system_call_registers();
-        match self.isa {
-            Isa::Armv7 => ([arguments[0], arguments[1]], [Reg::float(0), Reg::float(1)]),
-            Isa::X86_64 => ([Reg::integer(0), Reg::integer(2)], [Reg::float(0), Reg::float(2)]),
-            Isa::Rv64gc | Isa::Rv32imac => ([arguments[0], arguments[1]], [Reg::float(10), Reg::float(11)]),
-        }
-    }
-
     /// For a function of unknown type: wherever a number could be.
-    pub fn any_value(&self) -> Body {
-        let (integers, floats) = self.first_registers();
-        vec![(integers[0], u64::MAX), (floats[0], u64::MAX)]
+    pub fn any_value(&self) -> ValueRegisters {
+        self.isa.facts().convention.results.map(|[first, _]| (first, u64::MAX)).into()
     }
 
     /// A value that fits no rule is returned through memory, where it counts as written.
-    fn registers(&self, size: u64, scalars: &[Scalar]) -> Body {
+    fn registers(&self, size: u64, scalars: &[Scalar]) -> ValueRegisters {
+        let passed = |it: &Scalar| Scalar { is_float: self.hard_float && it.is_float && it.bytes <= 8, ..*it };
+        let (scalars, convention) = (&Vec::from_iter(scalars.iter().map(passed)), &self.isa.facts().convention);
         let word = self.isa.word().bytes() as u64;
-        let (integers, floats) = self.first_registers();
-        let (mut integers, mut floats) = (integers.into_iter(), floats.into_iter());
-        let mut next = |is_float: bool| if is_float { floats.next() } else { integers.next() };
-        let in_float = |scalar: &Scalar| self.hard_float && scalar.is_float && scalar.bytes <= 8;
-        let alike = scalars.iter().all(|it| in_float(it) && it.bytes == scalars[0].bytes);
-        let starts = |step: u64| (0..size).step_by(step as usize);
-        match self.isa {
-            Isa::Armv7 if alike && scalars.len() <= 4 => {
-                starts(8).zip(0..).map(|(start, number)| (Reg::float(number), filled(scalars, start, 8))).collect()
-            }
-            Isa::Armv7 if size > word && (scalars.len() > 1 || scalars.iter().any(|it| it.is_member)) => Vec::new(),
-            Isa::Rv64gc | Isa::Rv32imac
-                if scalars.len() <= 2 && scalars.iter().any(in_float) && !scalars.iter().any(|it| it.in_union) =>
-            {
-                scalars.iter().filter_map(|it| Some((next(in_float(it))?, filled(&[*it], it.offset, 8)))).collect()
-            }
-            _ if size > 2 * word => Vec::new(),
-            _ => {
-                let only_floats = |start| scalars.iter().all(|it| in_float(it) || filled(&[*it], start, word) == 0);
-                let register =
-                    |start| Some((next(self.isa == Isa::X86_64 && only_floats(start))?, filled(scalars, start, word)));
-                starts(word).filter_map(register).collect()
-            }
-        }
+        (convention.returns)(&Returned { size, scalars, word, results: convention.results })
     }
 }
 
@@ -229,9 +174,10 @@ impl Returns {
 mod tests {
     use super::*;
     use crate::machine::tests::tools::compile_with;
+    use crate::machine::uop::Reg;
 
     /// Where a function returns a value of this C type.
-    fn body(compiler: &str, isa: Isa, ty: &str) -> Body {
+    fn body(compiler: &str, isa: Isa, ty: &str) -> ValueRegisters {
         let folder = tempfile::tempdir().unwrap();
         let source = folder.path().join("value.c");
         std::fs::write(&source, format!("typedef {ty} value; value kept; value _start(void) {{ return kept; }}"))

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use gimli::{AttributeValue, Operation, UnitOffset, constants as dw};
 
-use super::returns::{Entry, MOST_DEPTH, Unit, array_length, inherited, name, number, reference};
+use super::returns::{CompileUnit, Die, MOST_DEPTH, array_length, inherited, name, number, reference};
 use super::{Reader, dwarf};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -48,7 +48,13 @@ impl Variables {
     }
 
     /// `function` is the address of the one that the node is in, and whether its frame can be found.
-    fn visit<'a>(&mut self, unit: Unit<'a, '_>, node: Node<'a, '_, '_>, mut function: Option<(u64, bool)>, depth: u32) {
+    fn visit<'a>(
+        &mut self,
+        unit: CompileUnit<'a, '_>,
+        node: Node<'a, '_, '_>,
+        mut function: Option<(u64, bool)>,
+        depth: u32,
+    ) {
         let entry = node.entry().clone();
         match entry.tag() {
             dw::DW_TAG_subprogram => {
@@ -70,7 +76,7 @@ impl Variables {
         }
     }
 
-    fn add<'a>(&mut self, unit: Unit<'a, '_>, entry: &Entry<'a>, function: Option<(u64, bool)>) -> Option<()> {
+    fn add<'a>(&mut self, unit: CompileUnit<'a, '_>, entry: &Die<'a>, function: Option<(u64, bool)>) -> Option<()> {
         let (bytes, element) =
             measure(unit, reference(inherited(unit, entry, dw::DW_AT_type))?, 0).filter(|it| it.0 > 0)?;
         let owner = function.and_then(|(start, has_frame)| Some((self.functions.get_mut(&start)?, has_frame)));
@@ -90,14 +96,14 @@ impl Variables {
 }
 
 /// An attribute that is an expression of one step.
-fn expression<'a>(unit: Unit<'a, '_>, entry: &Entry<'a>, attribute: gimli::DwAt) -> Option<Operation<Reader<'a>>> {
+fn expression<'a>(unit: CompileUnit<'a, '_>, entry: &Die<'a>, attribute: gimli::DwAt) -> Option<Operation<Reader<'a>>> {
     let AttributeValue::Exprloc(expression) = entry.attr_value(attribute)? else { return None };
     let mut steps = expression.operations(unit.encoding());
     steps.next().ok()?.filter(|_| matches!(steps.next(), Ok(None)))
 }
 
 /// A type's size and that of one number within it. A structure is taken to be made of words.
-fn measure(unit: Unit, ty: UnitOffset, depth: u32) -> Option<(u64, u64)> {
+fn measure(unit: CompileUnit, ty: UnitOffset, depth: u32) -> Option<(u64, u64)> {
     let entry = unit.entry(ty).ok().filter(|_| depth < MOST_DEPTH)?;
     let (word, size) = (u64::from(unit.encoding().address_size), number(&entry, dw::DW_AT_byte_size));
     let inner = || measure(unit, reference(entry.attr_value(dw::DW_AT_type))?, depth + 1);

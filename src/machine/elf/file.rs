@@ -23,7 +23,7 @@ pub struct Segment<'a> {
     pub access: Access,
 }
 
-pub struct Executable<'a> {
+pub struct ElfFile<'a> {
     pub entry: u64,
     pub segments: Vec<Segment<'a>>,
     /// The address, size and number of the program headers.
@@ -36,7 +36,7 @@ fn damaged(detail: impl std::fmt::Display) -> LoadError {
     LoadError::new(format!("the ELF file is truncated or damaged ({detail})"), "build or copy it again")
 }
 
-pub fn parse(isa: Isa, bytes: &[u8]) -> Result<Executable<'_>, LoadError> {
+pub fn parse(isa: Isa, bytes: &[u8]) -> Result<ElfFile<'_>, LoadError> {
     let compile = "give a static ELF executable as `binary`, or the program's C files as `sources`";
     match FileKind::parse(bytes) {
         Ok(FileKind::Elf32) => parse_as::<FileHeader32<Endianness>>(isa, bytes),
@@ -52,12 +52,11 @@ fn check_target<Elf: FileHeader<Endian = Endianness>>(
     header: &Elf,
     endian: Endianness,
 ) -> Result<(), LoadError> {
-    let found = match (header.e_machine(endian), header.is_type_64()) {
+    let (machine, is_wide) = (header.e_machine(endian), header.is_type_64());
+    let fits = |isa: &Isa| isa.facts().elf_machine == machine && (isa.word().bits() == 64) == is_wide;
+    let found = match (machine, [isa].into_iter().chain(Isa::ALL).find(fits)) {
         _ if endian == Endianness::Big => Err("a big-endian processor".into()),
-        (elf::EM_ARM, false) => Ok(Isa::Armv7),
-        (elf::EM_X86_64, true) => Ok(Isa::X86_64),
-        (elf::EM_RISCV, true) => Ok(Isa::Rv64gc),
-        (elf::EM_RISCV, false) => Ok(Isa::Rv32imac),
+        (_, Some(found)) => Ok(found),
         (elf::EM_AARCH64, _) => Err("64-bit ARM".into()),
         (elf::EM_386 | elf::EM_X86_64, _) => Err("32-bit x86".into()),
         (machine, _) => Err(format!("ELF machine {}", machine.0)),
@@ -71,7 +70,7 @@ fn check_target<Elf: FileHeader<Endian = Endianness>>(
     Err(LoadError::new(format!("the program is built for {built_for}, and the core runs {}", isa.name()), fix))
 }
 
-fn parse_as<Elf: FileHeader<Endian = Endianness>>(isa: Isa, bytes: &[u8]) -> Result<Executable<'_>, LoadError> {
+fn parse_as<Elf: FileHeader<Endian = Endianness>>(isa: Isa, bytes: &[u8]) -> Result<ElfFile<'_>, LoadError> {
     let header = Elf::parse(bytes).map_err(damaged)?;
     let endian = header.endian().map_err(damaged)?;
     check_target(isa, header, endian)?;
@@ -115,7 +114,7 @@ fn parse_as<Elf: FileHeader<Endian = Endianness>>(isa: Isa, bytes: &[u8]) -> Res
     if segments.is_empty() || segments.iter().map(|segment| segment.bytes.len()).sum::<usize>() > 2 * bytes.len() {
         return Err(damaged("its segments are missing or repeated"));
     }
-    Ok(Executable {
+    Ok(ElfFile {
         entry: base.wrapping_add(entry),
         segments,
         headers: [headers_at, header.e_phentsize(endian).into(), headers.len() as u64],

@@ -2,24 +2,19 @@
 
 use std::ops::Range;
 
-use super::file::Executable;
+use super::file::ElfFile;
 use super::{LoadError, Symbol, SymbolKind, Symbols};
 use crate::machine::config::{Firmware, Holds, Workload};
 use crate::machine::guest::Image;
-use crate::machine::isa::Isa;
+use crate::machine::isa::{BareMetal, Isa};
 use crate::machine::memory::{Access, Memory, SystemMemory};
 use crate::machine::os::{Board, Os};
 use crate::machine::pages::PAGE;
 
-/// The registers that every ARM microcontroller has for its own core, which start-up code writes to.
-const SYSTEM_CONTROL: Range<u64> = 0xe000_e000..0xe000_f000;
 /// Outputs are copied at every stop, so a huge one would mostly measure the copying.
 const LARGEST_OUTPUT: u64 = 16 << 20;
 
 fn map_regions(isa: Isa, firmware: &Firmware, memory: &mut Memory) -> Result<(), LoadError> {
-    if isa == Isa::Armv7 {
-        memory.map(SYSTEM_CONTROL, Some(Access::READ_WRITE))?;
-    }
     for region in &firmware.memory {
         let Range { start, end } = region.addresses;
         if !(start | end).is_multiple_of(PAGE) || end > 1 << isa.word().bits().min(63) {
@@ -75,23 +70,21 @@ fn find<'a>(symbols: &'a Symbols, name: &str, is_variable: bool) -> Result<&'a S
 }
 
 /// A microcontroller takes it from the start of its vector table. Other start-up code sets its own.
-fn first_stack_pointer(isa: Isa, firmware: &Firmware, executable: &Executable) -> u64 {
-    let word =
-        |bytes: &[u8], index: usize| Some(u64::from(u32::from_le_bytes(*bytes.get(4 * index..)?.first_chunk()?)));
+fn first_stack_pointer(isa: Isa, bare: &BareMetal, firmware: &Firmware, executable: &ElfFile) -> u64 {
     // The ELF headers may come first in the segment, and a table is aligned to at least 128 bytes.
     let mut tables = executable.segments.iter().flat_map(|segment| segment.bytes.chunks(128));
-    let table =
-        tables.find(|table| isa == Isa::Armv7 && executable.entry & 1 == 1 && word(table, 1) == Some(executable.entry));
     let data = firmware.memory.iter().find(|region| region.holds != Holds::Instructions);
     let end_of_data = data.map_or(0, |region| isa.word().truncate(region.addresses.end));
-    table.and_then(|table| word(table, 0)).unwrap_or(end_of_data)
+    tables.find_map(|table| (bare.stack_in_table)(table, executable.entry)).unwrap_or(end_of_data)
 }
 
-pub fn start(workload: &Workload, firmware: &Firmware, executable: Executable) -> Result<Image, LoadError> {
+pub fn start(workload: &Workload, firmware: &Firmware, executable: ElfFile) -> Result<Image, LoadError> {
     let (isa, mut memory) = (workload.isa, Memory::default());
-    if isa == Isa::X86_64 {
-        return Err(LoadError::new("x86_64 runs Linux programs only", "leave out the program's `memory` regions"));
-    }
+    let Some(bare) = &isa.facts().bare_metal else {
+        let cause = format!("{} runs Linux programs only", isa.name());
+        return Err(LoadError::new(cause, "leave out the program's `memory` regions"));
+    };
+    bare.own_registers.iter().try_for_each(|range| memory.map(range.clone(), Some(Access::READ_WRITE)))?;
     map_regions(isa, firmware, &mut memory)?;
     for segment in &executable.segments {
         // What comes before the first section is the file's own headers, which linkers often put below the flash.
@@ -117,7 +110,7 @@ pub fn start(workload: &Workload, firmware: &Firmware, executable: Executable) -
     let checkpoint = stop.map(|stop| find(&executable.symbols, &stop.at, false)).transpose()?;
     let checkpoint = checkpoint.map(|symbol| isa.address(symbol.address));
     let mut cpu = isa.reset(executable.entry, true);
-    cpu[isa.stack_pointer()] = first_stack_pointer(isa, firmware, &executable);
+    cpu[isa.stack_pointer()] = first_stack_pointer(isa, bare, firmware, &executable);
     let os = Os::bare(workload, Board::new(&workload.args, outputs, stop.map_or(0, |stop| stop.after)));
     let mut image = Image::new(isa, executable.symbols, cpu, memory, os);
     image.checkpoint = checkpoint;

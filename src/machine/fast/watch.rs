@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::machine::memory::{Access, Memory, Region, SystemMemory};
+use crate::machine::memory::{Access, Mapping, Memory, SystemMemory};
 use crate::machine::trap::Trap;
 
 /// The addresses that are watched: pieces of `width` bytes, one in every `mask + 1`, the first at `start`.
@@ -109,7 +109,7 @@ impl<W: Watch> SystemMemory for WatchedMemory<'_, W> {
         self.memory.protect(range, access)
     }
 
-    fn regions(&self) -> &[Region] {
+    fn regions(&self) -> &[Mapping] {
         self.memory.regions()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::op::{FloatOp, Format, Kind, Rounding};
+use super::op::{FloatOp, Format, Math, Rounding};
 use super::status;
 
 pub trait Host:
@@ -117,21 +117,21 @@ pub fn arithmetic<F: Host>(op: FloatOp, operands: [u64; 3], status: &mut u64) ->
     let negate_if = |negate: bool, value: F| if negate { -value } else { value };
     let mut quick = Quick { inexact: *status & status::INEXACT != 0 };
     let value = match op.kind {
-        Kind::Add => quick.add(a, b)?,
-        Kind::Subtract => quick.add(a, -b)?,
-        Kind::Multiply => quick.multiply(negate_if(op.negates_product(), a), b)?,
-        Kind::MultiplyThenAdd => {
+        Math::Add => quick.add(a, b)?,
+        Math::Subtract => quick.add(a, -b)?,
+        Math::Multiply => quick.multiply(negate_if(op.negates_product(), a), b)?,
+        Math::MultiplyThenAdd => {
             let product = quick.multiply(negate_if(op.negates_product(), a), b)?;
             quick.add(negate_if(op.negates_addend(), c), product)?
         }
-        Kind::FusedMultiplyAdd => {
+        Math::FusedMultiplyAdd => {
             quick.fused(negate_if(op.negates_product(), a), b, negate_if(op.negates_addend(), c))?
         }
-        Kind::Divide => {
+        Math::Divide => {
             let quotient = Some(a / b).filter(|quotient| quotient.is_ordinary())?;
             quick.compare_product(quotient, b, a).map(|()| quotient)?
         }
-        Kind::SquareRoot => {
+        Math::SquareRoot => {
             let root = Some(a.root()).filter(|root| root.is_ordinary())?;
             quick.compare_product(root, root, a).map(|()| root)?
         }

@@ -3,7 +3,7 @@
 use crate::machine::uop::{Class, Size};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum Math {
     Add,
     Subtract,
     Multiply,
@@ -117,10 +117,10 @@ impl Format {
     }
 }
 
-/// A [`Kind`] with its options, packed to keep micro-operations small.
+/// A [`Math`] with its options, packed to keep micro-operations small.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FloatOp {
-    pub kind: Kind,
+    pub kind: Math,
     /// Bit 0 double, 1–2 the dialect, 3–5 one more than a fixed rounding, 6–7 two options of the kind.
     mode: u8,
     /// Bits 0–3 choose the upper half for the destination and each operand; bit 4 makes the integer signed.
@@ -128,7 +128,7 @@ pub struct FloatOp {
 }
 
 impl FloatOp {
-    pub fn new(kind: Kind, format: Format, dialect: Dialect) -> FloatOp {
+    pub fn new(kind: Math, format: Format, dialect: Dialect) -> FloatOp {
         FloatOp { kind, mode: u8::from(format == Format::Double) | ((dialect as u8) << 1), operands: 0 }
     }
 
@@ -156,9 +156,9 @@ impl FloatOp {
 
     pub fn class(self) -> Class {
         match self.kind {
-            Kind::Multiply => Class::FloatMultiply,
-            Kind::FusedMultiplyAdd | Kind::MultiplyThenAdd => Class::FloatMultiplyAdd,
-            Kind::Divide | Kind::SquareRoot => Class::FloatDivide,
+            Math::Multiply => Class::FloatMultiply,
+            Math::FusedMultiplyAdd | Math::MultiplyThenAdd => Class::FloatMultiplyAdd,
+            Math::Divide | Math::SquareRoot => Class::FloatDivide,
             _ => Class::FloatAdd,
         }
     }

@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use rustc_apfloat::ieee::{Double, Half, Quad, Single};
 use rustc_apfloat::{Float, FloatConvert, Round, Status, StatusAnd};
 
-use super::op::{Dialect, FloatOp, Format, Kind, Rounding};
+use super::op::{Dialect, FloatOp, Format, Math, Rounding};
 use super::status;
 use crate::machine::uop::{Size, flag};
 
@@ -136,16 +136,16 @@ impl<'a> Soft<'a> {
         self.round(self.format, if value.is_zero() { operation(self.round_mode()).value } else { odd })
     }
 
-    pub fn binary(&mut self, kind: Kind, a: u64, b: u64) -> u64 {
+    pub fn binary(&mut self, kind: Math, a: u64, b: u64) -> u64 {
         let operands = [self.input(a), self.input(b)];
         if let Some(nan) = self.propagate(&operands) {
             return nan;
         }
         let [a, b] = operands.map(|bits| widen(self.format, bits));
         self.compute(|round| match kind {
-            Kind::Add => a.add_r(b, round),
-            Kind::Subtract => a.sub_r(b, round),
-            Kind::Multiply => a.mul_r(b, round),
+            Math::Add => a.add_r(b, round),
+            Math::Subtract => a.sub_r(b, round),
+            Math::Multiply => a.mul_r(b, round),
             _ => a.div_r(b, round),
         })
     }

@@ -1,7 +1,9 @@
-//! The instruction sets, each a front end that decodes to micro-operations.
+//! The instruction sets. Each has a folder, with a front end that decodes to micro-operations, and its [`Facts`].
 
 mod arm;
 mod builder;
+mod convention;
+mod facts;
 mod pattern;
 mod riscv;
 mod x86;
@@ -9,8 +11,9 @@ mod x86;
 #[cfg(test)]
 pub use builder::UNPRIVILEGED;
 pub use builder::{Request, THREAD_POINTER};
+pub use convention::{Returned, Scalar, ValueRegisters};
+pub use facts::{BareMetal, Disassembler, Facts, Linux};
 use serde::{Deserialize, Serialize};
-pub use x86::mnemonic as x86_mnemonic;
 
 use super::execute::Cpu;
 use super::uop::{Instruction, Location, Reg, Size};
@@ -24,111 +27,91 @@ pub enum Isa {
 }
 
 impl Isa {
-    #[cfg(test)]
     pub const ALL: [Isa; 4] = [Isa::Armv7, Isa::X86_64, Isa::Rv64gc, Isa::Rv32imac];
+    /// That of the only host on which programs run natively, as mutants do.
+    pub const HOST: Isa = Isa::X86_64;
 
-    /// Its name in a model.
-    pub fn name(self) -> &'static str {
+    #[inline]
+    pub fn facts(self) -> &'static Facts {
         match self {
-            Isa::Armv7 => "armv7",
-            Isa::X86_64 => "x86_64",
-            Isa::Rv64gc => "rv64gc",
-            Isa::Rv32imac => "rv32imac",
+            Isa::Armv7 => &arm::ARMV7,
+            Isa::X86_64 => &x86::X86_64,
+            Isa::Rv64gc => &riscv::RV64GC,
+            Isa::Rv32imac => &riscv::RV32IMAC,
         }
     }
 
-    /// The width of addresses and integer registers.
+    pub fn named(name: &str) -> Option<Isa> {
+        Isa::ALL.into_iter().find(|isa| isa.name() == name)
+    }
+
+    pub fn name(self) -> &'static str {
+        self.facts().name
+    }
+
     #[inline]
     pub fn word(self) -> Size {
-        match self {
-            Isa::Armv7 | Isa::Rv32imac => Size::Word,
-            Isa::X86_64 | Isa::Rv64gc => Size::Double,
-        }
+        self.facts().word
     }
 
-    /// How many of [`Reg::integer`]'s slots it uses, from 0 up.
     pub fn integer_registers(self) -> usize {
-        match self {
-            Isa::Armv7 => 15,
-            Isa::X86_64 => 16,
-            Isa::Rv64gc | Isa::Rv32imac => 31,
-        }
+        self.facts().integer_registers
     }
 
     /// The address of the instruction at `location`.
     #[inline]
     pub fn address(self, location: Location) -> u64 {
-        location
-            & match self {
-                Isa::Armv7 | Isa::Rv32imac => 0xffff_fffe,
-                Isa::Rv64gc => !1,
-                Isa::X86_64 => !0,
-            }
+        location & self.facts().address_mask
     }
 
     /// The integer registers that a system call may read: six arguments, then the call's number.
     pub fn system_call_registers(self) -> &'static [Reg; 7] {
-        match self {
-            Isa::Armv7 => &[Reg(0), Reg(1), Reg(2), Reg(3), Reg(4), Reg(5), Reg(7)],
-            Isa::X86_64 => &[Reg(7), Reg(6), Reg(2), Reg(10), Reg(8), Reg(9), Reg(0)],
-            Isa::Rv64gc | Isa::Rv32imac => &riscv::SYSTEM_CALL_REGISTERS,
-        }
+        &self.facts().linux.call_registers
     }
 
-    /// The integer register in which a system call gives its result.
     pub fn system_call_result(self) -> Reg {
-        self.system_call_registers()[if self == Isa::X86_64 { 6 } else { 0 }]
+        self.facts().linux.call_result
+    }
+
+    pub fn system_call_name(self, number: u64) -> Option<&'static str> {
+        let calls = self.facts().linux.calls;
+        calls.iter().find(|(known, _)| *known == number).map(|&(_, name)| name)
     }
 
     pub fn stack_pointer(self) -> Reg {
-        match self {
-            Isa::Armv7 => Reg(13),
-            Isa::X86_64 => Reg(4),
-            Isa::Rv64gc | Isa::Rv32imac => riscv::STACK_POINTER,
-        }
+        self.facts().convention.stack_pointer
+    }
+
+    /// The bytes that a call pushes, and its return takes back.
+    pub fn pushed_by_call(self) -> u64 {
+        self.facts().convention.link_register.map_or(self.word().bytes() as u64, |_| 0)
     }
 
     /// The processor as a program finds it at `entry`.
     pub fn reset(self, entry: Location, privileged: bool) -> Cpu {
         let mut cpu = Cpu::new(entry);
         cpu[builder::UNPRIVILEGED] = (!privileged).into();
-        if privileged && self == Isa::Armv7 {
-            arm::start_privileged(&mut cpu);
-        }
+        self.facts().bare_metal.iter().filter(|_| privileged).for_each(|bare| (bare.reset)(&mut cpu));
         cpu
     }
 
     /// Decodes the instruction that `bytes` start with, or gives `None` if they end before it does.
     pub fn decode(self, location: Location, bytes: &[u8]) -> Option<Instruction> {
-        match self {
-            Isa::Armv7 => arm::decode(location, bytes),
-            Isa::X86_64 => x86::decode(location, bytes),
-            Isa::Rv64gc | Isa::Rv32imac => riscv::decode(self.word(), location, bytes),
-        }
+        (self.facts().decode)(location, bytes)
     }
 
     /// The instruction that hands over to the debugger of a bare-metal program, ahead of the one at `location`. It goes
     /// on at a twin of that location, which has none.
     pub fn checkpoint(self, location: Location) -> Option<Instruction> {
-        // A bit that neither the address nor the decoder's state uses.
-        let passed = if self == Isa::Armv7 { 1 << 40 } else { 1 };
-        let builder = builder::Builder::default();
+        let (passed, builder) = (self.facts().bare_metal.as_ref()?.spare_bit, builder::Builder::default());
         builder.system_call(Request::Checkpoint);
-        (location & passed == 0).then(|| Instruction {
-            uops: builder.finish(),
-            length: 1,
-            next: location | passed,
-            ..Instruction::default()
-        })
+        let next = location | passed;
+        (next != location).then(|| Instruction { uops: builder.finish(), length: 1, next, ..Instruction::default() })
     }
 
     /// What an instruction that we lack is, such as "a NEON instruction", and how to avoid it.
     pub fn advice_for_unsupported(self, location: Location, bytes: &[u8]) -> (String, String) {
-        let (what, flag) = match self {
-            Isa::Armv7 => arm::unsupported_family(location, bytes),
-            Isa::X86_64 => x86::unsupported_family(bytes),
-            Isa::Rv64gc | Isa::Rv32imac => riscv::unsupported_family(self.word(), bytes),
-        };
+        let (what, flag) = (self.facts().unsupported)(location, bytes);
         (what, format!("compile the program, and the libraries that it links, with `{flag}`"))
     }
 }

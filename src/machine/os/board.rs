@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::caller::{Caller, Errno, Failure, Reply, ensure};
-use super::files::{Files, Mode, Node, resolve};
+use super::caller::{CallFailure, Caller, Errno, Reply, ensure};
+use super::files::{Files, Node, OpenMode, resolve};
 use super::time::{SECOND, START};
 use crate::machine::trap::{End, Trap};
 use crate::machine::uop::Cause;
@@ -74,14 +74,14 @@ impl Board {
 
     pub fn reach_checkpoint(&mut self, caller: &mut Caller, files: &mut Files) -> Reply<()> {
         self.record_outputs(caller, files)?;
-        self.passes = self.passes.checked_sub(1).ok_or(Failure::End(End::Exit(0)))?;
+        self.passes = self.passes.checked_sub(1).ok_or(CallFailure::End(End::Exit(0)))?;
         Ok(())
     }
 
     /// An operation that fails gives -1, and keeps its reason for SYS_ERRNO.
     pub fn serve(&mut self, caller: &mut Caller, files: &mut Files) -> Reply {
         match self.operate(caller, files) {
-            Err(Failure::Error(error)) => {
+            Err(CallFailure::Error(error)) => {
                 self.error = error as u64;
                 Ok(u64::MAX)
             }
@@ -109,7 +109,7 @@ impl Board {
                 let transfer = if name == "SYS_READ" { Files::read } else { Files::write };
                 // They give the number of bytes that did not move.
                 match transfer(files, caller, handle, [buffer, length], None) {
-                    Err(Failure::Error(_)) => Ok(length),
+                    Err(CallFailure::Error(_)) => Ok(length),
                     moved => Ok(length - moved?),
                 }
             }
@@ -156,7 +156,7 @@ impl Board {
                 let is_plain = name == "SYS_EXIT" && word == 4;
                 let [reason, status] = if is_plain { [parameter, 0] } else { caller.read_numbers(parameter, word)? };
                 self.record_outputs(caller, files)?;
-                Err(Failure::End(End::Exit(if reason == APPLICATION_EXIT { (status as u8).into() } else { 1 })))
+                Err(CallFailure::End(End::Exit(if reason == APPLICATION_EXIT { (status as u8).into() } else { 1 })))
             }
             _ => Err(Trap::SystemCall(operation).into()),
         }
@@ -183,6 +183,6 @@ fn open(caller: &mut Caller, files: &mut Files) -> Reply {
         return files.duplicate(kind, files.free_descriptor(3)?);
     }
     let (read, write) = (kind == 0 || updates, kind != 0 || updates);
-    let mode = Mode { read, write, append: kind == 2, create: kind != 0, exclusive: false, truncate: kind == 1 };
+    let mode = OpenMode { read, write, append: kind == 2, create: kind != 0, exclusive: false, truncate: kind == 1 };
     files.open(&name, resolve(b"", &name), mode)
 }

@@ -1,7 +1,7 @@
 //! The program's side of one call: its arguments and its memory, none of which can be trusted.
 
 use super::Budget;
-use crate::machine::isa::Isa;
+use crate::machine::isa::{Isa, Linux};
 use crate::machine::memory::SystemMemory;
 use crate::machine::pages::PAGE;
 use crate::machine::trap::{End, Trap};
@@ -37,26 +37,26 @@ pub enum Errno {
 
 /// Why a call gives no value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Failure {
+pub enum CallFailure {
     Error(Errno),
     /// Linux would do it, and we cannot.
     Unsupported,
     End(End),
 }
 
-pub type Reply<T = u64> = Result<T, Failure>;
+pub type Reply<T = u64> = Result<T, CallFailure>;
 
-impl From<Errno> for Failure {
-    fn from(error: Errno) -> Failure {
-        Failure::Error(error)
+impl From<Errno> for CallFailure {
+    fn from(error: Errno) -> CallFailure {
+        CallFailure::Error(error)
     }
 }
 
-impl From<Trap> for Failure {
-    fn from(trap: Trap) -> Failure {
+impl From<Trap> for CallFailure {
+    fn from(trap: Trap) -> CallFailure {
         match trap {
             Trap::Read(_) | Trap::Write(_) => Errno::BadAddress.into(),
-            _ => Failure::End(trap.into()),
+            _ => CallFailure::End(trap.into()),
         }
     }
 }
@@ -74,6 +74,10 @@ pub struct Caller<'a> {
 }
 
 impl Caller<'_> {
+    pub fn linux(&self) -> &'static Linux {
+        &self.isa.facts().linux
+    }
+
     /// The bytes in a pointer.
     pub fn word(&self) -> usize {
         self.isa.word().bytes()
@@ -157,7 +161,7 @@ impl Caller<'_> {
             let at = address.wrapping_add(done);
             let count = (length - done).min(PAGE - at % PAGE);
             match step(self, at, &mut buffer[..count as usize]) {
-                Err(Failure::Error(_)) if done > 0 => break,
+                Err(CallFailure::Error(_)) if done > 0 => break,
                 result => result?,
             }
             done += count;

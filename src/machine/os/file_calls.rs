@@ -1,9 +1,8 @@
 //! The Linux calls on files.
 
 use super::USER_ID;
-use super::caller::{Caller, Errno, Failure, Reply, ensure};
-use super::files::{Files, Mode, Node, Path, resolve};
-use crate::machine::isa::Isa;
+use super::caller::{CallFailure, Caller, Errno, Reply, ensure};
+use super::files::{Files, GuestPath, Node, OpenMode, resolve};
 use crate::machine::pages::PAGE;
 
 /// In place of a directory's descriptor: the working directory.
@@ -18,10 +17,8 @@ const AT_EMPTY_PATH: u64 = 0x1000;
 const MOST_BUFFERS: u64 = 1024;
 
 pub fn call(name: &str, caller: &mut Caller, files: &mut Files) -> Reply {
-    let [a, b, c, d, e, f] = caller.arguments;
-    // ARM passes 64 bits in an aligned pair of registers.
-    let is_arm = caller.isa == Isa::Armv7;
-    let offset = Some(if is_arm { e | (f << 32) } else { d });
+    let [a, b, c, d, e, _] = caller.arguments;
+    let offset = Some((caller.linux().file_offset)(caller.arguments));
     let mut call = FileCall { caller, files };
     let FileCall { caller, files } = &mut call;
     match name {
@@ -76,7 +73,7 @@ pub fn call(name: &str, caller: &mut Caller, files: &mut Files) -> Reply {
         "renameat2" if e != 0 => Err(Errno::Invalid.into()),
         "renameat" | "renameat2" => call.rename([a, b, c, d]),
         "getdents64" => call.list(a, b, c),
-        _ => Err(Failure::Unsupported),
+        _ => Err(CallFailure::Unsupported),
     }
 }
 
@@ -89,13 +86,13 @@ type Transfer = fn(&mut Files, &mut Caller, u64, [u64; 2], Option<u64>) -> Reply
 
 impl FileCall<'_, '_> {
     /// The name at `address`, and the path that it means from `directory`.
-    fn path(&mut self, directory: u64, address: u64) -> Reply<(Vec<u8>, Path)> {
+    fn path(&mut self, directory: u64, address: u64) -> Reply<(Vec<u8>, GuestPath)> {
         let name = self.caller.read_path(address)?;
         let path = match directory {
             _ if directory as u32 == HERE as u32 || name.starts_with(b"/") => resolve(&self.files.directory, &name),
             _ => match &self.files.stream(directory)?.node {
                 Node::Directory(from) => resolve(from, &name),
-                _ if name.is_empty() => Path::new(),
+                _ if name.is_empty() => GuestPath::new(),
                 _ => return Err(Errno::NotDirectory.into()),
             },
         };
@@ -111,7 +108,7 @@ impl FileCall<'_, '_> {
         Ok(self.files.find(&path).filter(|_| !name.is_empty()).ok_or_else(|| self.files.note_missing(&name))?)
     }
 
-    fn change(&mut self, directory: u64, address: u64, edit: impl FnOnce(&mut Files, Path) -> Reply<()>) -> Reply {
+    fn change(&mut self, directory: u64, address: u64, edit: impl FnOnce(&mut Files, GuestPath) -> Reply<()>) -> Reply {
         let (_, path) = self.path(directory, address)?;
         edit(self.files, path).map(|()| 0)
     }
@@ -131,7 +128,7 @@ impl FileCall<'_, '_> {
         ensure(flags & O_TMPFILE == 0, Errno::NotSupported)?;
         let (name, path) = self.path(directory, address)?;
         let has = |flag: u64| flags & flag != 0;
-        let mode = Mode {
+        let mode = OpenMode {
             read: !has(1),
             write: matches!(flags & 3, 1 | 2),
             append: has(O_APPEND),
@@ -149,7 +146,7 @@ impl FileCall<'_, '_> {
         for index in 0..count {
             let buffer: [u64; 2] = self.caller.read_numbers(list.wrapping_add(2 * word as u64 * index), word)?;
             let moved = match transfer(self.files, self.caller, descriptor, buffer, None) {
-                Err(Failure::Error(_)) if total > 0 => 0,
+                Err(CallFailure::Error(_)) if total > 0 => 0,
                 result => result?,
             };
             total += moved;
@@ -190,12 +187,8 @@ impl FileCall<'_, '_> {
         let values =
             [(8, inode), (4, mode), (4, 1), (4, USER_ID), (4, USER_ID), (8, size), (4, PAGE), (8, size.div_ceil(512))];
         // What comes first is the device, or in a `statx` the fields that it has.
-        let (bytes, first, offsets) = match self.caller.isa {
-            _ if extended => (256, 0x7ff, [32, 28, 16, 20, 24, 40, 4, 48]),
-            Isa::Armv7 => (104, 1, [96, 16, 20, 24, 28, 48, 56, 64]),
-            Isa::X86_64 => (144, 1, [8, 24, 16, 28, 32, 48, 56, 64]),
-            Isa::Rv64gc | Isa::Rv32imac => (128, 1, [8, 16, 20, 24, 28, 48, 56, 64]),
-        };
+        let (first, (bytes, offsets)) =
+            if extended { (0x7ff, (256, [32, 28, 16, 20, 24, 40, 4, 48])) } else { (1, self.caller.linux().stat) };
         let fields = offsets.into_iter().zip(values).map(|(offset, (width, value))| (offset, width, value));
         self.caller.write_structure(address, bytes, &fields.chain([(0, 4, first)]).collect::<Vec<_>>())
     }

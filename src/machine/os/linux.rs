@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::caller::{Caller, Errno, Failure, Reply, ensure};
+use super::caller::{CallFailure, Caller, Errno, Reply, ensure};
 use super::files::Files;
 use super::signals::Signals;
 use super::time::Clock;
 use super::{file_calls, mapping};
 use crate::machine::execute::Cpu;
-use crate::machine::isa::{Isa, THREAD_POINTER};
+use crate::machine::isa::THREAD_POINTER;
 use crate::machine::pages::PAGE;
 use crate::machine::trap::End;
 
@@ -18,15 +18,15 @@ const ARCH_SET_FS: u64 = 0x1002;
 const ARCH_GET_FS: u64 = 0x1003;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Process {
+pub struct LinuxProcess {
     heap: Range<u64>,
     signals: Signals,
     clock: Clock,
 }
 
-impl Process {
-    pub fn new(heap: u64) -> Process {
-        Process { heap: heap..heap, signals: Signals::default(), clock: Clock::default() }
+impl LinuxProcess {
+    pub fn new(heap: u64) -> LinuxProcess {
+        LinuxProcess { heap: heap..heap, signals: Signals::default(), clock: Clock::default() }
     }
 
     fn signal(&mut self, receiver: u64, signal: u64) -> Reply {
@@ -35,10 +35,10 @@ impl Process {
     }
 }
 
-pub fn call(name: &str, caller: &mut Caller, cpu: &mut Cpu, process: &mut Process, files: &mut Files) -> Reply {
+pub fn call(name: &str, caller: &mut Caller, cpu: &mut Cpu, process: &mut LinuxProcess, files: &mut Files) -> Reply {
     let ([a, b, c, d, ..], word) = (caller.arguments, caller.word());
     match name {
-        "exit" | "exit_group" => Err(Failure::End(End::Exit((a as u8).into()))),
+        "exit" | "exit_group" => Err(CallFailure::End(End::Exit((a as u8).into()))),
         "brk" => mapping::set_break(caller, &mut process.heap, a),
         "mmap" => mapping::map(caller, files, 1),
         "mmap2" => mapping::map(caller, files, PAGE),
@@ -102,16 +102,11 @@ fn futex(caller: &mut Caller) -> Reply {
     match operation & 0x7f {
         1 | 10 => Ok(0),
         0 | 9 if caller.read_numbers(address, 4)? != [expected & 0xffff_ffff] => Err(Errno::TryAgain.into()),
-        _ => Err(Failure::Unsupported),
+        _ => Err(CallFailure::Unsupported),
     }
 }
 
 fn identify(caller: &mut Caller) -> Reply {
-    let machine = match caller.isa {
-        Isa::Armv7 => "armv7l",
-        Isa::X86_64 => "x86_64",
-        Isa::Rv64gc | Isa::Rv32imac => "riscv64",
-    };
-    let fields = ["Linux", "syra", "6.1.0", "#1", machine, "(none)"].map(|text| format!("{text:\0<65}"));
+    let fields = ["Linux", "syra", "6.1.0", "#1", caller.linux().machine, "(none)"].map(|text| format!("{text:\0<65}"));
     caller.write(caller.arguments[0], fields.concat().as_bytes()).map(|()| 0)
 }

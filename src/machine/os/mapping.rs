@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use super::caller::{Caller, Errno, Failure, Reply, ensure};
+use super::caller::{CallFailure, Caller, Errno, Reply, ensure};
 use super::files::{Files, Node};
-use crate::machine::isa::Isa;
-use crate::machine::memory::{Access, Region};
+use crate::machine::memory::{Access, Mapping};
 use crate::machine::pages::PAGE;
 
 pub const STACK_BYTES: u64 = 8 << 20;
@@ -20,26 +19,18 @@ const MAP_FIXED: u64 = 0x10;
 const MAP_ANONYMOUS: u64 = 0x20;
 const MADV_DONTNEED: u64 = 4;
 
-pub fn stack_top(isa: Isa) -> u64 {
-    match isa {
-        Isa::Armv7 | Isa::Rv32imac => 0xbf00_0000,
-        Isa::X86_64 => 0x7fff_ffff_f000,
-        Isa::Rv64gc => 0x40_0000_0000,
-    }
-}
-
 /// The whole pages of a range of user memory.
 fn pages(caller: &Caller, start: u64, length: u64) -> Reply<Range<u64>> {
-    let end = start.checked_add(length).filter(|&end| end <= stack_top(caller.isa));
+    let end = start.checked_add(length).filter(|&end| end <= caller.linux().stack_top);
     ensure(start.is_multiple_of(PAGE), Errno::Invalid)?;
     Ok(start..end.ok_or(Errno::NoMemory)?.next_multiple_of(PAGE))
 }
 
 /// The mapped parts of `range`.
-fn mapped(caller: &Caller, range: &Range<u64>) -> Vec<Region> {
+fn mapped(caller: &Caller, range: &Range<u64>) -> Vec<Mapping> {
     let regions = caller.memory.regions();
     let from = &regions[regions.partition_point(|region| region.range.end <= range.start)..];
-    let clip = |region: &Region| Region {
+    let clip = |region: &Mapping| Mapping {
         range: region.range.start.max(range.start)..region.range.end.min(range.end),
         access: region.access,
     };
@@ -54,7 +45,7 @@ fn require_mapped(caller: &Caller, start: u64, length: u64) -> Reply<Range<u64>>
 
 /// The highest free range of `length` bytes.
 fn find_room(caller: &Caller, length: u64) -> Reply<u64> {
-    let mut end = stack_top(caller.isa) - STACK_GAP;
+    let mut end = caller.linux().stack_top - STACK_GAP;
     for region in caller.memory.regions().iter().rev() {
         if end.saturating_sub(region.range.end) >= length {
             break;
@@ -66,7 +57,7 @@ fn find_room(caller: &Caller, length: u64) -> Reply<u64> {
 
 /// Moves the end of the heap if it can, and gives where that now is.
 pub fn set_break(caller: &mut Caller, heap: &mut Range<u64>, wanted: u64) -> Reply {
-    if !(heap.start..heap.start + INSTALLED_MEMORY).contains(&wanted) || wanted > stack_top(caller.isa) {
+    if !(heap.start..heap.start + INSTALLED_MEMORY).contains(&wanted) || wanted > caller.linux().stack_top {
         return Ok(heap.end);
     }
     let (old, new) = (heap.end.next_multiple_of(PAGE), wanted.next_multiple_of(PAGE));
@@ -91,7 +82,7 @@ pub fn map(caller: &mut Caller, files: &Files, offset_unit: u64) -> Reply {
     let node = if flags & MAP_ANONYMOUS != 0 { &Node::Zero } else { &files.stream(descriptor)?.node };
     ensure(matches!(node, Node::File(_) | Node::Zero), Errno::NoDevice)?;
     if *node != Node::Zero && flags & MAP_SHARED != 0 && access.allows(Access::WRITE) {
-        return Err(Failure::Unsupported);
+        return Err(CallFailure::Unsupported);
     }
     let is_free = |range: Range<u64>| mapped(caller, &range).is_empty();
     let start =
@@ -131,7 +122,7 @@ pub fn remap(caller: &mut Caller) -> Reply {
     ensure(new_length > 0 && flags <= 1, Errno::Invalid)?;
     ensure(new_length <= INSTALLED_MEMORY, Errno::NoMemory)?;
     let old = require_mapped(caller, start, old_length).map_err(|_| Errno::BadAddress)?;
-    let [Region { access, .. }] = mapped(caller, &old)[..] else { return Err(Errno::BadAddress.into()) };
+    let [Mapping { access, .. }] = mapped(caller, &old)[..] else { return Err(Errno::BadAddress.into()) };
     match pages(caller, start, new_length) {
         Ok(new) if new.end <= old.end => return Ok(caller.memory.map(new.end..old.end, None).map(|()| start)?),
         Ok(new) if mapped(caller, &(old.end..new.end)).is_empty() => {

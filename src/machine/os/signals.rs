@@ -1,6 +1,6 @@
 //! Signals that a program sends itself. They can end it or be ignored; a handler is never run.
 
-use super::caller::{Caller, Errno, Failure, Reply, ensure};
+use super::caller::{CallFailure, Caller, Errno, Reply, ensure};
 use crate::machine::trap::Trap;
 
 const SIGABRT: u64 = 6;
@@ -66,7 +66,7 @@ impl Signals {
                 IGNORE => {}
                 DEFAULT if bit(signal) & HARMLESS != 0 => {}
                 handler if handler == DEFAULT || signal == SIGABRT => return Err(Trap::Signal(signal).into()),
-                _ => return Err(Failure::Unsupported),
+                _ => return Err(CallFailure::Unsupported),
             }
         }
         Ok(0)

@@ -32,11 +32,7 @@ pub fn compile_with(compiler: &str, sources: &[PathBuf], flags: &[&str]) -> Vec<
 
 /// A static Linux program.
 pub fn compile(isa: Isa, path: &str, flags: &[&str]) -> Vec<u8> {
-    let target = match isa {
-        Isa::Armv7 => "arm-linux-gnueabihf",
-        Isa::X86_64 => "x86_64-linux-gnu",
-        Isa::Rv64gc | Isa::Rv32imac => "riscv64-linux-gnu",
-    };
+    let target = isa.facts().linux.targets[0];
     let driver = if path.ends_with(".cpp") { "g++" } else { "gcc" };
     compile_with(&format!("{target}-{driver}"), &[source(path)], &[&["-static", "-lm"], flags].concat())
 }

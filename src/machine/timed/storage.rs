@@ -7,7 +7,7 @@ use super::probe::{Consumer, Probe};
 use crate::machine::arrays::Holding;
 use crate::machine::config::CoreConfig;
 use crate::machine::fetch::leading_bytes;
-use crate::machine::memory::{Access, Memory, Region, SystemMemory};
+use crate::machine::memory::{Access, Mapping, Memory, SystemMemory};
 use crate::machine::pages::{PAGE, pieces};
 use crate::machine::trap::Trap;
 
@@ -196,7 +196,7 @@ impl<P: Probe> SystemMemory for SystemView<'_, P> {
         Ok(())
     }
 
-    fn regions(&self) -> &[Region] {
+    fn regions(&self) -> &[Mapping] {
         self.storage.memory.regions()
     }
 }

@@ -3,10 +3,10 @@
 use super::{Checked, Checker, Members, all, check};
 use crate::diagnostic::Code;
 use crate::model::block::{Block, Value};
+use crate::model::checked::words::{Words, bits_with};
 use crate::model::findings::{Name, Problem};
-use crate::model::schema::{Member, OPERATIONS};
-use crate::model::words::{Words, bits_with};
-use crate::model::{Db, Declaration, Decoder, Encoding, Instruction, Isa, Layout};
+use crate::model::schema::{DECODERS, Member, OPERATIONS, READS_BYTES};
+use crate::model::{Db, Declaration, Encoding, Instruction, Isa, Layout};
 
 const LONGEST_FORMAT: usize = 64;
 /// Every set of words is compared with every other. A format without `except` gives an instruction one.
@@ -22,7 +22,7 @@ struct Format {
 #[salsa::tracked]
 pub fn isa<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Isa> {
     check(db, declaration, |checker, block| {
-        let decoder = block.choice("decoder", &Decoder::ALL.map(|isa| (isa.name(), isa)));
+        let decoder = block.choice("decoder", &Vec::from_iter(DECODERS.iter().map(|&(name, _)| (name, name))));
         let members = Members::of(Some(block), Member::Format);
         let formats: Vec<_> = members.all.iter().map(|(_, format)| checker.format(format)).collect();
         let instructions = all(block.named("instruction").map(|(name, instruction)| {
@@ -133,15 +133,15 @@ impl Checker<'_> {
         Some(Encoding::Format { layout: Layout { length: bits.len() as u32, registers, immediates, ignored }, words })
     }
 
-    fn bytes(&mut self, value: &Value, decoder: Option<Decoder>) -> Option<Encoding> {
+    fn bytes(&mut self, value: &Value, decoder: Option<&str>) -> Option<Encoding> {
         let digits = self.pattern(value, "0123456789abcdefABCDEF")?;
         let byte = |pair: &[char]| {
             pair.iter().filter_map(|digit| digit.to_digit(16)).fold(0, |high, low| high * 16 + low as u8)
         };
         let bytes: Vec<u8> = digits.chunks_exact(2).map(byte).collect();
         let (message, help) = match decoder {
-            Some(Decoder::X86_64) if digits.len().is_multiple_of(2) => return Some(Encoding::Bytes(bytes)),
-            Some(Decoder::X86_64) => ("a byte has two digits", "copy the bytes from `objdump -d`"),
+            Some(READS_BYTES) if digits.len().is_multiple_of(2) => return Some(Encoding::Bytes(bytes)),
+            Some(READS_BYTES) => ("a byte has two digits", "copy the bytes from `objdump -d`"),
             _ => ("only the x86-64 decoder reads `bytes`", "give the instruction a `format` and an `opcode`"),
         };
         self.error(Code::WrongValue, &value.place, message, help);

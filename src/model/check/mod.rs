@@ -1,8 +1,10 @@
 //! The checks that look across fields and declarations, and the values that pass them.
 
+mod checker;
 mod choices;
 mod estimators;
 mod firmware;
+pub mod flux;
 mod hardware;
 mod isas;
 mod observations;
@@ -16,19 +18,13 @@ mod upsets;
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
+use checker::{Checker, Members, all, check};
 pub use isas::isa;
 pub use physics::{cell, environment};
 pub use systems::checked_system;
 
-use super::block::Block;
-use super::findings::{Findings, Name, Place, Problem};
-use super::inherit::{merged, require_fields};
-use super::schema::Member;
-use super::{Db, Declaration, Kind, Origin};
-use crate::diagnostic::Code;
-use crate::units::percent;
+use super::findings::{Findings, Problem};
+use super::{Db, Declaration, Kind};
 
 /// The result of checking one declaration.
 #[derive(Debug, PartialEq)]
@@ -55,142 +51,4 @@ pub fn findings<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Vec<&'db
         Kind::Protection => vec![&systems::protection(db, declaration).findings],
         Kind::System => vec![&checked_system(db, declaration).findings],
     }
-}
-
-struct Checker<'db> {
-    db: &'db dyn Db,
-    origin: Origin,
-    findings: Findings,
-    gaps: Vec<Problem>,
-}
-
-/// Runs `build` on a declaration with all that it inherits. It goes on past errors, so that all are found at once.
-fn check<'db, T>(
-    db: &'db dyn Db,
-    declaration: Declaration<'db>,
-    build: impl FnOnce(&mut Checker<'db>, &'db Block) -> Option<T>,
-) -> Checked<T> {
-    let mut checker = Checker { db, origin: declaration.origin(db), findings: Findings::default(), gaps: Vec::new() };
-    let value = merged(db, declaration).as_ref().and_then(|merged| {
-        require_fields(&merged.block, &mut checker.findings);
-        build(&mut checker, &merged.block).filter(|_| merged.sound)
-    });
-    let value = value.filter(|_| !checker.findings.has_errors() && checker.gaps.is_empty()).map(Arc::new);
-    Checked { value, findings: checker.findings, gaps: checker.gaps }
-}
-
-impl<'db> Checker<'db> {
-    fn report(&mut self, problem: Problem) {
-        self.findings.report(problem);
-    }
-
-    fn error(&mut self, code: Code, place: &Place, message: impl Into<String>, help: impl Into<String>) {
-        self.report(Problem::new(code, message, help).at(place.clone()));
-    }
-
-    /// The declaration that a field names.
-    fn target(&self, block: &Block, field: &str) -> Option<Declaration<'db>> {
-        block.reference(field).map(|origin| Declaration::of(self.db, origin))
-    }
-
-    /// The entries of the declaration that a field names.
-    fn entries(&self, block: &Block, field: &str) -> Option<&'db Block> {
-        merged(self.db, self.target(block, field)?).as_ref().map(|merged| &merged.block)
-    }
-
-    /// Takes a value into use at a place, where its gaps become errors.
-    fn employ<T>(&mut self, checked: &Checked<T>, place: Place) -> Option<Arc<T>> {
-        for gap in &checked.gaps {
-            let mut problem = gap.clone();
-            problem.labels.insert(0, crate::diagnostic::Label { place: place.clone(), text: "used here".into() });
-            self.report(problem);
-        }
-        checked.value.clone()
-    }
-
-    /// Reports two fields that exclude each other, and says whether both are there.
-    fn exclusive(&mut self, block: &Block, first: &str, second: &str) -> bool {
-        let Some((one, other)) = block.field(first).zip(block.field(second)) else { return false };
-        let inherited = [one, other].into_iter().find(|field| field.place.origin != block.place.origin);
-        let help = match inherited {
-            Some(field) => format!("add `{} = none` to drop the inherited one", field.key.text),
-            None => "keep one of them".into(),
-        };
-        let problem =
-            Problem::new(Code::ConflictingFields, format!("`{first}` and `{second}` exclude each other"), help);
-        self.report(problem.at(other.place.clone()).at(one.place.clone()));
-        true
-    }
-
-    /// Checks that the probabilities of outcomes that exclude each other, defaults included, leave room for each other.
-    fn sum_within_one(&mut self, block: &Block) {
-        const ROUNDING: f64 = 1e-12;
-        let written = block.fields.iter().filter_map(|field| Some((field.value.probability()?.value, Ok(field))));
-        let left_out = block.schema.fields.iter().filter(|it| matches!(it.ty, super::schema::Type::Probability));
-        let left_out = left_out.filter(|it| !block.incomplete && !block.has(it.name));
-        let terms = written.chain(left_out.filter_map(|it| Some((block.number(it.name)?, Err(it.name)))));
-        let total: f64 = terms.clone().map(|(value, _)| value).sum();
-        if total <= 1.0 + ROUNDING {
-            return;
-        }
-        let message = format!("the probabilities in `{}` add up to {}", block.title(), percent(total));
-        let help = format!("these outcomes exclude each other, so lower them by {} in all", percent(total - 1.0));
-        const MOST_LABELS: usize = 50;
-        let label = |problem: Problem, (value, term): (f64, Result<&super::block::Field, &str>)| match term {
-            Ok(field) => problem.label(field.place.clone(), percent(value)),
-            Err(name) => problem.label(block.place.clone(), format!("`{name}` is {} unless stated", percent(value))),
-        };
-        let terms = terms.filter(|(value, _)| *value > 0.0).take(MOST_LABELS);
-        self.report(terms.fold(Problem::new(Code::ProbabilitySum, message, help), label));
-    }
-}
-
-/// The arrays of a core, or the functions of a program.
-struct Members<'a> {
-    member: Member,
-    owner: Option<&'a Block>,
-    all: Vec<(&'a Name, &'a Block)>,
-    positions: FxHashMap<&'a str, usize>,
-    /// There may be others: the owner has an error, or is a program whose code has more functions than it declares.
-    open: bool,
-}
-
-impl<'a> Members<'a> {
-    fn of(owner: Option<&'a Block>, member: Member) -> Self {
-        let all: Vec<_> = owner.into_iter().flat_map(|owner| owner.members(member)).collect();
-        let positions = all.iter().enumerate().rev().map(|(index, (name, _))| (&*name.text, index)).collect();
-        let open = owner.is_none_or(|owner| owner.incomplete || software::has_code(owner));
-        Self { member, owner, all, positions, open }
-    }
-
-    fn position(&self, name: &str) -> Option<usize> {
-        self.positions.get(name).copied()
-    }
-
-    fn names(&self) -> impl Iterator<Item = &'a str> + Clone {
-        self.all.iter().map(|(name, _)| &*name.text)
-    }
-
-    /// Looks a name up, and reports it if it is certain not to exist.
-    fn find(&self, name: &Name, findings: &mut Findings) -> Option<usize> {
-        let position = self.position(&name.text);
-        match (position, self.owner) {
-            (Some(position), _) => findings.link(name, self.all[position].0),
-            (None, Some(owner)) if !self.open => {
-                let message = format!("`{}` has no {} `{}`", owner.title(), self.member.noun(), name.text);
-                let otherwise = |known: String| match known.is_empty() {
-                    true => "declare it there".into(),
-                    false => format!("declare it there, or write {known}"),
-                };
-                findings.unknown(Code::UnknownName, name, message, self.names(), otherwise);
-            }
-            _ => {}
-        }
-        position
-    }
-}
-
-/// Every value, if none is missing. Unlike `collect`, it runs the iterator to its end.
-fn all<T>(values: impl Iterator<Item = Option<T>>) -> Option<Vec<T>> {
-    values.collect::<Vec<_>>().into_iter().collect()
 }

@@ -1,9 +1,9 @@
 //! Cells and environments.
 
+use super::flux;
 use super::schematics::has_circuit;
 use super::{Checked, check};
 use crate::diagnostic::Code;
-use crate::model::flux;
 use crate::model::{Cell, CellRate, Db, Declaration, Environment};
 
 const CM2_PER_M2: f64 = 1e4;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Checked, Checker, all, check};
 use crate::diagnostic::Code;
 use crate::model::block::{Block, Data};
-use crate::model::findings::{Name, Place, Problem};
+use crate::model::findings::{Anchor, Name, Problem};
 use crate::model::schema::Member;
 use crate::model::structure::repeats;
 use crate::model::{Db, Declaration, Devices, GateSize, Level, Schematic, Transistor};
@@ -112,7 +112,7 @@ fn folded(name: &Name) -> String {
 
 impl Checker<'_> {
     /// Only such names reach a netlist, so none can add a line or a command to it.
-    pub(super) fn spice_name(&mut self, name: &str, place: &Place) -> Option<String> {
+    pub(super) fn spice_name(&mut self, name: &str, place: &Anchor) -> Option<String> {
         let is_safe = name.starts_with(|it: char| it.is_ascii_alphanumeric())
             && name.bytes().all(|it| it.is_ascii_alphanumeric() || b"_.".contains(&it))
             && name.len() <= 100;

@@ -9,8 +9,8 @@ pub struct Isa {
     pub registers: u32,
     /// In bits.
     pub width: u32,
-    /// If a system's program has code, its ISA has one.
-    pub decoder: Option<Decoder>,
+    /// The name of its front end. If a system's program has code, its ISA has one.
+    pub decoder: Option<&'static str>,
     /// In the order written. No word is an encoding of two of them.
     pub instructions: Vec<Instruction>,
     /// The declared masking probability of some operations.
@@ -43,20 +43,4 @@ pub struct Layout {
     pub registers: u64,
     pub immediates: u64,
     pub ignored: u64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Decoder {
-    Armv7,
-    X86_64,
-    Rv64gc,
-    Rv32imac,
-}
-
-impl Decoder {
-    pub const ALL: [Self; 4] = [Self::Armv7, Self::X86_64, Self::Rv64gc, Self::Rv32imac];
-
-    pub fn name(self) -> &'static str {
-        ["armv7", "x86_64", "rv64gc", "rv32imac"][self as usize]
-    }
 }

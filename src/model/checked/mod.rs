@@ -6,6 +6,7 @@ mod physics;
 mod software;
 mod system;
 mod tasks;
+pub(super) mod words;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -16,6 +17,7 @@ pub use physics::*;
 pub use software::*;
 pub use system::*;
 pub use tasks::*;
+pub use words::Words;
 
 /// What a declaration describes. Each kind has its own names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -9,6 +9,8 @@ pub const DECODERS: &[Choice] = &[
     ("rv64gc", "64-bit RISC-V, with floating point and compressed instructions."),
     ("rv32imac", "32-bit RISC-V for microcontrollers."),
 ];
+/// The one that takes instructions as `bytes`.
+pub const READS_BYTES: &str = "x86_64";
 
 /// Named as in LLVM IR, but for the last two.
 pub const OPERATIONS: &[Choice] = &[

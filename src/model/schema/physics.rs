@@ -3,7 +3,7 @@
 use super::measures::*;
 use super::{BlockSchema, Choice, FieldSchema, Head, Member, Type, block, field};
 use crate::model::Kind;
-use crate::model::flux::{ABOVE_1_MEV, NEW_YORK_RIGIDITY};
+use crate::model::check::flux::{ABOVE_1_MEV, NEW_YORK_RIGIDITY};
 use crate::units::Dimension;
 
 pub static TECHNOLOGY: BlockSchema = BlockSchema {

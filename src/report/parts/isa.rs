@@ -69,7 +69,7 @@ fn passages(isa: &Isa, table: &[BitFlips]) -> [Passage; 4] {
         Passage::facts([
             ("registers", format!("{} of {} bits", isa.registers, isa.width)),
             ("instructions", isa.instructions.len().to_string()),
-            ("decoder", isa.decoder.map_or("none, so it runs no programs", |decoder| decoder.name()).into()),
+            ("decoder", isa.decoder.unwrap_or("none, so it runs no programs").into()),
         ]),
         Grid::new(&titles, rows).into(),
         Passage::Notes(vec![
@@ -87,7 +87,7 @@ impl Report for FlipTables {
         let describe = |(isa, table): &(Arc<Isa>, Vec<BitFlips>)| {
             json!({
                 "name": isa.origin.name, "registers": isa.registers, "width": isa.width,
-                "decoder": isa.decoder.map(|decoder| decoder.name()), "instructions": Vec::from_iter(entries(isa, table)),
+                "decoder": isa.decoder, "instructions": Vec::from_iter(entries(isa, table)),
             })
         };
         json!({ "isas": Vec::from_iter(self.0.iter().map(describe)) })

@@ -24,7 +24,7 @@ static FROM_HOST: [u8; 1 << 16] = {
 /// An operation that set the flags from `r8` and `r9`, and that a branch can do again on the host. The branch then need
 /// not wait for the guest's flags to be put together.
 #[derive(Clone, Copy)]
-pub struct Comparison {
+pub struct FusedCompare {
     is_test: bool,
     size: Size,
     mask: u8,
@@ -38,7 +38,7 @@ fn host_holds(code: u8, flags: u8) -> bool {
     [v, c, z, c || z, n, false, n != v, z || n != v][usize::from(code / 2)] != (code % 2 == 1)
 }
 
-impl Comparison {
+impl FusedCompare {
     /// The host's condition that equals the guest's, whatever the other flags are.
     fn host_condition(self, condition: Condition) -> Option<u8> {
         let guest = |host: u8, old: u8| condition.holds((old & !self.mask) | ((host ^ self.inverted) & self.mask));
@@ -136,7 +136,7 @@ impl Emitter {
                 self.host_flags();
                 emit!(self.code; and ecx, i32::from(flag::N | flag::Z | flag::PARITY));
                 self.merge_flags(flags);
-                self.comparison = Some(Comparison { is_test: true, size, mask: flags, inverted: 0 });
+                self.comparison = Some(FusedCompare { is_test: true, size, mask: flags, inverted: 0 });
             }
             Op::CarryFromBit => {
                 self.operands(uop);
@@ -195,7 +195,7 @@ impl Emitter {
         self.truncate(size);
         self.result(uop.d);
         self.comparison =
-            (subtracts && !with_carry).then_some(Comparison { is_test: false, size, mask: flags, inverted });
+            (subtracts && !with_carry).then_some(FusedCompare { is_test: false, size, mask: flags, inverted });
     }
 
     /// Puts the host's flags in `ecx`, in the guest's order.

@@ -14,7 +14,7 @@ use dynasmrt::x64::X64Relocation;
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler};
 
 use super::super::blocks::{Block, Step};
-use super::branches::Comparison;
+use super::branches::FusedCompare;
 use super::dead_flags::without_dead_flags;
 use super::{ENTRIES, at, entry_of};
 use crate::machine::execute::Cpu;
@@ -63,7 +63,7 @@ fn finish(code: Code) -> Vec<u8> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Target {
+pub struct Destination {
     pub isa: Isa,
     pub watched: bool,
     /// The offset of the gate's exit from the block's start.
@@ -86,7 +86,7 @@ enum Aside {
 
 pub struct Emitter {
     pub code: Code,
-    target: Target,
+    target: Destination,
     location: Location,
     /// The block's start, past the checks that still hold when it jumps to itself.
     again: DynamicLabel,
@@ -94,10 +94,10 @@ pub struct Emitter {
     asides: Vec<(DynamicLabel, Aside)>,
     /// The register whose value `rax` has.
     pub in_rax: Option<Reg>,
-    pub comparison: Option<Comparison>,
+    pub comparison: Option<FusedCompare>,
 }
 
-pub fn block(target: Target, location: Location, block: Block, steps: &[Step]) -> Vec<u8> {
+pub fn block(target: Destination, location: Location, block: Block, steps: &[Step]) -> Vec<u8> {
     let mut code = Code::new(0);
     let (again, exit) = (code.new_dynamic_label(), code.new_dynamic_label());
     let mut emitter =

@@ -5,7 +5,7 @@
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi};
 
 use super::emit::{Emitter, emit, slot};
-use crate::machine::float::{Dialect, FloatOp, Format, Kind, NAN_BOX, Rounding, status};
+use crate::machine::float::{Dialect, FloatOp, Format, Math, NAN_BOX, Rounding, status};
 use crate::machine::uop::{Reg, Uop, flag};
 
 const UNUSUAL: u64 = 7 << status::ROUNDING_AT | status::FLUSH_INPUTS | status::FLUSH_RESULTS;
@@ -33,11 +33,11 @@ impl Emitter {
     /// Gives `false`, and emits nothing, for an operation that is left to the interpreter.
     pub fn float(&mut self, step: u32, op: FloatOp, uop: &Uop) -> bool {
         let body: fn(&mut Scalar) = match op.kind {
-            Kind::Add | Kind::Subtract => |it| it.sum(),
-            Kind::Multiply | Kind::MultiplyThenAdd | Kind::FusedMultiplyAdd => |it| it.product(),
-            Kind::Divide => |it| it.quotient(),
-            Kind::CopySign | Kind::CopyOppositeSign | Kind::XorSign => |it| it.sign(),
-            Kind::Compare | Kind::CompareSignaling => |it| it.compare(),
+            Math::Add | Math::Subtract => |it| it.sum(),
+            Math::Multiply | Math::MultiplyThenAdd | Math::FusedMultiplyAdd => |it| it.product(),
+            Math::Divide => |it| it.quotient(),
+            Math::CopySign | Math::CopyOppositeSign | Math::XorSign => |it| it.sign(),
+            Math::Compare | Math::CompareSignaling => |it| it.compare(),
             _ => return false,
         };
         if op.rounding_under(0) != Rounding::NearestEven || !is_x86_feature_detected!("fma") {
@@ -132,7 +132,7 @@ impl Scalar<'_> {
 
     fn sum(&mut self) {
         self.load(1, false);
-        self.load(2, self.op.kind == Kind::Subtract);
+        self.load(2, self.op.kind == Math::Subtract);
         self.add(2);
         self.fit_slot();
     }
@@ -141,10 +141,10 @@ impl Scalar<'_> {
         let [twice, done] = [(); 2].map(|()| self.out.code.new_dynamic_label());
         self.load(1, self.op.negates_product());
         self.load(2, false);
-        if self.op.kind != Kind::Multiply {
+        if self.op.kind != Math::Multiply {
             self.load(3, self.op.negates_addend());
         }
-        if self.op.kind == Kind::FusedMultiplyAdd {
+        if self.op.kind == Math::FusedMultiplyAdd {
             // While all is exact, rounding twice gives the same.
             emit!(self.out.code; test cl, INEXACT; jz =>twice; vmovaps xmm0, xmm3);
             scalar!(self; vfmadd231sd | vfmadd231ss xmm0, xmm1, xmm2);
@@ -159,7 +159,7 @@ impl Scalar<'_> {
             scalar!(it; vucomisd | vucomiss xmm1, xmm4);
             emit!(it.out.code; jne =>it.slow);
         });
-        if self.op.kind != Kind::Multiply {
+        if self.op.kind != Math::Multiply {
             emit!(self.out.code; vmovaps xmm1, xmm0);
             self.add(3);
         }
@@ -179,10 +179,10 @@ impl Scalar<'_> {
     fn sign(&mut self) {
         self.load_bits(0, 1);
         self.load_bits(2, 2);
-        if self.op.kind != Kind::XorSign {
+        if self.op.kind != Math::XorSign {
             emit!(self.out.code; xor rdx, rax);
         }
-        if self.op.kind == Kind::CopyOppositeSign {
+        if self.op.kind == Math::CopyOppositeSign {
             emit!(self.out.code; not rdx);
         }
         self.out.constant(6, self.op.format().sign());

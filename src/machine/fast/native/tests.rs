@@ -5,11 +5,16 @@ use std::ops::Range;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
-use super::super::{Unwatched, interpret};
-use super::*;
-use crate::machine::float::{self, Dialect, FloatOp, Format, Kind, Rounding, status};
+use super::Native;
+use crate::machine::execute::Cpu;
+use crate::machine::fast::blocks::{Block, Step};
+use crate::machine::fast::bus::FastBus;
+use crate::machine::fast::runner::interpret;
+use crate::machine::fast::{Filter, Unwatched, Watch};
+use crate::machine::float::{self, Dialect, FloatOp, Format, Math, Rounding, status};
+use crate::machine::isa::Isa;
 use crate::machine::memory::{Access, Memory, SystemMemory};
-use crate::machine::uop::{Compare, Condition, Op, Reg, Size, Uop, flag};
+use crate::machine::uop::{Compare, Condition, Location, Op, Reg, Size, Uop, flag};
 
 const DATA: Range<u64> = 0x1_0000..0x1_3000;
 const START: Location = 0x8000;
@@ -159,7 +164,7 @@ fn translated_blocks_show_a_watch_the_same_accesses() {
 }
 
 fn float_op(random: &mut ChaCha8Rng, format: Format) -> FloatOp {
-    use Kind::*;
+    use Math::*;
     let arithmetic = [Add, Subtract, Multiply, Divide, FusedMultiplyAdd, MultiplyThenAdd];
     let others = [CopySign, CopyOppositeSign, XorSign, Compare, CompareSignaling, Min];
     let kind = *if random.random_bool(0.8) { arithmetic } else { others }.choose(random).unwrap();

@@ -2,7 +2,7 @@
 
 use super::data::{Alu, Second, Shift};
 use super::media::{Parallel, Reversal};
-use super::transfer::{Access, Steps};
+use super::transfer::{Steps, TransferKind};
 use super::{Arm, Rules, WORD, nothing, rule, undefined, unsupported};
 use crate::machine::isa::builder::{Decoded, require, sign_extend};
 use crate::machine::uop::Size;
@@ -131,16 +131,16 @@ fn process(arm: &Arm, second: Second) -> Decoded {
 }
 
 fn transfer(arm: &Arm, offset: Second) -> Decoded {
-    let access = Access::new(arm.bit('o'), if arm.bit('b') { Size::Byte } else { WORD });
+    let access = TransferKind::new(arm.bit('o'), if arm.bit('b') { Size::Byte } else { WORD });
     arm.transfer(access, arm.field('t'), arm.addressing(arm.field('n'), offset))
 }
 
 fn extra_transfer(arm: &Arm, offset: Second) -> Decoded {
     let addressing = arm.addressing(arm.field('n'), offset);
     let access = match (arm.field('z'), arm.bit('o')) {
-        (1, loads) => Access::new(loads, Size::Half),
-        (2, true) => Access::LoadSigned(Size::Byte),
-        (_, true) => Access::LoadSigned(Size::Half),
+        (1, loads) => TransferKind::new(loads, Size::Half),
+        (2, true) => TransferKind::LoadSigned(Size::Byte),
+        (_, true) => TransferKind::LoadSigned(Size::Half),
         (kind, false) => {
             require(arm.bit('P') || !arm.bit('W'))?;
             return arm.transfer_pair(kind == 2, addressing);

@@ -6,6 +6,8 @@
 mod a32;
 mod control;
 mod data;
+mod decoder;
+mod facts;
 mod media;
 mod multiply;
 mod system;
@@ -14,12 +16,12 @@ mod thumb32;
 mod transfer;
 mod vfp;
 
-use std::cell::Cell;
-use std::ops::Deref;
+#[cfg(test)]
+pub use decoder::encodings;
+use decoder::{Arm, Rules, condition, nothing, rule, undefined, unsupported};
+pub use facts::ARMV7;
 
-use super::builder::{Builder, Decoded};
-use super::pattern::{Fields, Rule, find};
-use crate::machine::uop::{Cause, Condition, Instruction, Link, Location, Op, Reg, Size, Uop};
+use crate::machine::uop::{Reg, Size};
 
 const SP: u32 = 13;
 const LR: u32 = 14;
@@ -35,199 +37,3 @@ const GREATER_OR_EQUAL: Reg = Reg::special(1);
 const FLOAT_FLAGS: Reg = Reg::special(2);
 /// The thread register that programs may write.
 const THREAD_SCRATCH: Reg = Reg::special(3);
-pub use system::start_privileged;
-
-type Handler = fn(&Arm) -> Decoded;
-type Rules = &'static [Rule<Handler>];
-
-const fn rule(text: &'static str, handler: Handler) -> Rule<Handler> {
-    super::pattern::rule(text, handler)
-}
-
-fn nothing(_: &Arm) -> Decoded {
-    Ok(())
-}
-
-fn undefined(_: &Arm) -> Decoded {
-    Err(Cause::Undefined)
-}
-
-fn unsupported(_: &Arm) -> Decoded {
-    Err(Cause::Unsupported)
-}
-
-/// One instruction on its way to micro-operations.
-struct Arm {
-    builder: Builder,
-    fields: Fields,
-    address: u32,
-    thumb: bool,
-    in_it_block: bool,
-    next: Cell<Location>,
-    /// The bits of register fields that this instruction has no register in.
-    unused_fields: Cell<u32>,
-    /// What was written to the PC, and whether its low bit chooses the instruction set.
-    new_pc: Cell<Option<(Reg, bool)>>,
-}
-
-impl Deref for Arm {
-    type Target = Builder;
-
-    fn deref(&self) -> &Builder {
-        &self.builder
-    }
-}
-
-fn condition(code: u32) -> Condition {
-    let [n, z, c, v] = [Condition::N, Condition::Z, Condition::C, Condition::V].map(|flag| flag.0);
-    let even = Condition([z, c, n, v, c & !z, !(n ^ v), !z & !(n ^ v), !0][code as usize >> 1]);
-    if code & 1 == 0 { even } else { !even }
-}
-
-impl Arm {
-    /// A field, or 0 if the pattern has none.
-    fn field(&self, letter: char) -> u32 {
-        self.fields.optional(letter).unwrap_or(0)
-    }
-
-    fn bit(&self, letter: char) -> bool {
-        self.field(letter) != 0
-    }
-
-    /// What the PC reads as.
-    fn pc(&self) -> u32 {
-        self.address.wrapping_add(if self.thumb { 4 } else { 8 })
-    }
-
-    fn read(&self, number: u32) -> Reg {
-        if number == PC { self.held(self.pc()) } else { Reg::integer(number as u8) }
-    }
-
-    fn source(&self, letter: char) -> Reg {
-        self.read(self.field(letter))
-    }
-
-    /// Where to put a result. One for the PC becomes a jump at the end of the instruction.
-    fn written(&self, number: u32, exchanges: bool) -> Reg {
-        if number != PC {
-            return Reg::integer(number as u8);
-        }
-        let target = self.temp();
-        self.new_pc.set(Some((target, exchanges)));
-        target
-    }
-
-    fn target(&self, letter: char) -> Reg {
-        self.written(self.field(letter), false)
-    }
-
-    fn returns_if(&self, condition: bool) {
-        if condition {
-            self.link.set(Link::Return);
-        }
-    }
-
-    fn finish(&self, decoded: Decoded, code: u32) -> Vec<Uop> {
-        match self.new_pc.get() {
-            None => {}
-            Some((target, true)) => self.jump_to(target),
-            Some((target, false)) if self.thumb => self.jump_to(self.get(Op::Or(WORD), target, 1)),
-            Some((target, false)) => self.jump_to(self.get(Op::AndNot(WORD), target, 3)),
-        }
-        let mut uops = self.builder.finish();
-        if let Err(cause) = decoded {
-            uops = vec![Uop::new(Op::Trap(cause))];
-            self.link.set(Link::None);
-        }
-        match &mut uops[..] {
-            _ if code >= ALWAYS || (self.thumb && decoded == Err(Cause::Breakpoint)) => {}
-            [] => {}
-            [only @ Uop { op: Op::Jump, .. }] => only.op = Op::JumpIf(condition(code)),
-            _ => uops.insert(0, Uop::new(Op::SkipUnless(condition(code)))),
-        }
-        uops
-    }
-}
-
-/// The rule of the instruction that `bytes` start with, and its length.
-fn recognise(thumb: bool, bytes: &[u8]) -> Option<(Option<(Fields, Handler)>, u8)> {
-    let first = u16::from_le_bytes(*bytes.first_chunk()?);
-    if thumb && first < 0xe800 {
-        return Some((find(thumb16::RULES, first.into()), 2));
-    }
-    let word = u32::from_le_bytes(*bytes.first_chunk()?).rotate_left(if thumb { 16 } else { 0 });
-    let has_coprocessor_form = (word >> 26) & 3 == 3 && (word >> 24) & 15 != 15 && word >> 28 != 15;
-    let found = match thumb {
-        _ if has_coprocessor_form => find(vfp::RULES, word).or_else(|| find(system::COPROCESSOR_RULES, word)),
-        true => find(thumb32::RULES, word),
-        false if word >> 28 == 15 => find(a32::UNCONDITIONAL_RULES, word),
-        false => find(a32::RULES, word),
-    };
-    Some((found, 4))
-}
-
-pub fn decode(location: Location, bytes: &[u8]) -> Option<Instruction> {
-    let thumb = location & 1 != 0;
-    if location & 3 == 2 {
-        let uops = vec![Uop::new(Op::Trap(Cause::Misaligned))];
-        return Some(Instruction { uops, length: 1, next: location, ..Instruction::default() });
-    }
-    let (found, length) = recognise(thumb, bytes)?;
-    let (fields, handler) = found.unwrap_or((Fields::default(), undefined));
-    let it = u32::from((location >> 32) as u8);
-    let in_it_block = thumb && it & 15 != 0;
-    let next_it = if in_it_block && it & 7 != 0 { (it & 0xe0) | ((it << 1) & 0x1f) } else { 0 };
-    let next = u64::from((location as u32).wrapping_add(length.into())) | (u64::from(next_it) << 32);
-    let (builder, address) = (Builder::default(), location as u32 & !1);
-    let arm = Arm {
-        builder,
-        fields,
-        address,
-        thumb,
-        in_it_block,
-        next: next.into(),
-        unused_fields: 0.into(),
-        new_pc: None.into(),
-    };
-    let code = match thumb {
-        true if in_it_block => it >> 4,
-        true => ALWAYS,
-        false => u32::from(bytes[3] >> 4),
-    };
-    let uops = arm.finish(handler(&arm), code);
-    let in_memory_order = |bits: u32| u128::from(bits.rotate_left(if thumb && length == 4 { 16 } else { 0 }));
-    Some(Instruction {
-        uops,
-        length,
-        next: arm.next.get(),
-        link: arm.link.get(),
-        register_bits: in_memory_order(fields.register_bits() & !arm.unused_fields.get()),
-        immediate_bits: in_memory_order(fields.immediate_bits()),
-    })
-}
-
-/// What kind of instruction we lack, and the compiler flag that avoids it.
-pub fn unsupported_family(location: Location, bytes: &[u8]) -> (String, &'static str) {
-    let word = bytes.first_chunk().map_or(0, |bytes| u32::from_le_bytes(*bytes));
-    let word = word.rotate_left(if location & 1 != 0 { 16 } else { 0 });
-    let (family, flag) = match word {
-        _ if word >> 16 == 0xb658 || word == 0xf101_0200 => ("SETEND, which makes data big-endian", "-mlittle-endian"),
-        _ if word & 0xff00_0e00 == 0xfe00_0a00 => ("an ARMv8 floating-point instruction", "-mfpu=vfpv4"),
-        _ => ("a NEON instruction", "-mfpu=vfpv3-d16"),
-    };
-    (family.into(), flag)
-}
-
-/// The fixed bits, and their values, of the encodings of A32, of 16-bit Thumb or of 32-bit Thumb.
-#[cfg(test)]
-pub fn encodings(thumb: bool, length: u8) -> Vec<(u32, u32)> {
-    use super::pattern::samples;
-    let top = if thumb { (15 << 28, 14 << 28) } else { (0, 0) };
-    let shared = samples(vfp::RULES).chain(samples(system::COPROCESSOR_RULES));
-    let shared = shared.map(|(fixed, ones)| (fixed | top.0, ones | top.1));
-    match (thumb, length) {
-        (true, 2) => samples(thumb16::RULES).collect(),
-        (true, _) => samples(thumb32::RULES).chain(shared).collect(),
-        _ => samples(a32::RULES).chain(samples(a32::UNCONDITIONAL_RULES)).chain(shared).collect(),
-    }
-}

@@ -2,7 +2,7 @@
 
 use super::data::{Alu, Second, Shift};
 use super::media::Reversal;
-use super::transfer::{Access, Steps};
+use super::transfer::{Steps, TransferKind};
 use super::{Arm, PC, Rules, SP, WORD, nothing, rule, unsupported};
 use crate::machine::isa::builder::{Decoded, sign_extend};
 use crate::machine::uop::Size;
@@ -23,7 +23,7 @@ pub const RULES: Rules = &[
     rule("0100 0111 0mmm m000", Arm::branch_to_register),
     rule("0100 0111 1mmm m000", Arm::call_register),
     rule("0100 1ttt iiii iiii", |arm| {
-        arm.transfer(Access::Load(WORD), arm.field('t'), arm.addressing(PC, constant(arm, 4)))
+        arm.transfer(TransferKind::Load(WORD), arm.field('t'), arm.addressing(PC, constant(arm, 4)))
     }),
     rule("0101 ooom mmnn nttt", transfer_indexed),
     rule("0110 oiii iinn nttt", |arm| transfer(arm, WORD, arm.field('n'))),
@@ -98,12 +98,16 @@ fn process_registers(arm: &Arm) -> Decoded {
 }
 
 fn transfer(arm: &Arm, size: Size, n: u32) -> Decoded {
-    arm.transfer(Access::new(arm.bit('o'), size), arm.field('t'), arm.addressing(n, constant(arm, size.bytes() as u32)))
+    arm.transfer(
+        TransferKind::new(arm.bit('o'), size),
+        arm.field('t'),
+        arm.addressing(n, constant(arm, size.bytes() as u32)),
+    )
 }
 
 fn transfer_indexed(arm: &Arm) -> Decoded {
-    use {Access::*, Size::*};
-    const ACCESSES: [Access; 8] =
+    use {Size::*, TransferKind::*};
+    const ACCESSES: [TransferKind; 8] =
         [Store(Word), Store(Half), Store(Byte), LoadSigned(Byte), Load(Word), Load(Half), Load(Byte), LoadSigned(Half)];
     let addressing = arm.addressing(arm.field('n'), Second::register(arm.field('m')));
     arm.transfer(ACCESSES[arm.field('o') as usize], arm.field('t'), addressing)

@@ -2,7 +2,7 @@
 
 use super::data::{Alu, Second, Shift};
 use super::media::{Parallel, Reversal};
-use super::transfer::{Access, Steps};
+use super::transfer::{Steps, TransferKind};
 use super::{Arm, PC, Rules, WORD, nothing, rule, undefined, unsupported};
 use crate::machine::isa::builder::{Decoded, require, sign_extend, size_of_log};
 use crate::machine::uop::Size;
@@ -148,7 +148,7 @@ fn transfer(arm: &Arm, n: u32, offset: Second) -> Decoded {
     if is_preload {
         return Ok(());
     }
-    let access = if arm.bit('g') { Access::LoadSigned(size) } else { Access::new(arm.bit('o'), size) };
+    let access = if arm.bit('g') { TransferKind::LoadSigned(size) } else { TransferKind::new(arm.bit('o'), size) };
     arm.transfer(access, t, arm.addressing(n, offset))
 }
 

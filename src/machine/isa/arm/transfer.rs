@@ -6,15 +6,15 @@ use crate::machine::isa::builder::{Address, Decoded, require};
 use crate::machine::uop::{Op, Reg, Size};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Access {
+pub enum TransferKind {
     Store(Size),
     Load(Size),
     LoadSigned(Size),
 }
 
-impl Access {
-    pub fn new(loads: bool, size: Size) -> Access {
-        if loads { Access::Load(size) } else { Access::Store(size) }
+impl TransferKind {
+    pub fn new(loads: bool, size: Size) -> TransferKind {
+        if loads { TransferKind::Load(size) } else { TransferKind::Store(size) }
     }
 }
 
@@ -55,11 +55,11 @@ impl Arm {
         }
     }
 
-    pub(super) fn transfer(&self, access: Access, t: u32, addressing: Addressing) -> Decoded {
+    pub(super) fn transfer(&self, access: TransferKind, t: u32, addressing: Addressing) -> Decoded {
         let (size, signed_to) = match access {
-            Access::Load(size) => (size, size),
-            Access::LoadSigned(size) => (size, WORD),
-            Access::Store(size) => {
+            TransferKind::Load(size) => (size, size),
+            TransferKind::LoadSigned(size) => (size, WORD),
+            TransferKind::Store(size) => {
                 self.store(size, addressing.accessed, self.read(t));
                 self.write_back(&addressing);
                 return Ok(());

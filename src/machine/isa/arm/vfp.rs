@@ -1,35 +1,35 @@
 //! VFPv4 with 32 double registers, whose encodings A32 and Thumb share. `z` chooses double precision.
 
 use super::{Arm, FLOAT_FLAGS, PC, Rules, WORD, rule, unsupported};
-use crate::machine::float::{Dialect, FloatOp, Format, Kind, Rounding, status};
+use crate::machine::float::{Dialect, FloatOp, Format, Math, Rounding, status};
 use crate::machine::isa::builder::{Address, Decoded, Operand, require};
 use crate::machine::uop::{Op, Reg, Size, flag};
 
 pub const RULES: Rules = &[
-    rule("---- 1110 0D0b nnnn dddd 101z NxM0 mmmm", |arm| arm.accumulate(Kind::MultiplyThenAdd, arm.bit('b'))),
-    rule("---- 1110 1D10 nnnn dddd 101z NxM0 mmmm", |arm| arm.accumulate(Kind::FusedMultiplyAdd, false)),
-    rule("---- 1110 1D01 nnnn dddd 101z NxM0 mmmm", |arm| arm.accumulate(Kind::FusedMultiplyAdd, true)),
-    rule("---- 1110 0D10 nnnn dddd 101z NxM0 mmmm", |arm| arm.binary(Kind::Multiply)),
-    rule("---- 1110 0D11 nnnn dddd 101z N0M0 mmmm", |arm| arm.binary(Kind::Add)),
-    rule("---- 1110 0D11 nnnn dddd 101z N1M0 mmmm", |arm| arm.binary(Kind::Subtract)),
-    rule("---- 1110 1D00 nnnn dddd 101z N0M0 mmmm", |arm| arm.binary(Kind::Divide)),
+    rule("---- 1110 0D0b nnnn dddd 101z NxM0 mmmm", |arm| arm.accumulate(Math::MultiplyThenAdd, arm.bit('b'))),
+    rule("---- 1110 1D10 nnnn dddd 101z NxM0 mmmm", |arm| arm.accumulate(Math::FusedMultiplyAdd, false)),
+    rule("---- 1110 1D01 nnnn dddd 101z NxM0 mmmm", |arm| arm.accumulate(Math::FusedMultiplyAdd, true)),
+    rule("---- 1110 0D10 nnnn dddd 101z NxM0 mmmm", |arm| arm.binary(Math::Multiply)),
+    rule("---- 1110 0D11 nnnn dddd 101z N0M0 mmmm", |arm| arm.binary(Math::Add)),
+    rule("---- 1110 0D11 nnnn dddd 101z N1M0 mmmm", |arm| arm.binary(Math::Subtract)),
+    rule("---- 1110 1D00 nnnn dddd 101z N0M0 mmmm", |arm| arm.binary(Math::Divide)),
     rule("---- 1110 1D11 iiii dddd 101z 0000 iiii", Arm::move_constant),
-    rule("---- 1110 1D11 0000 dddd 101z 01M0 mmmm", |arm| arm.unary(Kind::CopySign)),
-    rule("---- 1110 1D11 0000 dddd 101z 11M0 mmmm", |arm| arm.unary(Kind::XorSign)),
-    rule("---- 1110 1D11 0001 dddd 101z 01M0 mmmm", |arm| arm.unary(Kind::CopyOppositeSign)),
-    rule("---- 1110 1D11 0001 dddd 101z 11M0 mmmm", |arm| arm.unary(Kind::SquareRoot)),
+    rule("---- 1110 1D11 0000 dddd 101z 01M0 mmmm", |arm| arm.unary(Math::CopySign)),
+    rule("---- 1110 1D11 0000 dddd 101z 11M0 mmmm", |arm| arm.unary(Math::XorSign)),
+    rule("---- 1110 1D11 0001 dddd 101z 01M0 mmmm", |arm| arm.unary(Math::CopyOppositeSign)),
+    rule("---- 1110 1D11 0001 dddd 101z 11M0 mmmm", |arm| arm.unary(Math::SquareRoot)),
     rule("---- 1110 1D11 001o dddd 1010 x1M0 mmmm", Arm::convert_half),
     rule("---- 1110 1D11 0100 dddd 101z e1M0 mmmm", |arm| arm.compare(arm.vfp('m'))),
     rule("---- 1110 1D11 0101 dddd 101z e100 0000", |arm| arm.compare(NONE)),
     rule("---- 1110 1D11 0111 dddd 101z 11M0 mmmm", |arm| {
-        arm.compute(arm.float(Kind::ToOtherFormat), [arm.vfp_of('d', !arm.bit('z')), arm.vfp('m'), NONE, NONE])
+        arm.compute(arm.float(Math::ToOtherFormat), [arm.vfp_of('d', !arm.bit('z')), arm.vfp('m'), NONE, NONE])
     }),
     rule("---- 1110 1D11 1000 dddd 101z g1M0 mmmm", |arm| {
-        let op = arm.float(Kind::FromInteger).with_integer(WORD, arm.bit('g'));
+        let op = arm.float(Math::FromInteger).with_integer(WORD, arm.bit('g'));
         arm.compute(op, [arm.vfp('d'), arm.vfp_of('m', false), NONE, NONE])
     }),
     rule("---- 1110 1D11 110g dddd 101z r1M0 mmmm", |arm| {
-        let op = arm.float(Kind::ToInteger).with_integer(WORD, arm.bit('g'));
+        let op = arm.float(Math::ToInteger).with_integer(WORD, arm.bit('g'));
         let op = op.rounding(arm.bit('r').then_some(Rounding::TowardZero));
         arm.compute(op, [arm.vfp_of('d', false), arm.vfp('m'), NONE, NONE])
     }),
@@ -88,7 +88,7 @@ impl Arm {
         self.vfp_of(letter, self.bit('z'))
     }
 
-    fn float(&self, kind: Kind) -> FloatOp {
+    fn float(&self, kind: Math) -> FloatOp {
         FloatOp::new(kind, if self.bit('z') { Format::Double } else { Format::Single }, Dialect::Arm)
     }
 
@@ -108,24 +108,24 @@ impl Arm {
         self.set(slot.reg, Op::Insert { at: 32 * u8::from(slot.upper), bits: 32 }, slot.reg, value);
     }
 
-    fn accumulate(&self, kind: Kind, negates_addend: bool) -> Decoded {
+    fn accumulate(&self, kind: Math, negates_addend: bool) -> Decoded {
         let op = self.float(kind).negating(self.bit('x'), negates_addend);
         self.compute(op, ['d', 'n', 'm', 'd'].map(|letter| self.vfp(letter)))
     }
 
-    fn binary(&self, kind: Kind) -> Decoded {
+    fn binary(&self, kind: Math) -> Decoded {
         self.compute(
             self.float(kind).negating(self.bit('x'), false),
             [self.vfp('d'), self.vfp('n'), self.vfp('m'), NONE],
         )
     }
 
-    fn unary(&self, kind: Kind) -> Decoded {
+    fn unary(&self, kind: Math) -> Decoded {
         self.compute(self.float(kind), [self.vfp('d'), self.vfp('m'), self.vfp('m'), NONE])
     }
 
     fn compare(&self, other: Slot) -> Decoded {
-        let kind = if self.bit('e') { Kind::CompareSignaling } else { Kind::Compare };
+        let kind = if self.bit('e') { Math::CompareSignaling } else { Math::Compare };
         self.compute(self.float(kind), [whole(FLOAT_FLAGS), self.vfp('d'), other, NONE])
     }
 
@@ -146,9 +146,9 @@ impl Arm {
         let place = |slot: Slot| 32 * u32::from(slot.upper) + 16 * self.field('x');
         if !self.bit('o') {
             return self
-                .compute(self.float(Kind::FromHalf), [d, whole(self.extract(m.reg, place(m), 16, false)), NONE, NONE]);
+                .compute(self.float(Math::FromHalf), [d, whole(self.extract(m.reg, place(m), 16, false)), NONE, NONE]);
         }
-        self.compute(self.float(Kind::ToHalf), [whole(half), m, NONE, NONE])?;
+        self.compute(self.float(Math::ToHalf), [whole(half), m, NONE, NONE])?;
         self.set(d.reg, Op::Insert { at: place(d) as u8, bits: 16 }, d.reg, half);
         Ok(())
     }
@@ -158,9 +158,9 @@ impl Arm {
         let (size, signed, d) = (if self.bit('x') { WORD } else { Size::Half }, !self.bit('g'), self.vfp('d'));
         let fraction_bits = size.bits().wrapping_sub(2 * self.field('i') + self.field('j'));
         let (kind, rounding) = if self.bit('o') {
-            (Kind::ToInteger, Rounding::TowardZero)
+            (Math::ToInteger, Rounding::TowardZero)
         } else {
-            (Kind::FromInteger, Rounding::NearestEven)
+            (Math::FromInteger, Rounding::NearestEven)
         };
         let op = self.float(kind).with_integer(size, signed).rounding(Some(rounding));
         self.compute(op, [d, d, whole(self.held(fraction_bits)), NONE])?;

@@ -1,7 +1,7 @@
 //! Single and double precision. `z` chooses double, and `r` is the rounding mode.
 
 use super::{RiscV, Rules, rule};
-use crate::machine::float::{Dialect, FloatOp, Format, Kind, NAN_BOX, Rounding};
+use crate::machine::float::{Dialect, FloatOp, Format, Math, NAN_BOX, Rounding};
 use crate::machine::isa::builder::{Address, Decoded, require};
 use crate::machine::uop::{Cause, Compare, Op, Reg, Size, flag};
 
@@ -13,29 +13,29 @@ pub const RULES: Rules = &[
     rule("iiiiiii mmmmm nnnnn 01z iiiii 0100111", |rv| rv.store_float(size(rv), rv.effective_address(), rv.field('m'))),
     rule("aaaaa0z mmmmm nnnnn rrr ddddd 100po11", |rv| {
         let (product, other) = (rv.field('p') == 1, rv.field('o') == 1);
-        compute(rv, f(rv, 'd'), op(rv, Kind::FusedMultiplyAdd).negating(product, other), f(rv, 'n'))
+        compute(rv, f(rv, 'd'), op(rv, Math::FusedMultiplyAdd).negating(product, other), f(rv, 'n'))
     }),
     rule("000oo0z mmmmm nnnnn rrr ddddd 1010011", |rv| {
-        on_floats(rv, [Kind::Add, Kind::Subtract, Kind::Multiply, Kind::Divide][rv.field('o') as usize])
+        on_floats(rv, [Math::Add, Math::Subtract, Math::Multiply, Math::Divide][rv.field('o') as usize])
     }),
-    rule("010110z 00000 nnnnn rrr ddddd 1010011", |rv| on_floats(rv, Kind::SquareRoot)),
-    rule("001000z mmmmm nnnnn 000 ddddd 1010011", |rv| on_floats(rv, Kind::CopySign)),
-    rule("001000z mmmmm nnnnn 001 ddddd 1010011", |rv| on_floats(rv, Kind::CopyOppositeSign)),
-    rule("001000z mmmmm nnnnn 010 ddddd 1010011", |rv| on_floats(rv, Kind::XorSign)),
-    rule("001010z mmmmm nnnnn 000 ddddd 1010011", |rv| on_floats(rv, Kind::Min)),
-    rule("001010z mmmmm nnnnn 001 ddddd 1010011", |rv| on_floats(rv, Kind::Max)),
+    rule("010110z 00000 nnnnn rrr ddddd 1010011", |rv| on_floats(rv, Math::SquareRoot)),
+    rule("001000z mmmmm nnnnn 000 ddddd 1010011", |rv| on_floats(rv, Math::CopySign)),
+    rule("001000z mmmmm nnnnn 001 ddddd 1010011", |rv| on_floats(rv, Math::CopyOppositeSign)),
+    rule("001000z mmmmm nnnnn 010 ddddd 1010011", |rv| on_floats(rv, Math::XorSign)),
+    rule("001010z mmmmm nnnnn 000 ddddd 1010011", |rv| on_floats(rv, Math::Min)),
+    rule("001010z mmmmm nnnnn 001 ddddd 1010011", |rv| on_floats(rv, Math::Max)),
     rule("0100000 00001 nnnnn rrr ddddd 1010011", |rv| convert_from(rv, Format::Double)),
     rule("0100001 00000 nnnnn rrr ddddd 1010011", |rv| convert_from(rv, Format::Single)),
-    rule("101000z mmmmm nnnnn 000 ddddd 1010011", |rv| compare(rv, Kind::CompareSignaling, flag::N | flag::Z)),
-    rule("101000z mmmmm nnnnn 001 ddddd 1010011", |rv| compare(rv, Kind::CompareSignaling, flag::N)),
-    rule("101000z mmmmm nnnnn 010 ddddd 1010011", |rv| compare(rv, Kind::Compare, flag::Z)),
+    rule("101000z mmmmm nnnnn 000 ddddd 1010011", |rv| compare(rv, Math::CompareSignaling, flag::N | flag::Z)),
+    rule("101000z mmmmm nnnnn 001 ddddd 1010011", |rv| compare(rv, Math::CompareSignaling, flag::N)),
+    rule("101000z mmmmm nnnnn 010 ddddd 1010011", |rv| compare(rv, Math::Compare, flag::Z)),
     rule("110000z 000xg nnnnn rrr ddddd 1010011", |rv| {
-        compute(rv, rv.target(), conversion(rv, Kind::ToInteger), f(rv, 'n'))
+        compute(rv, rv.target(), conversion(rv, Math::ToInteger), f(rv, 'n'))
     }),
     rule("110100z 000xg nnnnn rrr ddddd 1010011", |rv| {
-        compute(rv, f(rv, 'd'), conversion(rv, Kind::FromInteger), rv.source('n'))
+        compute(rv, f(rv, 'd'), conversion(rv, Math::FromInteger), rv.source('n'))
     }),
-    rule("111000z 00000 nnnnn 001 ddddd 1010011", |rv| compute(rv, rv.target(), op(rv, Kind::Classify), f(rv, 'n'))),
+    rule("111000z 00000 nnnnn 001 ddddd 1010011", |rv| compute(rv, rv.target(), op(rv, Math::Classify), f(rv, 'n'))),
     rule("111000z 00000 nnnnn 000 ddddd 1010011", |rv| {
         rv.set(
             rv.target(),
@@ -75,11 +75,11 @@ fn size(rv: &RiscV) -> Size {
     if rv.field('z') == 0 { Size::Word } else { Size::Double }
 }
 
-fn op(rv: &RiscV, kind: Kind) -> FloatOp {
+fn op(rv: &RiscV, kind: Math) -> FloatOp {
     FloatOp::new(kind, if rv.field('z') == 0 { Format::Single } else { Format::Double }, Dialect::RiscV)
 }
 
-fn conversion(rv: &RiscV, kind: Kind) -> FloatOp {
+fn conversion(rv: &RiscV, kind: Math) -> FloatOp {
     op(rv, kind).with_integer(if rv.field('x') == 0 { Size::Word } else { Size::Double }, rv.field('g') == 0)
 }
 
@@ -99,16 +99,16 @@ fn compute(rv: &RiscV, d: Reg, op: FloatOp, first: Reg) -> Decoded {
     Ok(())
 }
 
-fn on_floats(rv: &RiscV, kind: Kind) -> Decoded {
+fn on_floats(rv: &RiscV, kind: Math) -> Decoded {
     compute(rv, f(rv, 'd'), op(rv, kind), f(rv, 'n'))
 }
 
 fn convert_from(rv: &RiscV, format: Format) -> Decoded {
-    compute(rv, f(rv, 'd'), FloatOp::new(Kind::ToOtherFormat, format, Dialect::RiscV), f(rv, 'n'))
+    compute(rv, f(rv, 'd'), FloatOp::new(Math::ToOtherFormat, format, Dialect::RiscV), f(rv, 'n'))
 }
 
 /// Gives 1 if the comparison sets any of the flags in `wanted`.
-fn compare(rv: &RiscV, kind: Kind, wanted: u8) -> Decoded {
+fn compare(rv: &RiscV, kind: Math, wanted: u8) -> Decoded {
     let flags = rv.temp();
     compute(rv, flags, op(rv, kind), f(rv, 'n'))?;
     let any = Op::SetIf(Compare::NotEqual, Size::Byte);

@@ -2,15 +2,18 @@
 
 mod atomic;
 mod compressed;
+mod decoder;
+mod facts;
 mod float;
 mod integer;
 mod system;
 
-use std::ops::Deref;
+#[cfg(test)]
+pub use decoder::encodings;
+use decoder::{RiscV, Rules, rule};
+pub use facts::{RV32IMAC, RV64GC};
 
-use super::builder::{Builder, Decoded, require};
-use super::pattern::{Fields, Rule, find};
-use crate::machine::uop::{Cause, Instruction, Link, Location, Op, Reg, Size, Uop};
+use crate::machine::uop::Reg;
 
 const fn x(number: u32) -> Reg {
     if number == 0 { Reg::ZERO } else { Reg::integer(number as u8 - 1) }
@@ -18,120 +21,3 @@ const fn x(number: u32) -> Reg {
 
 const RA: u32 = 1;
 const SP: u32 = 2;
-pub const STACK_POINTER: Reg = x(SP);
-pub const SYSTEM_CALL_REGISTERS: [Reg; 7] = [x(10), x(11), x(12), x(13), x(14), x(15), x(17)];
-
-type Handler = fn(&RiscV) -> Decoded;
-type Rules = &'static [Rule<Handler>];
-
-const fn rule(text: &'static str, handler: Handler) -> Rule<Handler> {
-    super::pattern::rule(text, handler)
-}
-
-const FULL_SIZE: [Rules; 5] = [integer::RULES, atomic::RULES, float::RULES, system::RULES, EXTENSIONS];
-
-fn unsupported(_: &RiscV) -> Decoded {
-    Err(Cause::Unsupported)
-}
-
-/// Vectors, and whatever else has the major opcode of an integer operation, which is where bit manipulation lives.
-const EXTENSIONS: Rules = &[
-    rule("------- ----- ----- --- ----- 1010111", unsupported),
-    rule("------- ----- ----- --- ----- 0-00111", unsupported),
-    rule("0------ ----- ----- --- ----- 0-1-011", unsupported),
-];
-
-/// One instruction on its way to micro-operations.
-struct RiscV {
-    builder: Builder,
-    fields: Fields,
-    word: Size,
-    address: u64,
-    next: Location,
-}
-
-impl Deref for RiscV {
-    type Target = Builder;
-
-    fn deref(&self) -> &Builder {
-        &self.builder
-    }
-}
-
-impl RiscV {
-    fn field(&self, letter: char) -> u32 {
-        self.fields.optional(letter).unwrap_or(0)
-    }
-
-    fn source(&self, letter: char) -> Reg {
-        x(self.field(letter))
-    }
-
-    fn written(&self, number: u32) -> Reg {
-        if number == 0 { Reg::DISCARD } else { x(number) }
-    }
-
-    fn target(&self) -> Reg {
-        self.written(self.field('d'))
-    }
-
-    fn require_64_bits(&self) -> Decoded {
-        require(self.word == Size::Double)
-    }
-
-    /// Of our two variants, the 64-bit one has floating point.
-    fn require_float(&self) -> Decoded {
-        if self.word == Size::Double { Ok(()) } else { Err(Cause::Unsupported) }
-    }
-
-    /// The field `i`, whose bits from left to right have the weights `order`.
-    fn scattered(&self, order: &[u8]) -> u32 {
-        let field = self.field('i');
-        order.iter().rev().enumerate().fold(0, |value, (index, &weight)| value | (((field >> index) & 1) << weight))
-    }
-
-    fn relative(&self, offset: i64) -> u64 {
-        self.word.truncate(self.address.wrapping_add(offset as u64))
-    }
-}
-
-pub fn decode(word: Size, location: Location, bytes: &[u8]) -> Option<Instruction> {
-    let first = u16::from_le_bytes(*bytes.first_chunk()?);
-    let (found, length) = if first & 3 != 3 {
-        let own = if word == Size::Word { compressed::RULES_OF_32_BITS } else { &[] };
-        (find(own, first.into()).or_else(|| find(compressed::RULES, first.into())), 2)
-    } else {
-        let bits = u32::from_le_bytes(*bytes.first_chunk()?);
-        (FULL_SIZE.iter().find_map(|rules| find(rules, bits)), 4)
-    };
-    let (fields, handler) = found.unwrap_or((Fields::default(), |_| require(false)));
-    // An indirect jump leaves bit 0 in the location, where it has no meaning.
-    let address = location & !1;
-    let next = word.truncate(address.wrapping_add(length.into()));
-    let riscv = RiscV { builder: Builder::default(), fields, word, address, next };
-    let (uops, link) = match handler(&riscv) {
-        Ok(()) => (riscv.finish(), riscv.link.get()),
-        Err(cause) => (vec![Uop::new(Op::Trap(cause))], Link::None),
-    };
-    let (register_bits, immediate_bits) = (fields.register_bits().into(), fields.immediate_bits().into());
-    Some(Instruction { uops, length, next, link, register_bits, immediate_bits })
-}
-
-/// What kind of instruction we lack, and the compiler flag that avoids it.
-pub fn unsupported_family(word: Size, bytes: &[u8]) -> (String, &'static str) {
-    let bits = bytes.first_chunk().map_or(0, |bytes| u32::from_le_bytes(*bytes));
-    let family = match (bits & 0x7f, (bits >> 12) & 7) {
-        (0x57, _) | (0x07 | 0x27, 0 | 5..) => "a vector instruction",
-        (0x13 | 0x1b | 0x33 | 0x3b, _) => "a bit-manipulation instruction",
-
-        _ => "a floating-point instruction",
-    };
-    (family.into(), if word == Size::Double { "-march=rv64gc" } else { "-march=rv32imac -mabi=ilp32" })
-}
-
-/// The fixed bits, and their values, of the encodings of that length.
-#[cfg(test)]
-pub fn encodings(length: u8) -> Vec<(u32, u32)> {
-    let tables = if length == 2 { &[compressed::RULES][..] } else { &FULL_SIZE };
-    tables.iter().flat_map(|rules| super::pattern::samples(rules)).collect()
-}

@@ -2,7 +2,7 @@
 
 use iced_x86::Mnemonic;
 
-use super::operand::Place;
+use super::operand::Storage;
 use super::{LONG, RAX, X86};
 use crate::machine::isa::builder::{Address, Decoded, Operand, packed};
 use crate::machine::packed::Lanes;
@@ -99,8 +99,8 @@ impl X86 {
         let (size, factor) = (place.size(), self.value(place));
         let high = self.get(packed(Lanes::MultiplyHigh, size, signed), RAX, factor);
         let op = if signed { Op::MultiplyFlags(size) } else { Op::MultiplyAdd(size) };
-        self.produce(Place::Register(RAX, size), |d| self.set(d, op, RAX, factor));
-        self.write(Place::upper_accumulator(size), high);
+        self.produce(Storage::Register(RAX, size), |d| self.set(d, op, RAX, factor));
+        self.write(Storage::upper_accumulator(size), high);
         if !signed {
             self.effect(Op::WriteFlags { flags: flag::C | flag::V }, self.mask_if(Compare::NotEqual, size, high, 0), 0);
         }
@@ -108,20 +108,20 @@ impl X86 {
 
     fn divide(&self, signed: bool) {
         let place = self.place(0);
-        let (size, divisor, upper) = (place.size(), self.value(place), Place::upper_accumulator(place.size()));
+        let (size, divisor, upper) = (place.size(), self.value(place), Storage::upper_accumulator(place.size()));
         let quotient = self.set3(self.temp(), Op::DivideWide { size, signed }, RAX, divisor, self.value(upper));
         self.write(upper, self.get(Op::Sub(size), RAX, self.get(Op::MultiplyAdd(size), quotient, divisor)));
-        self.write(Place::Register(RAX, size), quotient);
+        self.write(Storage::Register(RAX, size), quotient);
     }
 
     fn test_bit(&self, change: Option<fn(Size) -> Op>) {
         let (mut place, number) = (self.place(0), self.place(1));
         let bits = place.size().bits();
         // A bit number in a register may reach beyond the operand in memory.
-        if let (Place::Memory(address, size), Place::Register(..)) = (place, number) {
+        if let (Storage::Memory(address, size), Storage::Register(..)) = (place, number) {
             let index = self.get(Op::ShiftRightSigned(LONG), self.extended(number, true), bits.ilog2());
             let base = self.set_to_address(self.temp(), LONG, address);
-            place = Place::Memory(Address { base, index, scale: size.bytes().ilog2() as u8, offset: 0 }, size);
+            place = Storage::Memory(Address { base, index, scale: size.bytes().ilog2() as u8, offset: 0 }, size);
         }
         let (value, at) = (self.value(place), self.get(Op::And(LONG), self.value(number), bits - 1));
         self.effect(Op::CarryFromBit, value, at);

@@ -2,7 +2,7 @@
 
 use iced_x86::{Code, ConditionCode, Mnemonic, OpKind};
 
-use super::operand::Place;
+use super::operand::Storage;
 use super::{LONG, R11, RCX, RSP, X86};
 use crate::machine::isa::builder::{Address, Decoded, Request};
 use crate::machine::uop::{Cause, Compare, Condition, Link, Op, Reg, Size, flag};
@@ -86,7 +86,7 @@ impl X86 {
         }
         let place = self.place(0);
         let (chosen, other) = match place {
-            Place::Register(old, _) if self.instruction.op_count() == 2 => (self.value(self.place(1)), old),
+            Storage::Register(old, _) if self.instruction.op_count() == 2 => (self.value(self.place(1)), old),
             _ => (self.held(1), Reg::ZERO),
         };
         let result = match self.condition() {

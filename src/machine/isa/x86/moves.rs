@@ -2,7 +2,7 @@
 
 use iced_x86::{Code, Mnemonic, OpKind};
 
-use super::operand::Place;
+use super::operand::Storage;
 use super::{DOWNWARDS, LONG, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP, X86};
 use crate::machine::isa::builder::{Address, Decoded, Operand};
 use crate::machine::uop::{Cause, Compare, Condition, Op, Reg, Size, flag};
@@ -20,7 +20,7 @@ impl X86 {
             Cwd => self.spread_sign(Size::Half),
             Cdq => self.spread_sign(Size::Word),
             Cqo => self.spread_sign(LONG),
-            Xlatb => self.move_extending(Place::Register(RAX, Size::Byte), self.place(0), false),
+            Xlatb => self.move_extending(Storage::Register(RAX, Size::Byte), self.place(0), false),
             Lea => _ = self.produce(self.place(0), |d| self.set_to_address(d, self.place(0).size(), self.offset())),
             Bswap => {
                 _ = self.produce(self.place(0), |d| {
@@ -55,10 +55,10 @@ impl X86 {
         Ok(())
     }
 
-    fn move_extending(&self, to: Place, from: Place, signed: bool) {
+    fn move_extending(&self, to: Storage, from: Storage, signed: bool) {
         let (size, narrow) = (to.size(), from.size());
         match from {
-            Place::Memory(address, _) => {
+            Storage::Memory(address, _) => {
                 self.produce(to, |d| self.load_signed(d, narrow, if signed { size } else { narrow }, address));
             }
             _ if narrow.bits() >= size.bits() => self.write(to, self.read(from)),
@@ -71,11 +71,11 @@ impl X86 {
     }
 
     fn widen_accumulator(&self, from: Size, to: Size) {
-        self.move_extending(Place::Register(RAX, to), Place::Register(RAX, from), true);
+        self.move_extending(Storage::Register(RAX, to), Storage::Register(RAX, from), true);
     }
 
     fn spread_sign(&self, size: Size) {
-        self.produce(Place::Register(RDX, size), |d| self.set(d, Op::ShiftRightSigned(size), RAX, 63));
+        self.produce(Storage::Register(RDX, size), |d| self.set(d, Op::ShiftRightSigned(size), RAX, 63));
     }
 
     pub(super) fn stack_step(&self) -> Size {
@@ -103,13 +103,13 @@ impl X86 {
         self.compare(size, RAX, old);
         // Memory is written either way. A register that is not written keeps even its upper half.
         match place {
-            Place::Register(reg, Size::Word) => {
+            Storage::Register(reg, Size::Word) => {
                 _ = self.set(reg, Op::Select(Condition::Z), self.extract(new, 0, 32, false), reg)
             }
             _ => self.write(place, self.get(Op::Select(Condition::Z), new, old)),
         }
         self.effect(Op::SkipUnless(!Condition::Z), Reg::ZERO, 0);
-        self.write(Place::Register(RAX, size), old);
+        self.write(Storage::Register(RAX, size), old);
     }
 
     fn compare_and_exchange_pair(&self) {
@@ -118,7 +118,7 @@ impl X86 {
         self.effect(Op::SubFlags { size: LONG, flags: flag::Z, with_carry: false }, self.insert(RAX, 32, 32, RDX), old);
         self.store(LONG, address, self.get(Op::Select(Condition::Z), self.insert(RBX, 32, 32, RCX), old));
         self.effect(Op::SkipUnless(!Condition::Z), Reg::ZERO, 0);
-        self.write(Place::Register(RAX, Size::Word), old);
+        self.write(Storage::Register(RAX, Size::Word), old);
         self.set(RDX, Op::ShiftRight(LONG), old, 32);
     }
 

@@ -8,7 +8,7 @@ use crate::machine::uop::{Op, Reg, Size};
 
 /// An integer operand.
 #[derive(Clone, Copy)]
-pub enum Place {
+pub enum Storage {
     Register(Reg, Size),
     /// AH, CH, DH or BH.
     SecondByte(Reg),
@@ -16,18 +16,18 @@ pub enum Place {
     Constant(u64),
 }
 
-impl Place {
+impl Storage {
     pub fn size(self) -> Size {
         match self {
-            Place::Register(_, size) | Place::Memory(_, size) => size,
-            Place::SecondByte(_) => Size::Byte,
-            Place::Constant(_) => LONG,
+            Storage::Register(_, size) | Storage::Memory(_, size) => size,
+            Storage::SecondByte(_) => Size::Byte,
+            Storage::Constant(_) => LONG,
         }
     }
 
     /// Where multiplication and division keep the upper half of a value.
-    pub fn upper_accumulator(size: Size) -> Place {
-        if size == Size::Byte { Place::SecondByte(RAX) } else { Place::Register(RDX, size) }
+    pub fn upper_accumulator(size: Size) -> Storage {
+        if size == Size::Byte { Storage::SecondByte(RAX) } else { Storage::Register(RDX, size) }
     }
 }
 
@@ -86,56 +86,58 @@ impl X86 {
         self.in_segment(self.offset())
     }
 
-    pub(super) fn place(&self, index: u32) -> Place {
-        let memory = |address| Place::Memory(address, size_of(self.instruction.memory_size().size()));
+    pub(super) fn place(&self, index: u32) -> Storage {
+        let memory = |address| Storage::Memory(address, size_of(self.instruction.memory_size().size()));
         match (self.instruction.op_kind(index), self.instruction.op_register(index)) {
             (OpKind::Register, register @ (Register::AH | Register::CH | Register::DH | Register::BH)) => {
-                Place::SecondByte(integer(register))
+                Storage::SecondByte(integer(register))
             }
-            (OpKind::Register, register) => Place::Register(integer(register), size_of(register.size())),
+            (OpKind::Register, register) => Storage::Register(integer(register), size_of(register.size())),
             (OpKind::Memory, _) => memory(self.address()),
             (OpKind::MemorySegRSI, _) => memory(self.in_segment(Address::at(RSI, 0))),
             (OpKind::MemorySegRDI, _) => memory(self.in_segment(Address::at(RDI, 0))),
             (OpKind::MemoryESRDI, _) => memory(Address::at(RDI, 0)),
-            _ => Place::Constant(self.instruction.try_immediate(index).unwrap_or(0)),
+            _ => Storage::Constant(self.instruction.try_immediate(index).unwrap_or(0)),
         }
     }
 
     /// The value, with any bits above its size.
-    pub(super) fn read(&self, place: Place) -> Operand {
+    pub(super) fn read(&self, place: Storage) -> Operand {
         match place {
-            Place::Register(reg, _) => reg.into(),
-            Place::SecondByte(reg) => self.extract(reg, 8, 8, false).into(),
-            Place::Memory(address, size) => self.load(self.temp(), size, address).into(),
-            Place::Constant(value) => value.into(),
+            Storage::Register(reg, _) => reg.into(),
+            Storage::SecondByte(reg) => self.extract(reg, 8, 8, false).into(),
+            Storage::Memory(address, size) => self.load(self.temp(), size, address).into(),
+            Storage::Constant(value) => value.into(),
         }
     }
 
-    pub(super) fn value(&self, place: Place) -> Reg {
+    pub(super) fn value(&self, place: Storage) -> Reg {
         self.held(self.read(place))
     }
 
     /// The value extended to 64 bits, in a temporary.
-    pub(super) fn extended(&self, place: Place, signed: bool) -> Reg {
+    pub(super) fn extended(&self, place: Storage, signed: bool) -> Reg {
         self.extract(self.value(place), 0, place.size().bits(), signed)
     }
 
     /// Writes the low bits of `value`. A 32-bit register's upper half becomes zero.
-    pub(super) fn write(&self, place: Place, value: impl Into<Operand>) {
+    pub(super) fn write(&self, place: Storage, value: impl Into<Operand>) {
         match place {
-            Place::Register(reg, size @ (Size::Word | Size::Double)) => {
+            Storage::Register(reg, size @ (Size::Word | Size::Double)) => {
                 _ = self.set(reg, Op::Add(size), Reg::ZERO, value)
             }
-            Place::Register(reg, size) => _ = self.set(reg, Op::Insert { at: 0, bits: size.bits() as u8 }, reg, value),
-            Place::SecondByte(reg) => _ = self.set(reg, Op::Insert { at: 8, bits: 8 }, reg, value),
-            Place::Memory(address, size) => self.store(size, address, self.held(value)),
-            Place::Constant(_) => {}
+            Storage::Register(reg, size) => {
+                _ = self.set(reg, Op::Insert { at: 0, bits: size.bits() as u8 }, reg, value)
+            }
+            Storage::SecondByte(reg) => _ = self.set(reg, Op::Insert { at: 8, bits: 8 }, reg, value),
+            Storage::Memory(address, size) => self.store(size, address, self.held(value)),
+            Storage::Constant(_) => {}
         }
     }
 
     /// Lets `compute` put a zero-extended result straight into its register, where that is possible.
-    pub(super) fn produce(&self, place: Place, compute: impl FnOnce(Reg) -> Reg) -> Reg {
-        if let Place::Register(reg, Size::Word | Size::Double) = place {
+    pub(super) fn produce(&self, place: Storage, compute: impl FnOnce(Reg) -> Reg) -> Reg {
+        if let Storage::Register(reg, Size::Word | Size::Double) = place {
             return compute(reg);
         }
         let result = compute(self.temp());

@@ -2,7 +2,7 @@
 
 use iced_x86::Mnemonic;
 
-use super::operand::Place;
+use super::operand::Storage;
 use super::{LONG, X86};
 use crate::machine::isa::builder::{Decoded, Operand};
 use crate::machine::uop::{Cause, Compare, Condition, Op, Reg, Size, flag};
@@ -20,8 +20,8 @@ impl X86 {
         let place = self.place(0);
         let mask = if place.size() == LONG { 63 } else { 31 };
         match self.place(self.instruction.op_count() - 1) {
-            Place::Constant(count) if count & mask == 0 => self.write(place, self.read(place)),
-            Place::Constant(count) => self.shift_by_constant(place, count & mask),
+            Storage::Constant(count) if count & mask == 0 => self.write(place, self.read(place)),
+            Storage::Constant(count) => self.shift_by_constant(place, count & mask),
             count => {
                 let (count, before) =
                     (self.get(Op::And(LONG), self.value(count), mask), self.get(Op::ReadFlags, Reg::ZERO, 0));
@@ -35,7 +35,7 @@ impl X86 {
     }
 
     /// The frequent cases take fewer steps, and only a count of 1 defines the overflow flag.
-    fn shift_by_constant(&self, place: Place, count: u64) {
+    fn shift_by_constant(&self, place: Storage, count: u64) {
         let size = place.size();
         let op = match self.instruction.mnemonic() {
             Mnemonic::Shl | Mnemonic::Sal => {
@@ -67,7 +67,7 @@ impl X86 {
     }
 
     /// Gives the result, and sets the flags as for a count that is not zero.
-    fn shifted(&self, place: Place, count: Operand) -> Reg {
+    fn shifted(&self, place: Storage, count: Operand) -> Reg {
         use Mnemonic::*;
         let (mnemonic, size) = (self.instruction.mnemonic(), place.size());
         let (bits, value) = (size.bits(), self.extended(place, mnemonic == Sar));

@@ -3,7 +3,7 @@
 use iced_x86::Mnemonic;
 
 use super::{LONG, X86};
-use crate::machine::float::{Dialect, FloatOp, Format, Kind, Rounding};
+use crate::machine::float::{Dialect, FloatOp, Format, Math, Rounding};
 use crate::machine::isa::builder::{Address, Decoded};
 use crate::machine::uop::{Cause, Op, Reg, Size, flag};
 
@@ -32,24 +32,24 @@ impl Shape {
     }
 }
 
-fn float(kind: Kind, format: Format) -> FloatOp {
+fn float(kind: Math, format: Format) -> FloatOp {
     FloatOp::new(kind, format, Dialect::X86)
 }
 
 /// For the operations that come in all four shapes.
-fn regular(mnemonic: Mnemonic) -> Option<(Kind, Shape)> {
+fn regular(mnemonic: Mnemonic) -> Option<(Math, Shape)> {
     use Mnemonic::*;
     const SHAPES: [Shape; 4] =
         [Shape(Format::Single, 1), Shape(Format::Double, 1), Shape(Format::Single, 4), Shape(Format::Double, 2)];
-    const FAMILIES: [(Kind, [Mnemonic; 4]); 8] = [
-        (Kind::Add, [Addss, Addsd, Addps, Addpd]),
-        (Kind::Subtract, [Subss, Subsd, Subps, Subpd]),
-        (Kind::Multiply, [Mulss, Mulsd, Mulps, Mulpd]),
-        (Kind::Divide, [Divss, Divsd, Divps, Divpd]),
-        (Kind::SquareRoot, [Sqrtss, Sqrtsd, Sqrtps, Sqrtpd]),
-        (Kind::Min, [Minss, Minsd, Minps, Minpd]),
-        (Kind::Max, [Maxss, Maxsd, Maxps, Maxpd]),
-        (Kind::Compare, [Cmpss, Cmpsd, Cmpps, Cmppd]),
+    const FAMILIES: [(Math, [Mnemonic; 4]); 8] = [
+        (Math::Add, [Addss, Addsd, Addps, Addpd]),
+        (Math::Subtract, [Subss, Subsd, Subps, Subpd]),
+        (Math::Multiply, [Mulss, Mulsd, Mulps, Mulpd]),
+        (Math::Divide, [Divss, Divsd, Divps, Divpd]),
+        (Math::SquareRoot, [Sqrtss, Sqrtsd, Sqrtps, Sqrtpd]),
+        (Math::Min, [Minss, Minsd, Minps, Minpd]),
+        (Math::Max, [Maxss, Maxsd, Maxps, Maxpd]),
+        (Math::Compare, [Cmpss, Cmpsd, Cmpps, Cmppd]),
     ];
     FAMILIES.iter().find_map(|(kind, names)| Some((*kind, SHAPES[names.iter().position(|&name| name == mnemonic)?])))
 }
@@ -60,14 +60,14 @@ impl X86 {
         let mnemonic = self.instruction.mnemonic();
         let truncating =
             matches!(mnemonic, Cvttss2si | Cvttsd2si | Cvttps2dq | Cvttpd2dq).then_some(Rounding::TowardZero);
-        let to_integer = |format, size| float(Kind::ToInteger, format).with_integer(size, true).rounding(truncating);
-        let from_integer = |format, size| float(Kind::FromInteger, format).with_integer(size, true);
+        let to_integer = |format, size| float(Math::ToInteger, format).with_integer(size, true).rounding(truncating);
+        let from_integer = |format, size| float(Math::FromInteger, format).with_integer(size, true);
         let format_if = |is_double: bool| if is_double { Double } else { Single };
         match mnemonic {
-            Ucomiss | Ucomisd => self.compare_to_flags(float(Kind::Compare, format_if(mnemonic == Ucomisd))),
-            Comiss | Comisd => self.compare_to_flags(float(Kind::CompareSignaling, format_if(mnemonic == Comisd))),
+            Ucomiss | Ucomisd => self.compare_to_flags(float(Math::Compare, format_if(mnemonic == Ucomisd))),
+            Comiss | Comisd => self.compare_to_flags(float(Math::CompareSignaling, format_if(mnemonic == Comisd))),
             Cvtss2sd | Cvtsd2ss => {
-                let op = float(Kind::ToOtherFormat, format_if(mnemonic == Cvtsd2ss));
+                let op = float(Math::ToOtherFormat, format_if(mnemonic == Cvtsd2ss));
                 self.set(self.slots(0)[0], Op::Float(op), self.vector(1)[0], 0);
             }
             Cvtsi2ss | Cvtsi2sd => {
@@ -79,8 +79,8 @@ impl X86 {
                 let op = to_integer(format_if(matches!(mnemonic, Cvtsd2si | Cvttsd2si)), self.place(0).size());
                 self.produce(self.place(0), |d| self.set(d, Op::Float(op), self.vector(1)[0], 0));
             }
-            Cvtps2pd => self.convert_lanes(float(Kind::ToOtherFormat, Single), 32, 64),
-            Cvtpd2ps => self.convert_lanes(float(Kind::ToOtherFormat, Double), 64, 32),
+            Cvtps2pd => self.convert_lanes(float(Math::ToOtherFormat, Single), 32, 64),
+            Cvtpd2ps => self.convert_lanes(float(Math::ToOtherFormat, Double), 64, 32),
             Cvtdq2ps => self.convert_lanes(from_integer(Single, Size::Word), 32, 32),
             Cvtdq2pd => self.convert_lanes(from_integer(Double, Size::Word), 32, 64),
             Cvtps2dq | Cvttps2dq => self.convert_lanes(to_integer(Single, Size::Word), 32, 32),
@@ -88,15 +88,15 @@ impl X86 {
             Rcpss | Rsqrtss => self.estimate_reciprocal(Shape(Single, 1), mnemonic == Rsqrtss),
             Rcpps | Rsqrtps => self.estimate_reciprocal(Shape(Single, 4), mnemonic == Rsqrtps),
             _ => match regular(mnemonic).ok_or(Cause::Unsupported)? {
-                (Kind::Compare, shape) => self.compare_lanes(shape),
-                (Kind::SquareRoot, shape) => self.on_lanes(Kind::SquareRoot, shape, self.vector(1), [Reg::ZERO; 2]),
+                (Math::Compare, shape) => self.compare_lanes(shape),
+                (Math::SquareRoot, shape) => self.on_lanes(Math::SquareRoot, shape, self.vector(1), [Reg::ZERO; 2]),
                 (kind, shape) => self.on_lanes(kind, shape, self.slots(0), self.vector(1)),
             },
         }
         Ok(())
     }
 
-    fn on_lanes(&self, kind: Kind, shape: Shape, a: [Reg; 2], b: [Reg; 2]) {
+    fn on_lanes(&self, kind: Math, shape: Shape, a: [Reg; 2], b: [Reg; 2]) {
         for (slot, upper) in shape.lanes() {
             self.set(self.slots(0)[slot], Op::Float(float(kind, shape.0).upper_halves([upper; 4])), a[slot], b[slot]);
         }
@@ -106,10 +106,10 @@ impl X86 {
     fn estimate_reciprocal(&self, shape: Shape, of_root: bool) {
         let (mut source, status) = (self.vector(1), self.saved(Reg::FLOAT_STATUS));
         if of_root {
-            self.on_lanes(Kind::SquareRoot, shape, source, [Reg::ZERO; 2]);
+            self.on_lanes(Math::SquareRoot, shape, source, [Reg::ZERO; 2]);
             source = self.slots(0);
         }
-        self.on_lanes(Kind::Divide, shape, [self.held(u64::from(1f32.to_bits()) * 0x1_0000_0001); 2], source);
+        self.on_lanes(Math::Divide, shape, [self.held(u64::from(1f32.to_bits()) * 0x1_0000_0001); 2], source);
         self.copy(Reg::FLOAT_STATUS, status);
     }
 
@@ -126,10 +126,10 @@ impl X86 {
     fn compare_lanes(&self, shape: Shape) {
         let predicate = usize::from(self.instruction.immediate8());
         let (kind, accepted): (_, u32) = [
-            (Kind::Compare, 1 << EQUAL),
-            (Kind::CompareSignaling, 1 << LESS),
-            (Kind::CompareSignaling, 1 << LESS | 1 << EQUAL),
-            (Kind::Compare, 1 << UNORDERED),
+            (Math::Compare, 1 << EQUAL),
+            (Math::CompareSignaling, 1 << LESS),
+            (Math::CompareSignaling, 1 << LESS | 1 << EQUAL),
+            (Math::Compare, 1 << UNORDERED),
         ][predicate & 3];
         let (accepted, source) = (self.held(if predicate & 4 == 0 { accepted } else { !accepted }), self.vector(1));
         for (slot, upper) in shape.lanes() {

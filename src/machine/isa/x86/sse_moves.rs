@@ -2,7 +2,7 @@
 
 use iced_x86::Mnemonic;
 
-use super::operand::Place;
+use super::operand::Storage;
 use super::{LONG, X86};
 use crate::machine::isa::builder::{Decoded, packed};
 use crate::machine::packed::Lanes;
@@ -122,7 +122,7 @@ impl X86 {
     }
 
     fn store_masked(&self) {
-        let Place::Memory(address, _) = self.place(0) else { return };
+        let Storage::Memory(address, _) = self.place(0) else { return };
         for half in 0..2 {
             let (address, mask) = (address.plus(8 * half as i64), self.slots(2)[half]);
             let chosen = self.get(packed(Lanes::Greater, Size::Byte, true), Reg::ZERO, mask);

@@ -2,7 +2,7 @@
 
 use iced_x86::{Code, Mnemonic};
 
-use super::operand::Place;
+use super::operand::Storage;
 use super::{DOWNWARDS, LONG, RAX, RBX, RCX, RDX, X86};
 use crate::machine::float::status;
 use crate::machine::isa::builder::{Decoded, Request};
@@ -55,8 +55,8 @@ impl X86 {
             Cmc => set_carry(self.get(Op::Select(Condition::C), Reg::ZERO, 1)),
             Cld => _ = self.copy(DOWNWARDS, 0),
             Std => _ = self.copy(DOWNWARDS, 1),
-            Lahf => self.write(Place::SecondByte(RAX), self.flags_register()),
-            Sahf => self.set_flags_from(self.value(Place::SecondByte(RAX)), flag::EVERY & !flag::V),
+            Lahf => self.write(Storage::SecondByte(RAX), self.flags_register()),
+            Sahf => self.set_flags_from(self.value(Storage::SecondByte(RAX)), flag::EVERY & !flag::V),
             Pushf | Pushfq => self.push_value(self.stack_step(), self.flags_register()),
             Popf | Popfq => {
                 let value = self.pop_value(self.stack_step());

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{Files, Stream};
+use super::{Files, OpenFile};
 use crate::machine::os::caller::{Errno, Reply, ensure};
 
 const MOST_DESCRIPTORS: usize = 1024;
 
 impl Files {
     /// Gives the stream the lowest free descriptor.
-    pub(super) fn add_stream(&mut self, stream: Stream) -> Reply {
+    pub(super) fn add_stream(&mut self, stream: OpenFile) -> Reply {
         let number = self.free_descriptor(0)?;
         let table = Arc::make_mut(&mut self.descriptors);
         let key = (0..).find(|key| !table.streams.contains_key(key)).unwrap_or_default();
@@ -27,11 +27,11 @@ impl Files {
         Ok(*self.descriptors.numbers.get(&(descriptor as u32 as usize)).ok_or(Errno::BadDescriptor)?)
     }
 
-    pub fn stream(&self, descriptor: u64) -> Reply<&Stream> {
+    pub fn stream(&self, descriptor: u64) -> Reply<&OpenFile> {
         Ok(&self.descriptors.streams[&self.key(descriptor)?])
     }
 
-    pub fn stream_mut(&mut self, descriptor: u64) -> Reply<&mut Stream> {
+    pub fn stream_mut(&mut self, descriptor: u64) -> Reply<&mut OpenFile> {
         let key = self.key(descriptor)?;
         Ok(Arc::make_mut(&mut self.descriptors).streams.get_mut(&key).ok_or(Errno::BadDescriptor)?)
     }

@@ -6,8 +6,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{Entry, Files, Mode, Node, Path, STDIN, Stream};
-use crate::machine::os::caller::{Errno, Failure, Reply, ensure};
+use super::{Files, GuestPath, Named, Node, OpenFile, OpenMode, STDIN};
+use crate::machine::os::caller::{CallFailure, Errno, Reply, ensure};
 
 const MOST_FILES: usize = 16_384;
 const MOST_MISSING: usize = 16;
@@ -27,7 +27,7 @@ pub fn is_library_probe(name: &[u8]) -> bool {
 }
 
 /// Resolves `path` against the directory `from`. A `..` above the root is kept, as inputs may be named so.
-pub fn resolve(from: &[u8], path: &[u8]) -> Path {
+pub fn resolve(from: &[u8], path: &[u8]) -> GuestPath {
     let start = if path.starts_with(b"/") { &[] } else { from };
     let mut parts: Vec<&[u8]> = Vec::new();
     for part in [start, path].into_iter().flat_map(|path| path.split(|&byte| byte == b'/')) {
@@ -43,7 +43,7 @@ pub fn resolve(from: &[u8], path: &[u8]) -> Path {
 impl Files {
     /// The paths below `directory`, relative to it.
     fn below(&self, directory: &[u8]) -> impl Iterator<Item = &[u8]> {
-        let prefix = if directory.is_empty() { Path::new() } else { [directory, b"/"].concat() };
+        let prefix = if directory.is_empty() { GuestPath::new() } else { [directory, b"/"].concat() };
         self.names.range(prefix.clone()..).map_while(move |(path, _)| path.strip_prefix(&prefix[..]))
     }
 
@@ -75,21 +75,21 @@ impl Files {
         Errno::NoEntry
     }
 
-    fn add(&mut self, path: Path, node: Node) -> Reply<()> {
+    fn add(&mut self, path: GuestPath, node: Node) -> Reply<()> {
         ensure(self.names.len().max(self.contents.len()) < MOST_FILES, Errno::NoSpace)?;
         // A program may look for a file before it makes it.
         Arc::make_mut(&mut self.missing).retain(|name| resolve(&self.directory, name) != path);
-        Arc::make_mut(&mut self.names).insert(path, Entry { node, written: true });
+        Arc::make_mut(&mut self.names).insert(path, Named { node, written: true });
         Ok(())
     }
 
-    pub fn make_directory(&mut self, path: Path) -> Reply<()> {
+    pub fn make_directory(&mut self, path: GuestPath) -> Reply<()> {
         ensure(self.find(&path).is_none(), Errno::Exists)?;
         self.add(path.clone(), Node::Directory(path))
     }
 
     /// Opens `path`, which the program calls `name`, and gives its descriptor.
-    pub fn open(&mut self, name: &[u8], path: Path, mode: Mode) -> Reply {
+    pub fn open(&mut self, name: &[u8], path: GuestPath, mode: OpenMode) -> Reply {
         let node = match self.find(&path) {
             _ if name.is_empty() => return Err(Errno::NoEntry.into()),
             Some(_) if mode.create && mode.exclusive => return Err(Errno::Exists.into()),
@@ -109,7 +109,7 @@ impl Files {
         if let (Node::File(index), true) = (&node, mode.truncate) {
             self.resize(*index, 0);
         }
-        self.add_stream(Stream { node, mode, position: 0 })
+        self.add_stream(OpenFile { node, mode, position: 0 })
     }
 
     pub fn remove(&mut self, path: &[u8], directory: bool) -> Reply<()> {
@@ -120,11 +120,11 @@ impl Files {
         Ok(())
     }
 
-    pub fn rename(&mut self, from: &[u8], to: Path) -> Reply<()> {
+    pub fn rename(&mut self, from: &[u8], to: GuestPath) -> Reply<()> {
         let node = self.find(from).ok_or(Errno::NoEntry)?;
         ensure(!matches!(self.find(&to), Some(Node::Directory(_))), Errno::IsDirectory)?;
         if matches!(node, Node::Directory(_)) {
-            return Err(Failure::Unsupported);
+            return Err(CallFailure::Unsupported);
         }
         self.remove(from, false)?;
         self.add(to, node)

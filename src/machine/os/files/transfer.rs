@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Contents, Files, Mode, Node, Stream};
+use super::{FileData, Files, Node, OpenFile, OpenMode};
 use crate::machine::os::OUTPUT_LIMIT;
 use crate::machine::os::caller::{Caller, Errno, Reply, ensure};
 use crate::machine::pages::PAGE;
@@ -16,7 +16,7 @@ impl Files {
     }
 
     /// Changes a node that keeps its bytes. A sparse file counts by its length.
-    fn change(&mut self, node: &Node, edit: impl FnOnce(&mut Contents)) {
+    fn change(&mut self, node: &Node, edit: impl FnOnce(&mut FileData)) {
         let (all, index) = match *node {
             Node::File(index) => (&mut self.contents, index),
             Node::Stdout => (&mut self.outputs, 0),
@@ -45,7 +45,8 @@ impl Files {
     }
 
     pub fn truncate(&mut self, caller: &Caller, descriptor: u64, length: u64) -> Reply {
-        let &Stream { node: Node::File(index), mode: Mode { write: true, .. }, .. } = self.stream(descriptor)? else {
+        let &OpenFile { node: Node::File(index), mode: OpenMode { write: true, .. }, .. } = self.stream(descriptor)?
+        else {
             return Err(Errno::Invalid.into());
         };
         self.check_room(caller, length)?;
@@ -66,7 +67,7 @@ impl Files {
         [buffer, length]: [u64; 2],
         offset: Option<u64>,
     ) -> Reply {
-        let Stream { node, mode, position } = self.stream(descriptor)?.clone();
+        let OpenFile { node, mode, position } = self.stream(descriptor)?.clone();
         ensure(mode.read, Errno::BadDescriptor)?;
         let start = offset.unwrap_or(position);
         let length = match node {
@@ -87,7 +88,7 @@ impl Files {
     }
 
     pub fn next_input_byte(&mut self) -> Reply<Option<u8>> {
-        let (&Stream { node: Node::File(index), position, .. }, mut byte) = (self.stream(0)?, [0]) else {
+        let (&OpenFile { node: Node::File(index), position, .. }, mut byte) = (self.stream(0)?, [0]) else {
             return Ok(None);
         };
         if position >= self.contents[index].length {
@@ -105,7 +106,7 @@ impl Files {
         [buffer, length]: [u64; 2],
         offset: Option<u64>,
     ) -> Reply {
-        let Stream { node, mode, position } = self.stream(descriptor)?.clone();
+        let OpenFile { node, mode, position } = self.stream(descriptor)?.clone();
         ensure(mode.write, Errno::BadDescriptor)?;
         let start = if mode.append { self.length(&node) } else { offset.unwrap_or(position) };
         let count = caller.in_pieces(buffer, length, |caller, at, piece| {

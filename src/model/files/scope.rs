@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::findings::{Findings, Name, Place, Problem, Target};
 use super::outline::{Import, index};
-use super::{Db, Kind, Origin, SourceFile, display_path, stdlib, wording};
 use crate::diagnostic::Code;
+use crate::model::findings::{Anchor, Findings, Name, Problem, Target};
+use crate::model::{Db, Kind, Origin, SourceFile, display_path, stdlib, wording};
 use crate::syntax::NodeId;
 
 /// In one model, the standard library's included.
@@ -136,11 +136,11 @@ fn report_unknown(db: &dyn Db, file: SourceFile, kind: Kind, name: &Name, findin
     let (noun, text) = (kind.noun(), &*name.text);
     let message = format!("there is no {noun} named `{text}`");
     let module = stdlib::modules().find(|(_, path)| index(db, db.file(path)).position(kind, text).is_some());
-    let mut kinds = super::schema::KINDS.iter().map(|(kind, _)| *kind).chain([Kind::Constant]);
+    let mut kinds = crate::model::schema::KINDS.iter().map(|(kind, _)| *kind).chain([Kind::Constant]);
     let help = match (module, kinds.find(|&other| !candidates(db, file, other, text).is_empty())) {
         (Some((module, _)), _) => {
             let problem = Problem::new(Code::UnknownName, message, format!("add `use std.{module}`"));
-            let top = Place { node: NodeId::FILE_START, ..name.place.clone() };
+            let top = Anchor { node: NodeId::FILE_START, ..name.place.clone() };
             return findings.report(problem.at(name.place.clone()).replace(top, format!("use std.{module}\n")));
         }
         (_, Some(other)) => {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::schema::KINDS;
-use super::{Db, Declaration, Kind, SourceFile, wording};
 use crate::diagnostic::{Code, closest};
+use crate::model::schema::KINDS;
+use crate::model::{Db, Declaration, Kind, SourceFile, wording};
 use crate::syntax::{self, Balance, Body, Entry, Item, Relation, SyntaxError, TokenKind, Tree, Word};
 
 /// What a `use` names.

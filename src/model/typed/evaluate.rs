@@ -5,10 +5,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::constants::constant;
-use super::findings::{Findings, Name, Place, Problem};
-use super::scope::{candidates, folder, resolve};
-use super::{Db, Declaration, FilePath, Kind, Origin, Probability, SourceFile};
 use crate::diagnostic::{Code, closest};
+use crate::model::findings::{Anchor, Findings, Name, Problem};
+use crate::model::scope::{candidates, folder, resolve};
+use crate::model::{Db, Declaration, FilePath, Kind, Origin, Probability, SourceFile};
 use crate::syntax::{Expr, ExprKind, NodeId, Operator, Word, quote};
 use crate::units::{ArithmeticError, Dimension, Quantity, UNITS, Unit, percent};
 
@@ -58,8 +58,8 @@ pub struct Evaluator<'a> {
 }
 
 impl Evaluator<'_> {
-    pub fn place(&self, node: NodeId) -> Place {
-        Place { origin: self.origin.clone(), node }
+    pub fn place(&self, node: NodeId) -> Anchor {
+        Anchor { origin: self.origin.clone(), node }
     }
 
     pub fn fail<T>(
@@ -220,7 +220,7 @@ impl Evaluator<'_> {
     }
 }
 
-fn unknown_unit(text: &str, place: Place) -> Problem {
+fn unknown_unit(text: &str, place: Anchor) -> Problem {
     let problem = |help| Problem::new(Code::UnknownUnit, format!("`{text}` is not a unit"), help).at(place.clone());
     let meant = match text {
         "b" => return problem("write `bit`, or `B` for bytes".into()),

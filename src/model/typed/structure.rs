@@ -8,13 +8,13 @@ use rustc_hash::FxHashMap;
 
 use super::block::{Block, Data, Field, Value};
 use super::evaluate::Evaluator;
-use super::findings::{Findings, Name, Place, Problem};
-use super::outline::{is_well_formed, written};
-use super::schema::{BlockSchema, FAULT_MODELS, Head, KINDS, Member, Rows, Type};
-use super::scope::resolve;
-use super::values::Wanted;
-use super::{Db, Declaration, Origin};
+use super::values::Expectation;
 use crate::diagnostic::Code;
+use crate::model::findings::{Anchor, Findings, Name, Problem};
+use crate::model::outline::{is_well_formed, written};
+use crate::model::schema::{BlockSchema, FAULT_MODELS, Head, KINDS, Member, Rows, Type};
+use crate::model::scope::resolve;
+use crate::model::{Db, Declaration, Origin};
 use crate::syntax::{Body, Entry, Path, Relation, Word};
 
 /// What a declaration itself writes, before inheritance.
@@ -30,7 +30,7 @@ pub struct Own {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Parent {
     None,
-    Known(Origin, Place),
+    Known(Origin, Anchor),
     /// Already reported.
     Unknown,
 }
@@ -102,7 +102,7 @@ impl Evaluator<'_> {
         }
     }
 
-    fn duplicate(&mut self, title: &str, first: &Place, again: &Place) {
+    fn duplicate(&mut self, title: &str, first: &Anchor, again: &Anchor) {
         let problem = Problem::new(Code::Duplicate, format!("`{title}` is written twice"), "keep one of them");
         self.findings.report(problem.label(again.clone(), "again here").label(first.clone(), "first here"));
     }
@@ -129,7 +129,7 @@ impl Evaluator<'_> {
         let suffix = match (&first.rest[..], schema.rows) {
             ([], _) => None,
             ([fault], Some(Rows::Destinations)) => {
-                self.name(Wanted { field: "function.…", ty: Type::Choice(FAULT_MODELS) }, fault)?;
+                self.name(Expectation { field: "function.…", ty: Type::Choice(FAULT_MODELS) }, fault)?;
                 Some(Name::new(self.origin, fault))
             }
             _ => {
@@ -141,7 +141,7 @@ impl Evaluator<'_> {
             let message = format!("`{}` is replaced whole, so it inherits nothing to remove", parent.title());
             self.fail::<()>(Code::NoEffect, entry.id, message, "leave this entry out, and write all those that stay");
         }
-        let value = self.value(Wanted { field: &first.first.text, ty }, expr);
+        let value = self.value(Expectation { field: &first.first.text, ty }, expr);
         parent.fields.push(Field {
             key: Name::new(self.origin, &first.first),
             suffix,
@@ -191,12 +191,12 @@ impl Evaluator<'_> {
         };
         let mut block = Block::empty(schema, self.place(entry.head_id));
         if let (Some(word), Some(ty)) = (head.name, schema.head.name()) {
-            self.name(Wanted { field: schema.keyword, ty }, word)?;
+            self.name(Expectation { field: schema.keyword, ty }, word)?;
             block.name = Some(Name::new(self.origin, word));
         }
         if let Some(word) = head.qualifier {
             let ty = if let Head::From(_, source) = schema.head { source } else { Type::Member(Member::Mode) };
-            self.name(Wanted { field: "from", ty }, word)?;
+            self.name(Expectation { field: "from", ty }, word)?;
             block.qualifier = Some(Name::new(self.origin, word));
         }
         block.incomplete = entry.broken;
@@ -208,14 +208,15 @@ impl Evaluator<'_> {
             (_, None, Body::Value(Relation::Equal, value)) if value.is_none() => block.removed = true,
             (_, Some(word), Body::Empty) if word.is_keyword("none") => block.removed = true,
             (_, Some(word), Body::Empty) => {
-                let data = self.name(Wanted { field: "with", ty: schema.fields[0].ty }, word).unwrap_or(Data::Error);
+                let data =
+                    self.name(Expectation { field: "with", ty: schema.fields[0].ty }, word).unwrap_or(Data::Error);
                 block.fields.push(only_field(self, "with", Value { place: self.place(word.id), data }));
             }
             (Head::Budget(_), _, Body::Value(relation @ (Relation::Less | Relation::AtMost), limit))
                 if !limit.is_none() =>
             {
                 let field = &schema.fields[usize::from(*relation == Relation::AtMost)];
-                let value = self.value(Wanted { field: schema.keyword, ty: field.ty }, limit);
+                let value = self.value(Expectation { field: schema.keyword, ty: field.ty }, limit);
                 block.fields.push(only_field(self, field.name, value));
             }
             (Head::With(_) | Head::Budget(_), ..) | (_, _, Body::Value(..)) => {

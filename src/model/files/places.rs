@@ -5,16 +5,16 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::block::{Block, Data};
-use super::constants::constants;
-use super::findings::{Findings, Place, Problem};
-use super::inherit::merged;
 use super::outline::{Import, index, outline};
-use super::schema::Head;
 use super::scope::{MOST_FILES, imports, scope};
-use super::structure::own;
-use super::{Db, Declaration, Origin, SourceFile, check, display_path, stdlib, wording};
 use crate::diagnostic::{Code, Diagnostic, Label, Span, closest};
+use crate::model::block::{Block, Data};
+use crate::model::constants::constants;
+use crate::model::findings::{Anchor, Findings, Problem};
+use crate::model::inherit::merged;
+use crate::model::schema::Head;
+use crate::model::structure::own;
+use crate::model::{Db, Declaration, Origin, SourceFile, check, display_path, stdlib, wording};
 
 /// Of each severity, for a file and its imports.
 pub const MOST_DIAGNOSTICS: usize = 100;
@@ -168,7 +168,7 @@ fn clashes(db: &dyn Db, file: SourceFile) -> impl Iterator<Item = Diagnostic> {
     })
 }
 
-pub fn span(db: &dyn Db, place: &Place) -> Span {
+pub fn span(db: &dyn Db, place: &Anchor) -> Span {
     let Origin { file, kind, name } = &*place.origin;
     let range = outline(db, db.file(file)).item(*kind, name).map_or(0..0, |item| item.range(place.node));
     Span { file: file.clone(), range }
@@ -189,7 +189,7 @@ pub fn locate(db: &dyn Db, origin: &Origin, path: &[&str]) -> Span {
     }
 }
 
-fn walk<'a>(block: &'a Block, path: &[&str]) -> &'a Place {
+fn walk<'a>(block: &'a Block, path: &[&str]) -> &'a Anchor {
     let Some((&step, rest)) = path.split_first() else { return &block.place };
     let is_field =
         |(key, suffix): (&str, Option<&str>)| suffix.map_or(key == step, |suffix| step == format!("{key}.{suffix}"));

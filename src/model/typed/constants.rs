@@ -5,12 +5,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::evaluate::{Constant, Evaluator};
-use super::findings::{Findings, Place, Problem};
-use super::graph::{Graph, steps};
-use super::outline::{index, is_well_formed, written};
-use super::scope::scope;
-use super::{Db, Declaration, Kind, SourceFile, declarations, wording};
 use crate::diagnostic::Code;
+use crate::model::findings::{Anchor, Findings, Problem};
+use crate::model::graph::{Graph, steps};
+use crate::model::outline::{index, is_well_formed, written};
+use crate::model::scope::scope;
+use crate::model::{Db, Declaration, Kind, SourceFile, declarations, wording};
 use crate::syntax::{Body, Expr, ExprKind, Word};
 use crate::units::Unit;
 
@@ -72,7 +72,7 @@ pub fn constants(db: &dyn Db, file: SourceFile) -> Constants {
 }
 
 struct Let<'db> {
-    origin: Arc<super::Origin>,
+    origin: Arc<crate::model::Origin>,
     name: &'db Word,
     value: &'db Expr,
 }
@@ -85,8 +85,8 @@ impl<'db> Let<'db> {
         is_well_formed(Kind::Constant, entry).then(|| Self { origin, name: &entry.head[1].first, value })
     }
 
-    fn place(&self) -> Place {
-        Place { origin: self.origin.clone(), node: self.name.id }
+    fn place(&self) -> Anchor {
+        Anchor { origin: self.origin.clone(), node: self.name.id }
     }
 }
 

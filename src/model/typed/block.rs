@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::findings::{Name, Place};
-use super::schema::{BlockSchema, Head, Member, Preset};
-use super::{FilePath, Origin, Probability};
+use crate::model::findings::{Anchor, Name};
+use crate::model::schema::{BlockSchema, Head, Member, Preset};
+use crate::model::{FilePath, Origin, Probability};
 use crate::syntax::spell;
 use crate::units::Quantity;
 
@@ -12,7 +12,7 @@ use crate::units::Quantity;
 pub struct Block {
     pub schema: &'static BlockSchema,
     /// Its head.
-    pub place: Place,
+    pub place: Anchor,
     pub name: Option<Name>,
     /// The `B` of `upset A from B`, or the `sdc` of `require fit.sdc`.
     pub qualifier: Option<Name>,
@@ -31,13 +31,13 @@ pub struct Field {
     /// The `wdo` of `main.wdo`.
     pub suffix: Option<Name>,
     /// The whole entry.
-    pub place: Place,
+    pub place: Anchor,
     pub value: Value,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Value {
-    pub place: Place,
+    pub place: Anchor,
     pub data: Data,
 }
 
@@ -87,7 +87,7 @@ impl Block {
     }
 
     /// Where a field's value is, or the head if it is left out.
-    pub fn place_of(&self, name: &str) -> Place {
+    pub fn place_of(&self, name: &str) -> Anchor {
         self.field(name).map_or(&self.place, |field| &field.value.place).clone()
     }
 
@@ -169,7 +169,7 @@ impl Block {
         self.blocks(keyword).next().cloned().unwrap_or_else(|| Block::empty(schema, self.place.clone()))
     }
 
-    pub fn empty(schema: &'static BlockSchema, place: Place) -> Self {
+    pub fn empty(schema: &'static BlockSchema, place: Anchor) -> Self {
         let (fields, blocks) = Default::default();
         Self { schema, place, name: None, qualifier: None, fields, blocks, removed: false, incomplete: false }
     }

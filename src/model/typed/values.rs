@@ -4,28 +4,28 @@ use std::ops::{Bound, RangeBounds};
 
 use super::block::{Data, Value};
 use super::evaluate::{Constant, Evaluator};
-use super::findings::{Name, Problem};
-use super::schema::{Measure, Type};
-use super::scope::resolve;
-use super::{Probability, wording};
 use crate::diagnostic::Code;
+use crate::model::findings::{Name, Problem};
+use crate::model::schema::{Measure, Type};
+use crate::model::scope::resolve;
+use crate::model::{Probability, wording};
 use crate::syntax::{Expr, ExprKind, NodeId, Word, quote};
 use crate::units::{Dimension, Quantity, percent, rounded};
 
 /// The field that a value is for.
 #[derive(Clone, Copy)]
-pub struct Wanted<'a> {
+pub struct Expectation<'a> {
     pub field: &'a str,
     pub ty: Type,
 }
 
 impl Evaluator<'_> {
-    pub fn value(&mut self, wanted: Wanted<'_>, expr: &Expr) -> Value {
+    pub fn value(&mut self, wanted: Expectation<'_>, expr: &Expr) -> Value {
         let data = if expr.is_none() { Some(Data::None) } else { self.data(wanted, expr) };
         Value { place: self.place(expr.id), data: data.unwrap_or(Data::Error) }
     }
 
-    fn data(&mut self, wanted: Wanted<'_>, expr: &Expr) -> Option<Data> {
+    fn data(&mut self, wanted: Expectation<'_>, expr: &Expr) -> Option<Data> {
         match (wanted.ty, &expr.kind) {
             (Type::Choice(_) | Type::Reference(_) | Type::Member(_), ExprKind::Word(word)) if !expr.is_none() => {
                 self.name(wanted, word)
@@ -38,7 +38,7 @@ impl Evaluator<'_> {
             }
             (Type::List(&ty), ExprKind::List(elements)) => {
                 let mut value = |expr: &Expr| {
-                    Some(Value { data: self.data(Wanted { ty, ..wanted }, expr)?, place: self.place(expr.id) })
+                    Some(Value { data: self.data(Expectation { ty, ..wanted }, expr)?, place: self.place(expr.id) })
                 };
                 let elements: Vec<_> = elements.iter().map(&mut value).collect();
                 elements.into_iter().collect::<Option<_>>().map(Data::List)
@@ -52,7 +52,7 @@ impl Evaluator<'_> {
     }
 
     /// A word that is a choice, a declaration or a member. Members are looked up once inheritance is done.
-    pub fn name(&mut self, wanted: Wanted<'_>, word: &Word) -> Option<Data> {
+    pub fn name(&mut self, wanted: Expectation<'_>, word: &Word) -> Option<Data> {
         let name = Name::new(self.origin, word);
         match wanted.ty {
             Type::Reference(kind) => resolve(self.db, self.file, kind, &name, self.findings).map(Data::Reference),
@@ -68,7 +68,7 @@ impl Evaluator<'_> {
         }
     }
 
-    fn convert(&mut self, wanted: Wanted<'_>, constant: &Constant, at: NodeId) -> Option<Data> {
+    fn convert(&mut self, wanted: Expectation<'_>, constant: &Constant, at: NodeId) -> Option<Data> {
         match (wanted.ty, constant) {
             (Type::Measure(measure), Constant::Quantity(quantity)) => self.measure(wanted, measure, *quantity, at),
             (Type::Probability, Constant::Uncertain(probability)) => self.probability(*probability, at),
@@ -78,15 +78,16 @@ impl Evaluator<'_> {
             (Type::Path, Constant::Text(path)) if path.written.is_empty() => self.mismatch(wanted, at, "empty"),
             (Type::Text | Type::Path, Constant::Text(text)) => Some(Data::Text(text.clone())),
             (Type::List(&ty), Constant::List(elements)) => {
-                let mut value =
-                    |it| Some(Value { data: self.convert(Wanted { ty, ..wanted }, it, at)?, place: self.place(at) });
+                let mut value = |it| {
+                    Some(Value { data: self.convert(Expectation { ty, ..wanted }, it, at)?, place: self.place(at) })
+                };
                 elements.iter().map(&mut value).collect::<Option<_>>().map(Data::List)
             }
             _ => self.mismatch(wanted, at, &constant.describe()),
         }
     }
 
-    fn mismatch(&mut self, wanted: Wanted<'_>, at: NodeId, found: &str) -> Option<Data> {
+    fn mismatch(&mut self, wanted: Expectation<'_>, at: NodeId, found: &str) -> Option<Data> {
         let message = format!("`{}` takes {}, but this is {found}", wanted.field, wanted.ty.describe());
         self.fail(Code::WrongValue, at, message, format!("write it as in `{}`", wanted.ty.example()))
     }
@@ -104,7 +105,13 @@ impl Evaluator<'_> {
         self.fail(Code::OutOfRange, at, message, help)
     }
 
-    fn measure(&mut self, wanted: Wanted<'_>, measure: &Measure, mut quantity: Quantity, at: NodeId) -> Option<Data> {
+    fn measure(
+        &mut self,
+        wanted: Expectation<'_>,
+        measure: &Measure,
+        mut quantity: Quantity,
+        at: NodeId,
+    ) -> Option<Data> {
         let (field, example) = (wanted.field, format!("write it as in `{}`", measure.example));
         if !measure.dimensions.contains(&quantity.dimension) {
             let message = format!("`{field}` takes {}, but this is {}", measure.what, quantity.dimension.describe());

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::block::{Block, Data, Field};
-use super::findings::{Findings, Place, Problem};
-use super::schema::{Preset, Type};
 use super::structure::{Parent, own};
-use super::{Db, Declaration, wording};
 use crate::diagnostic::{Code, closest};
+use crate::model::findings::{Anchor, Findings, Problem};
+use crate::model::schema::{Preset, Type};
+use crate::model::{Db, Declaration, wording};
 
 /// The declarations in one chain of `extends`.
 pub const MOST_ANCESTORS: usize = 64;
@@ -46,7 +46,7 @@ fn parent<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Parent {
 
 /// Whether the chain of parents ends. It is walked in a loop, so that a cycle never reaches salsa.
 fn has_root<'db>(db: &'db dyn Db, start: Declaration<'db>, findings: &mut Findings) -> bool {
-    let mut chain: Vec<(Declaration<'db>, &Place)> = Vec::new();
+    let mut chain: Vec<(Declaration<'db>, &Anchor)> = Vec::new();
     let mut current = start;
     while let Parent::Known(origin, place) = parent(db, current) {
         chain.push((current, place));

@@ -9,7 +9,7 @@ const FOLDER: &str = "<std>";
 pub const ISAS: &str = "isas.syra";
 
 macro_rules! embedded {
-    ($($name:literal),* $(,)?) => { &[$(($name, include_str!(concat!("../../stdlib/", $name)))),*] };
+    ($($name:literal),* $(,)?) => { &[$(($name, include_str!(concat!("../../../stdlib/", $name)))),*] };
 }
 
 /// Each file's name and text. `NAME.syra` is the module `std.NAME`.

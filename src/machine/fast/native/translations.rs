@@ -1,0 +1,159 @@
+//! The translated code of a set of blocks, and the call into it.
+
+use std::mem::offset_of;
+
+use dynasmrt::mmap::{ExecutableBuffer, MutableBuffer};
+
+use super::emit;
+use crate::machine::execute::{Cpu, Flow, execute};
+use crate::machine::fast::blocks::{Block, Step};
+use crate::machine::fast::bus::FastBus;
+use crate::machine::fast::watch::{Filter, Watch};
+use crate::machine::isa::Isa;
+use crate::machine::trap::Trap;
+use crate::machine::uop::Location;
+
+const CODE_BYTES: usize = 16 << 20;
+pub(super) const ENTRIES: usize = 1 << 14;
+
+/// What translated code reads through its base register.
+#[repr(C)]
+struct Context {
+    cpu: *mut Cpu,
+    bus: *mut (),
+    tables: [*const u8; 2],
+    entries: *const *const u8,
+    steps: *const Step,
+    interpret: extern "sysv64" fn(&mut Context, u32) -> bool,
+    filter: Filter,
+    /// The instructions that may still run.
+    budget: u64,
+    /// The step that trapped, and how.
+    trap: Option<(u32, Trap)>,
+}
+
+/// Runs one step that does not jump, and tells whether it trapped.
+extern "sysv64" fn interpret<W: Watch>(context: &mut Context, index: u32) -> bool {
+    // SAFETY: `Native::run` made these pointers from borrows that it holds and does not use until the code returns, and
+    // `index` is that of a step in a block that was translated from `steps`.
+    let (uop, cpu, bus) = unsafe {
+        (&(*context.steps.add(index as usize)).uop, &mut *context.cpu, &mut *context.bus.cast::<FastBus<W>>())
+    };
+    let result: Result<Flow, Trap> = execute(uop.op, uop, cpu, bus);
+    result.map_err(|trap| context.trap = Some((index, trap))).is_err()
+}
+
+/// Offsets into the context, for the code that is emitted.
+pub(super) mod at {
+    use super::{Context, Filter, offset_of};
+
+    pub const CPU: i32 = offset_of!(Context, cpu) as i32;
+    pub const TABLES: i32 = offset_of!(Context, tables) as i32;
+    pub const ENTRIES: i32 = offset_of!(Context, entries) as i32;
+    pub const INTERPRET: i32 = offset_of!(Context, interpret) as i32;
+    pub const BUDGET: i32 = offset_of!(Context, budget) as i32;
+    const FILTER: i32 = offset_of!(Context, filter) as i32;
+    pub const START: i32 = FILTER + offset_of!(Filter, start) as i32;
+    pub const MASK: i32 = FILTER + offset_of!(Filter, mask) as i32;
+    pub const WIDTH: i32 = FILTER + offset_of!(Filter, width) as i32;
+    pub const QUIET: i32 = FILTER + offset_of!(Filter, quiet) as i32;
+}
+
+/// The translations of one set of blocks, for runs that are either all watched or all unwatched.
+pub struct Native {
+    isa: Isa,
+    watched: bool,
+    /// `None` if the host refuses executable memory, and everything is interpreted.
+    code: Option<ExecutableBuffer>,
+    /// The offset of the code that leaves for the interpreter.
+    exit: usize,
+    /// Where to jump for a location, by its hash: a block, which checks that it is the right one, or the exit.
+    entries: Box<[*const u8; ENTRIES]>,
+    /// The offset of each translated block, by its first step; 0 for none.
+    translated: Vec<u32>,
+}
+
+// SAFETY: the pointers lead into `code`, which moves with them.
+unsafe impl Send for Native {}
+
+pub(super) fn entry_of(location: Location) -> usize {
+    (location >> 1) as usize % ENTRIES
+}
+
+impl Native {
+    pub fn new(isa: Isa, watched: bool) -> Native {
+        let (gate, exit) = emit::gate();
+        let code = MutableBuffer::new(CODE_BYTES).ok().and_then(|buffer| append(buffer, &gate));
+        let exit_address = code.as_ref().map_or(std::ptr::null(), |code| code[exit..].as_ptr());
+        Native { isa, watched, code, exit, entries: Box::new([exit_address; ENTRIES]), translated: Vec::new() }
+    }
+
+    /// Makes the block ready to run, unless that is impossible.
+    #[inline]
+    pub fn prepare(&mut self, location: Location, block: Block, steps: &[Step]) -> bool {
+        let offset = match self.translated.get(block.first as usize) {
+            Some(&offset) if offset != 0 => offset as usize,
+            _ => self.translate(location, block, steps),
+        };
+        let Some(code) = self.code.as_ref().filter(|_| offset != 0) else { return false };
+        self.entries[entry_of(location)] = code[offset..].as_ptr();
+        true
+    }
+
+    #[cold]
+    fn translate(&mut self, location: Location, block: Block, steps: &[Step]) -> usize {
+        let Some(offset) = self.code.as_ref().map(|code| code.len()) else { return 0 };
+        let target =
+            emit::Destination { isa: self.isa, watched: self.watched, exit: self.exit as isize - offset as isize };
+        let bytes = emit::block(target, location, block, steps);
+        if offset + bytes.len() > CODE_BYTES {
+            *self = Native::new(self.isa, self.watched);
+            return 0;
+        }
+        self.code = self.code.take().and_then(|code| append(code.make_mut().ok()?, &bytes));
+        self.translated.resize(self.translated.len().max(block.first as usize + 1), 0);
+        self.translated[block.first as usize] = offset as u32;
+        offset
+    }
+
+    /// Runs from the guest's location, which has just been prepared, until a block is not translated, is watched or does
+    /// not fit in `budget`. A trap comes with the index of its step, whose block is not taken from the budget.
+    pub fn run<W: Watch>(
+        &mut self,
+        cpu: &mut Cpu,
+        bus: &mut FastBus<W>,
+        steps: &[Step],
+        budget: &mut u64,
+    ) -> Result<(), (usize, Trap)> {
+        let Some(code) = &self.code else { return Ok(()) };
+        let (location, filter, bus) = (cpu.location, bus.watch.filter(), std::ptr::from_mut(bus));
+        let mut context = Context {
+            cpu,
+            bus: bus.cast(),
+            tables: FastBus::<W>::TABLES.map(|offset| bus.cast::<u8>().wrapping_add(offset).cast_const()),
+            entries: self.entries.as_ptr(),
+            steps: steps.as_ptr(),
+            interpret: interpret::<W>,
+            filter,
+            budget: *budget,
+            trap: None,
+        };
+        // SAFETY: the buffer starts with the gate, which has this signature. The code behind it touches only the context,
+        // the guest's registers, and pages that the bus's tables point to, within the bounds that `FastBus` checks too.
+        let stopped = unsafe {
+            let gate: extern "sysv64" fn(&mut Context, Location, *const u8) -> Location =
+                std::mem::transmute(code.as_ptr());
+            gate(&mut context, location, self.entries[entry_of(location)])
+        };
+        (cpu.location, *budget) = (stopped, context.budget);
+        context.trap.map_or(Ok(()), |(index, trap)| Err((index as usize, trap)))
+    }
+}
+
+/// The code is never writable and executable at once.
+fn append(mut buffer: MutableBuffer, bytes: &[u8]) -> Option<ExecutableBuffer> {
+    let start = buffer.len();
+    buffer.set_len(start + bytes.len());
+    buffer[start..].copy_from_slice(bytes);
+    buffer.make_exec().ok()
+}

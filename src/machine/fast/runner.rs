@@ -1,0 +1,188 @@
+//! Runs a guest, by whole blocks where it can.
+
+use super::blocks::{Blocks, Step};
+use super::bus::{FEW_SLOTS, FastBus};
+use super::native::Native;
+use super::watch::{Watch, WatchedMemory};
+
+use crate::machine::execute::{Cpu, Flow, execute};
+use crate::machine::fetch::Decoder;
+use crate::machine::guest::Guest;
+use crate::machine::isa::Isa;
+use crate::machine::trace::FrontEnd;
+use crate::machine::trap::{End, Trap};
+use crate::machine::uop::{Instruction, Location};
+
+/// Translating a block costs about as much as interpreting it this many times.
+const HOT: u16 = 100;
+
+/// Runs any number of guests of one image, one after the other.
+pub struct FastCore {
+    isa: Isa,
+    blocks: Blocks,
+    decoder: Decoder<Instruction>,
+    system_calls: u64,
+}
+
+/// How an instruction that did not trap goes on.
+enum After {
+    Location(Location),
+    /// A system call is due, and then this location.
+    SystemCall(Location),
+}
+
+impl FastCore {
+    pub fn new(front_end: impl Into<FrontEnd>) -> FastCore {
+        let front_end = front_end.into();
+        FastCore {
+            isa: front_end.isa,
+            blocks: Blocks::new(front_end.clone()),
+            decoder: Decoder::new(front_end, |_, instruction| instruction),
+            system_calls: 0,
+        }
+    }
+
+    /// How many system calls [`FastCore::run`] has made.
+    pub fn system_calls(&self) -> u64 {
+        self.system_calls
+    }
+
+    /// Runs until the guest has completed `until` instructions in all, or ends. A guest that traps is left at the
+    /// instruction that did; the call that exits counts as an instruction.
+    pub fn run(&mut self, guest: &mut Guest, until: u64, watch: &mut impl Watch) -> Result<(), End> {
+        while let Some(next) = self.run_to_system_call(guest, until, watch)? {
+            self.system_calls += 1;
+            system_call(guest, next, watch)?;
+        }
+        Ok(())
+    }
+
+    /// Runs one instruction, and calls `before` ahead of each of its micro-operations, with that one's index.
+    pub fn step(
+        &mut self,
+        guest: &mut Guest,
+        watch: &mut impl Watch,
+        before: impl FnMut(usize, &mut Cpu),
+    ) -> Result<(), End> {
+        let mut bus = FastBus::<_, FEW_SLOTS>::new(&mut guest.memory, watch, self.isa.word());
+        match self.run_instruction(&mut guest.cpu, &mut bus, before)? {
+            After::SystemCall(next) => system_call(guest, next, watch),
+            After::Location(next) => {
+                guest.cpu.location = next;
+                guest.instructions += 1;
+                Ok(())
+            }
+        }
+    }
+
+    fn run_to_system_call<W: Watch>(
+        &mut self,
+        guest: &mut Guest,
+        until: u64,
+        watch: &mut W,
+    ) -> Result<Option<Location>, Trap> {
+        let Guest { instructions, cpu, memory, .. } = guest;
+        let mut by_blocks = memory.code_intact;
+        let mut bus = FastBus::new(memory, watch, self.isa.word());
+        loop {
+            by_blocks = by_blocks && self.run_blocks(cpu, &mut bus, instructions, until)?;
+            if *instructions >= until {
+                return Ok(None);
+            }
+            match self.run_instruction(cpu, &mut bus, |_, _| {})? {
+                After::Location(next) => cpu.location = next,
+                After::SystemCall(next) => return Ok(Some(next)),
+            }
+            *instructions += 1;
+        }
+    }
+
+    /// Runs whole blocks for as long as one exists, is not watched and fits before `until`. Gives `false` if
+    /// that last is why it stopped.
+    #[inline(never)]
+    fn run_blocks<W: Watch>(
+        &mut self,
+        cpu: &mut Cpu,
+        bus: &mut FastBus<W>,
+        instructions: &mut u64,
+        until: u64,
+    ) -> Result<bool, Trap> {
+        loop {
+            let block = self.blocks.at(cpu.location, bus.memory());
+            let watched = || bus.watch.filter().covers_code(self.isa.address(cpu.location), block.bytes.into());
+            if block.instructions == 0 || (W::ACTIVE && watched()) {
+                return Ok(true);
+            }
+            let mut budget = until.saturating_sub(*instructions);
+            if budget < block.instructions.into() {
+                return Ok(false);
+            }
+            let Blocks { steps, locations, native, .. } = &mut self.blocks;
+            let is_hot = block.heat >= HOT;
+            let native = &mut native[usize::from(W::ACTIVE)];
+            let native = is_hot.then(|| native.get_or_insert_with(|| Native::new(self.isa, W::ACTIVE)));
+            let result = match native.and_then(|native| native.prepare(cpu.location, block, steps).then_some(native)) {
+                Some(native) => native.run(cpu, bus, steps, &mut budget),
+                None => interpret(steps, block.first as usize, cpu, bus, &mut budget),
+            };
+            *instructions = until - budget;
+            if let Err((index, trap)) = result {
+                cpu.location = locations[index];
+                *instructions += u64::from(steps[index].instructions - 1);
+                return Err(trap);
+            }
+        }
+    }
+
+    fn run_instruction<W: Watch, const SLOTS: usize>(
+        &mut self,
+        cpu: &mut Cpu,
+        bus: &mut FastBus<W, SLOTS>,
+        mut before: impl FnMut(usize, &mut Cpu),
+    ) -> Result<After, Trap> {
+        let instruction = self.decoder.fetch(cpu.location, |address| bus.fetch(address))?;
+        for (index, uop) in instruction.uops.iter().enumerate() {
+            before(index, cpu);
+            match execute(uop.op, uop, cpu, bus)? {
+                Flow::Next => {}
+                Flow::SkipInstruction => break,
+                Flow::Jump(target) => return Ok(After::Location(target)),
+                Flow::SystemCall => return Ok(After::SystemCall(instruction.next)),
+            }
+        }
+        Ok(After::Location(instruction.next))
+    }
+}
+
+/// Runs the block whose first step is `index`, and takes its instructions from `budget`. A trap comes with its step.
+#[inline(always)]
+pub(super) fn interpret<W: Watch>(
+    steps: &[Step],
+    mut index: usize,
+    cpu: &mut Cpu,
+    bus: &mut FastBus<W>,
+    budget: &mut u64,
+) -> Result<(), (usize, Trap)> {
+    loop {
+        let step = &steps[index];
+        match execute(step.uop.op, &step.uop, cpu, bus).map_err(|trap| (index, trap))? {
+            Flow::Next | Flow::SystemCall => index += 1,
+            Flow::SkipInstruction => index += 1 + step.uop.imm as usize,
+            Flow::Jump(target) => {
+                cpu.location = target;
+                *budget -= u64::from(step.instructions);
+                return Ok(());
+            }
+        }
+    }
+}
+
+fn system_call(guest: &mut Guest, next: Location, watch: &mut impl Watch) -> Result<(), End> {
+    let Guest { instructions, cpu, memory, os } = guest;
+    let result = crate::machine::guest::system_call(os, cpu, &mut WatchedMemory { memory, watch }, *instructions);
+    if !matches!(result, Err(End::Trap(_))) {
+        cpu.location = next;
+        *instructions += 1;
+    }
+    result
+}

@@ -1,0 +1,78 @@
+//! All that syra must know of an instruction set. Nothing here has a default, so an ISA that lacks a fact does not
+//! compile.
+
+use std::ops::Range;
+
+use super::convention::Convention;
+use crate::machine::execute::Cpu;
+use crate::machine::uop::{Instruction, Location, Reg, Size};
+
+pub struct Facts {
+    /// Its name in a model.
+    pub name: &'static str,
+    /// The width of addresses and integer registers.
+    pub word: Size,
+    /// How many of [`Reg::integer`]'s slots it uses, from 0 up.
+    pub integer_registers: usize,
+    /// The bits of a location that are its address.
+    pub address_mask: u64,
+    pub decode: fn(Location, &[u8]) -> Option<Instruction>,
+    /// What an instruction that we lack is, such as "a NEON instruction", and the compiler flag that avoids it.
+    pub unsupported: fn(Location, &[u8]) -> (String, &'static str),
+    /// For an ISA whose models give instructions as `bytes`.
+    pub disassembler: Option<Disassembler>,
+    pub elf_machine: object::elf::Machine,
+    pub convention: Convention,
+    pub linux: Linux,
+    /// `None` if it runs no firmware.
+    pub bare_metal: Option<BareMetal>,
+    /// The flags that make clang's code fit that of its usual compiler.
+    pub clang_flags: &'static [&'static str],
+    /// How gem5's class names start.
+    pub gem5_family: &'static str,
+}
+
+pub struct Disassembler {
+    pub mnemonic: fn(&[u8]) -> String,
+    pub nop: u8,
+}
+
+pub struct Linux {
+    /// Six arguments, then the call's number.
+    pub call_registers: [Reg; 7],
+    pub call_result: Reg,
+    /// By number, in order. Those that we do not simulate are there so that messages can name them.
+    pub calls: &'static [(u64, &'static str)],
+    /// The file offset among the arguments of `pread64` and `pwrite64`.
+    pub file_offset: fn([u64; 6]) -> u64,
+    /// The size of a `stat`, and where it has the inode, mode, links, user, group, size, block size and blocks.
+    pub stat: (usize, [usize; 8]),
+    /// What `uname` calls the machine.
+    pub machine: &'static str,
+    /// The features that the C library may use, as AT_HWCAP has them.
+    pub capabilities: u64,
+    pub stack_top: u64,
+    /// Code that the kernel offers at fixed addresses.
+    pub helpers: &'static [(u64, &'static [u32])],
+    /// The target names that its compilers go by, Debian's first.
+    pub targets: &'static [&'static str],
+    /// Debian's name for the architecture. `None` has no C library, so `sources` are built as firmware.
+    pub debian: Option<&'static str>,
+}
+
+pub struct BareMetal {
+    /// Puts the processor in its privileged state after a reset.
+    pub reset: fn(&mut Cpu),
+    /// The first stack pointer, if these bytes are a vector table for this entry point.
+    pub stack_in_table: fn(&[u8], Location) -> Option<u64>,
+    /// Addresses that start-up code may write to, and no model declares.
+    pub own_registers: Option<Range<u64>>,
+    /// A bit of a location that neither the address nor the decoder's state uses.
+    pub spare_bit: u64,
+    /// What `syra doctor` calls its compiler, and the target names that this goes by.
+    pub family: &'static str,
+    pub targets: &'static [&'static str],
+    /// The flags that choose the processor, unless the model does, and those that it always needs.
+    pub processor_flags: &'static [&'static str],
+    pub flags: &'static [&'static str],
+}
