@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::metrics::posterior;
-use super::outcomes::Software;
-use super::session::Solved;
+use super::gauge::{Aftermath, posterior};
+use super::solved::Solved;
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::factor::Factor;
 use crate::lower::{Flows, Network, Place, Problem, Propagation, Shares, Tables, Watch, variable};
@@ -205,7 +204,7 @@ pub fn consequences(solved: &Solved, part: &str) -> Result<Consequences, Problem
     let names = zones.clone().map(|(array, zone)| tables.arrays[array].zones[zone].name.as_str());
     let found = find(tables, "array, region or function", part, names.chain(function_names(tables)))?;
     let (values, mut functions, mut points) = (&tables.numbers.values, BTreeMap::<usize, f64>::new(), Vec::new());
-    let (software, flows) = (Software::new(tables, &network.responses, values), Flows::new(tables));
+    let (software, flows) = (Aftermath::new(tables, &network.responses, values), Flows::new(tables));
     let (visits, mut outcomes, mut total) = (flows.visits(values), vec![0.0; tables.width()], 0.0);
 
     let meaning = match (zones.clone().nth(found), found.saturating_sub(zones.count())) {

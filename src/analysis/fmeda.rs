@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::metrics::Gauge;
-use super::session::Solved;
+use super::gauge::Gauge;
+use super::solved::Solved;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::lower::{Network, Place, Problem, Watch};
 use crate::stats::Interval;

@@ -4,11 +4,13 @@ use std::path::Path;
 
 use rand::RngExt;
 
-use super::metrics::metrics_of;
+use super::Solved;
 use crate::inject::{FaultModel, FirstRead, Holder, Outcome, Record};
-use crate::jobs::hardware::{Measured, Sample};
-use crate::lower::{Given, Measurement, Results};
+use crate::jobs::campaign::PerArray;
+use crate::lower::{JobResults, Measurement};
 use crate::machine::config::ArrayId;
+use crate::methods::replay::Replayed;
+use crate::methods::replay::engine::Sample;
 use crate::model::{self, Database, Kind};
 use crate::stats::stream;
 
@@ -31,10 +33,9 @@ fn a_systems_interval_covers_its_true_fit_as_often_as_it_says() {
     let mut db = Database::default();
     let file = db.set_text(Path::new("m.syra"), MODEL);
     let system = model::declarations(&db, file, Kind::System)[0];
-    let cells = Given::new(&db, vec![1_f64.to_bits(); 3], Vec::new());
     let summary = serde_json::json!({
         "instructions": 1, "exit": 0, "cycles": 1, "misses": [0], "missing_files": [], "profile": {}, "untyped": [],
-        "stdout": crate::jobs::mutants::output_key(b""),
+        "stdout": crate::jobs::run::output_key(b""),
     });
     let arrays = [ArrayId::Registers, ArrayId::StoreQueue, ArrayId::Cache(0)];
     for rates in [[0.5, 0.3, 0.6], [0.01, 0.005, 0.02]] {
@@ -67,9 +68,11 @@ fn a_systems_interval_covers_its_true_fit_as_often_as_it_says() {
                 Sample { array, live: 0.5, records: (0..100).map(record).collect(), capped: false }
             };
             let arrays = arrays.into_iter().zip(rates).map(sample).collect();
-            let campaign = Measured { summary: serde_json::from_value(summary.clone()).unwrap(), arrays };
-            let measurement = Measurement::new(&db, Results::Campaign(campaign, Default::default()));
-            let interval = metrics_of(&db, system, cells, Some(measurement)).clone().unwrap().unwrap().fit_interval;
+            let campaign = PerArray { summary: serde_json::from_value(summary.clone()).unwrap(), arrays };
+            let replayed = Replayed { campaign, symbols: Default::default(), sources: Default::default() };
+            let measurement = Some(Measurement::new(&db, std::sync::Arc::new(replayed)));
+            let results = JobResults::new(&db, vec![1_f64.to_bits(); 3], Vec::new(), measurement);
+            let interval = Solved::new(&db, system, results).unwrap().unwrap().metrics.fit_interval;
             covered += u32::from(interval.contains(truth));
             width += (interval.high - interval.low) / 150.0;
         }

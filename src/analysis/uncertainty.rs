@@ -5,60 +5,20 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rand::RngExt;
 use rand_distr::{Distribution, Gamma};
 use rayon::prelude::*;
-use serde::Serialize;
 
-use super::bounds::Weights;
-use super::metrics::{Metrics, weights};
-use super::outcomes::{Software, dot};
-use super::session::Solved;
+use super::gauge::{Aftermath, Weights, dot, weights};
+use super::metrics::{Draws, Influence, Metrics, Spread, Uncertainty};
+use super::solved::Solved;
 use crate::lower::{Counts, Destination, Flows, Network, Problem, Propagation, Row, Tables, Upset, Watch};
 use crate::model::Metric;
-use crate::stats::{Interval, Stream, normal_quantile, stream};
+use crate::stats::{Stream, normal_quantile, stream};
 
 /// Samples whose sums are taken together, and batches whose sums are held at once.
 const BATCH: u64 = 250;
 const ROUND: usize = 32;
-const BINS: usize = 40;
 const MOST_INPUTS: usize = 10;
 /// Every sample of each figure is kept, so a core with more arrays gets the system's figures only.
 const MOST_ARRAYS: usize = 32;
-
-/// How the probabilities of a measured table are drawn.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Draws {
-    Dirichlet,
-    Uniform,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Uncertainty {
-    pub samples: u64,
-    pub draws: Draws,
-    pub metrics: Vec<Spread>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Spread {
-    pub name: String,
-    pub mean: f64,
-    pub deviation: f64,
-    pub median: f64,
-    /// The middle samples, as many as the system's confidence.
-    pub interval: Interval,
-    /// From the least sample to the greatest, which `histogram` divides evenly.
-    pub range: Interval,
-    pub histogram: Vec<u64>,
-    /// Those that explain most of the variance. Only FIT figures have them.
-    pub inputs: Vec<Influence>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Influence {
-    pub name: String,
-    /// The square of its correlation with the metric.
-    pub share: f64,
-}
 
 /// A declared value with a margin.
 struct Margin<'a> {
@@ -155,7 +115,7 @@ impl<'a> Simulation<'a> {
             }
             tight.extend((row.range().map(|index| numbers.limits(index).1).sum::<f64>() > 1.0).then_some(*row));
         }
-        let software = Software::new(tables, &network.responses, &numbers.values);
+        let software = Aftermath::new(tables, &network.responses, &numbers.values);
         let sampled =
             tables.upsets.iter().filter_map(|upset| SampledTable::new(tables, upset, &software, &metrics)).collect();
         let calls = tables.functions.iter().flat_map(|function| &function.callers).map(|caller| caller.effect);
@@ -177,7 +137,7 @@ impl<'a> Simulation<'a> {
         for trial in trials {
             self.draw(&mut stream(tables.seed, "uncertainty", trial), &mut values);
             let responses = self.propagation.as_ref().map(|propagation| propagation.solve(tables, &values));
-            let software = Software::new(tables, responses.as_ref().unwrap_or(&self.network.responses), &values);
+            let software = Aftermath::new(tables, responses.as_ref().unwrap_or(&self.network.responses), &values);
             let arrays = software.arrays(tables, &self.flows, &values);
             fits.fill(0.0);
             for (array, outcomes) in tables.arrays.iter().zip(arrays.chunks(tables.width())) {
@@ -258,7 +218,7 @@ impl<'a> Simulation<'a> {
 }
 
 impl<'a> SampledTable<'a> {
-    fn new(tables: &Tables, upset: &'a Upset, software: &Software, metrics: &[(String, Weights)]) -> Option<Self> {
+    fn new(tables: &Tables, upset: &'a Upset, software: &Aftermath, metrics: &[(String, Weights)]) -> Option<Self> {
         let counts = upset.counts.as_ref().filter(|counts| counts.faults > 0)?;
         let gammas = counts.seen.iter().zip(&counts.prior).map(|(&seen, prior)| Gamma::new(seen + prior, 1.0).ok());
         let (values, array, mut worths) =
@@ -282,32 +242,6 @@ impl<'a> SampledTable<'a> {
             let share = seen / faults;
             let margin = (z * (share * (1.0 - share) / faults).sqrt()).min(share).min(1.0 - share);
             *chance = share + margin * random.random_range(-1.0..1.0);
-        }
-    }
-}
-
-impl Spread {
-    fn new(name: &str, mut samples: Vec<f64>, confidence: f64) -> Self {
-        samples.sort_by(f64::total_cmp);
-        let (count, mut range) = (samples.len() as f64, Interval { low: samples[0], high: samples[samples.len() - 1] });
-        if range.high - range.low <= 1e-12 * range.high {
-            (range, samples) = (Interval::point(range.low), vec![range.low; samples.len()]);
-        }
-        let quantile = |share: f64| samples[(share * (count - 1.0)).round() as usize];
-        let mean = range.low + samples.iter().map(|sample| sample - range.low).sum::<f64>() / count;
-        let mut histogram = vec![0; if range.low < range.high { BINS } else { 1 }];
-        for sample in &samples {
-            histogram[(((sample - range.low) / (range.high - range.low) * BINS as f64) as usize).min(BINS - 1)] += 1;
-        }
-        Self {
-            name: name.to_owned(),
-            mean,
-            deviation: (samples.iter().map(|sample| (sample - mean).powi(2)).sum::<f64>() / count).sqrt(),
-            median: quantile(0.5),
-            interval: Interval { low: quantile((1.0 - confidence) / 2.0), high: quantile((1.0 + confidence) / 2.0) },
-            range,
-            histogram,
-            inputs: Vec::new(),
         }
     }
 }

@@ -4,8 +4,10 @@ use clap::{Args, ValueEnum};
 
 use super::context::{Target, tell};
 use super::{Format, Options, Outcome, Status};
-use crate::analysis::{self, Draws, Failure, Goal, Metrics, Progress};
+use crate::analysis::{self, Draws, Goal, Metrics};
+use crate::jobs::Progress;
 use crate::report::Analysis;
+use crate::session::Failure;
 
 #[derive(Args)]
 pub struct Analyze {

@@ -30,7 +30,7 @@ enum Action {
 
 impl Cache {
     pub fn run(self, options: &Options) -> Outcome {
-        let store = options.store()?;
+        let store = options.runner()?.store;
         let limits = self
             .action
             .map(|Action::Prune { older_than, max_size }| Limits { unused_for: older_than, bytes: max_size });

@@ -9,10 +9,12 @@ use super::context::{fail, file_name, show_all, tell};
 use super::init::OrStarter;
 use super::progress::Bar;
 use super::{Options, Outcome, Status};
-use crate::analysis::{Effort, Failure, Session};
 use crate::diagnostic::closest;
+use crate::driver;
+use crate::jobs::Effort;
 use crate::model::{self, Database, Db, Kind, SourceFile};
 use crate::report::Cells;
+use crate::session::{Failure, Session};
 
 #[derive(Args)]
 pub struct Cell {
@@ -26,13 +28,13 @@ pub struct Cell {
 
 impl Cell {
     pub fn run(self, options: &Options) -> Outcome {
-        let (db, mut session) = (Database::default(), Session::new(options.store()?));
+        let (db, mut session) = (Database::default(), Session::new(options.runner()?));
         let file = db.file(&self.file);
         show_all(&db, model::diagnostics(&db, file))?;
         let cells = self.chosen(&db, file)?;
         let figures: Result<Vec<_>, _> = {
             let bar = Bar::new();
-            cells.iter().map(|cell| session.characterise(&db, cell, Effort::Run(&bar))).collect()
+            cells.iter().map(|cell| driver::characterise(&mut session, &db, cell, Effort::Run(&bar))).collect()
         };
         options.print(&Cells(&figures.map_err(|failure| fail(&db, failure))?), Some(&session.take_log().jobs))
     }
@@ -69,7 +71,7 @@ pub fn netlist_files(
         // Cells of different files may share a name.
         let is_namesake = cells[..index].iter().any(|other| other.origin.name == cell.origin.name);
         let folder = file_name(&cell.origin.name) + &if is_namesake { format!(".{index}") } else { String::new() };
-        for (name, text) in session.netlists(db, cell, &bar)? {
+        for (name, text) in driver::netlists(session, db, cell, Effort::Run(&bar))? {
             let name = Vec::from_iter(name.split('.').map(file_name)).join(".");
             files.push((PathBuf::from_iter(["cells", &folder, &format!("{name}.cir")]), text.into()));
         }

@@ -9,7 +9,6 @@ use super::context::{show_all, tell};
 use super::init::OrStarter;
 use super::{Format, Options, Outcome};
 use crate::diagnostic::Diagnostic;
-use crate::lower;
 use crate::model::{self, Database, Db};
 use crate::report::{Located, Problems};
 
@@ -24,7 +23,7 @@ impl Check {
     pub fn run(self, options: &Options) -> Outcome {
         let (db, mut found) = (Database::default(), Vec::new());
         for file in self.files.iter().map(|path| db.file(path)) {
-            found.extend(model::diagnostics(&db, file).iter().cloned().chain(lower::diagnostics(&db, file)));
+            found.extend(model::diagnostics(&db, file).iter().cloned().chain(crate::methods::diagnostics(&db, file)));
         }
         // Files may share an import.
         let mut seen = FxHashSet::default();

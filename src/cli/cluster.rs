@@ -7,8 +7,8 @@ use clap::{Args, ValueEnum};
 
 use super::context::fail;
 use super::{Options, Outcome, Status};
-use crate::jobs::StoreError;
-use crate::jobs::cluster::{Cluster, run_task};
+use crate::jobs::WorkError;
+use crate::jobs::cluster::{Cluster, find_tools};
 use crate::model::Database;
 
 const DEFAULT_TASKS: NonZeroU32 = NonZeroU32::new(64).unwrap();
@@ -43,7 +43,7 @@ impl ClusterOptions {
     pub fn cluster(&self) -> Outcome<Option<Cluster>> {
         let [partition, account, time_limit] = [&self.partition, &self.account, &self.time_limit].map(Option::clone);
         if self.executor == Executor::Slurm {
-            Cluster::find_tools().map_err(|error| fail(&Database::default(), StoreError::from(error).into()))?;
+            find_tools().map_err(|error| fail(&Database::default(), WorkError::from(error).into()))?;
             return Ok(Some(Cluster {
                 partition,
                 account,
@@ -71,7 +71,8 @@ impl Task {
         let index = std::env::var("SLURM_ARRAY_TASK_ID").ok().and_then(|index| index.parse::<usize>().ok());
         let index =
             index.ok_or_else(|| Status::WrongCommandLine.because("only Slurm runs this", "use `--executor slurm`"))?;
-        let done = run_task(&options.store()?, &self.folder, self.first.saturating_add(index));
+        let done =
+            options.runner()?.run_task(&crate::driver::sharded_jobs(), &self.folder, self.first.saturating_add(index));
         done.map_err(|error| {
             Status::Failed.because(error, "run the same command without `--executor`, for the whole message")
         })

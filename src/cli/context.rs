@@ -8,12 +8,13 @@ use clap::Args;
 use super::init::OrStarter;
 use super::progress::Bar;
 use super::{Format, Options, Outcome, Status};
-use crate::analysis::{Effort, Failure, JobRecord, Session, Solved};
+use crate::analysis::Solved;
 use crate::diagnostic::{Diagnostic, Style, closest};
-use crate::jobs::Store;
+use crate::jobs::{Effort, JobRecord, Runner, Store};
 use crate::lower;
 use crate::model::{self, Database, Db, Declaration, Kind, SourceFile};
 use crate::report::{self, Report};
+use crate::session::{Failure, Session};
 
 /// A model file, and which of its systems to take.
 #[derive(Args)]
@@ -39,7 +40,7 @@ impl Target {
         options: &Options,
         question: impl FnMut(&mut Session, &Database, Declaration, &Bar) -> Result<T, Failure>,
     ) -> Outcome<Results<T>> {
-        let (db, mut session) = (Database::default(), Session::new(options.store()?));
+        let (db, mut session) = (Database::default(), Session::new(options.runner()?));
         let systems = self.ask_in(&db, &mut session, question);
         let log = session.take_log();
         log.warnings.iter().for_each(|warning| show(&db, warning));
@@ -57,7 +58,7 @@ impl Target {
         show_all(db, model::diagnostics(db, file))?;
         let systems = self.chosen(db, file)?;
         // Every plan is checked before the first job starts.
-        let problems = systems.iter().filter_map(|&system| lower::planning_problem(db, system));
+        let problems = systems.iter().filter_map(|&system| crate::methods::planning_problem(db, system));
         show_all(db, &Vec::from_iter(problems.take(1).map(|problem| lower::locate(db, problem))))?;
         let answers = {
             let bar = Bar::new();
@@ -72,7 +73,9 @@ impl Target {
         options: &Options,
         mut then: impl FnMut(Solved, &Database, &Bar) -> Result<T, Failure>,
     ) -> Outcome<Results<T>> {
-        self.ask(options, |session, db, system, bar| then(session.solve(db, system, Effort::Run(bar))?, db, bar))
+        self.ask(options, |session, db, system, bar| {
+            then(crate::driver::solve(session, db, system, Effort::Run(bar))?, db, bar)
+        })
     }
 
     /// Asks a question that may not apply to every system of a file, as one about a mode does not. Unless systems
@@ -119,11 +122,11 @@ impl Target {
 }
 
 impl Options {
-    pub fn store(&self) -> Outcome<Store> {
+    pub fn runner(&self) -> Outcome<Runner> {
         let store = self.cache.clone().map(Store::at).or_else(Store::of_user);
         let store = store
             .ok_or_else(|| Status::Failed.because("this user has no cache folder", "name one with `--cache DIR`"))?;
-        Ok(store.filled_by(self.cluster.cluster()?))
+        Ok(Runner { store, cluster: self.cluster.cluster()?, log: Vec::new() })
     }
 
     pub fn print(&self, report: &dyn Report, jobs: Option<&[JobRecord]>) -> Outcome {

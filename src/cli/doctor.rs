@@ -4,7 +4,7 @@ use super::{Options, Outcome};
 use crate::circuit::Ngspice;
 use crate::jobs::Store;
 use crate::jobs::build::{BuildError, Language, Toolchain};
-use crate::jobs::cluster::Cluster;
+use crate::jobs::cluster;
 use crate::machine::isa::Isa;
 use crate::report::{Tool, Tools};
 
@@ -22,7 +22,7 @@ pub fn run(options: &Options) -> Outcome {
     tools.extend(families.iter().map(|&(family, isa)| compiler(family, "bare-metal", Toolchain::for_bare_metal(isa))));
     let clang = compiler("host", "IR", Toolchain::clang());
     tools.push(Tool { name: "clang".into(), purpose: "`software = mutants`".into(), ..clang });
-    tools.extend([ngspice(), slurm(), store(&options.store()?)]);
+    tools.extend([ngspice(), slurm(), store(&options.runner()?.store)]);
     options.print(&Tools(tools), None)
 }
 
@@ -50,7 +50,7 @@ fn ngspice() -> Tool {
 
 /// No command is started: even for its version, one may look for a controller on the network.
 fn slurm() -> Tool {
-    let found = Cluster::find_tools().map(|sbatch| (sbatch, String::new()));
+    let found = cluster::find_tools().map(|sbatch| (sbatch, String::new()));
     let state = found.map_err(|error| format!("{error}; only a cluster's login node needs it"));
     Tool { name: "Slurm".into(), purpose: "`--executor slurm` (optional)".into(), state }
 }

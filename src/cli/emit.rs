@@ -9,14 +9,16 @@ use super::cell::netlist_files;
 use super::context::{Target, fail, file_name, inside, show, show_all, write_file};
 use super::progress::Bar;
 use super::{Options, Outcome};
-use crate::analysis::{Effort, Session};
 use crate::factor::Graph;
 use crate::factor::formats::FORMATS;
+use crate::jobs::Effort;
+use crate::jobs::campaign::CampaignSetup;
 use crate::jobs::gem5;
-use crate::jobs::hardware::CampaignJob;
-use crate::lower::{self, Plan, ProgramSource, Propagation};
+use crate::lower::{Plan, ProgramSource, Propagation};
+use crate::methods;
 use crate::model::{self, CellRate, Database, Db, Declaration, Kind};
 use crate::report::{self, WrittenFiles};
+use crate::session::Session;
 
 /// The version of `job.json`.
 const JOB_SCHEMA: u32 = 1;
@@ -35,13 +37,13 @@ type Files = Vec<(PathBuf, Vec<u8>)>;
 
 impl Emit {
     pub fn run(self, options: &Options) -> Outcome {
-        let (db, mut session) = (Database::default(), Session::new(options.store()?));
+        let (db, mut session) = (Database::default(), Session::new(options.runner()?));
         let file = db.file(&self.target.file);
         let own = model::declarations(&db, file, Kind::Cell).into_iter().filter_map(|cell| model::cell(&db, cell));
         let mut cells: Vec<_> = own.filter(|_| self.target.systems.is_empty()).cloned().collect();
         let has_circuit = cells.iter().any(|cell| matches!(cell.rate, CellRate::Circuit(_)));
         let files_of = |session: &mut Session, db: &Database, declaration: Declaration, bar: &Bar| {
-            let solved = session.solve(db, declaration, Effort::Run(bar))?;
+            let solved = crate::driver::solve(session, db, declaration, Effort::Run(bar))?;
             let (name, stem) = (solved.system.name(), file_name(solved.system.name()));
             let mut files = network_files(&solved.network.graph, name, &stem);
             if let Some(calls) = Propagation::call_network(&solved.network.tables) {
@@ -50,14 +52,14 @@ impl Emit {
             let frozen = report::frozen(&solved.system, &solved.network.tables, &solved.metrics);
             files.push((format!("{stem}.frozen.syra").into(), frozen.into()));
             for (case, (_, part)) in declaration.cases(db).into_iter().zip(solved.each()) {
-                let Some(Ok(plan)) = lower::plan_of(db, case.declaration) else { continue };
+                let request = &mut methods::request(session, db, case.declaration, Effort::Run(bar))?;
+                let Some(plan) = request.plan else { continue };
                 let folder = PathBuf::from_iter([stem.clone()].into_iter().chain(case.workload.map(file_name)));
-                let mutants =
-                    part.measurement.map(|it| session.mutant_files(db, &part.system, plan, it)).transpose()?;
+                let mutants = part.measurement.map(|it| methods::mutants::files(request, it)).transpose()?;
                 files.extend(
                     mutants.into_iter().flatten().map(|(name, text)| (folder.join("mutants").join(name), text)),
                 );
-                let job = session.campaign_job(db, &part.system, plan, Effort::Run(bar))?;
+                let job = request.campaign(plan)?;
                 files.extend(job_files(plan, &job, &folder));
                 let script =
                     part.system.core.clock_hz.and_then(|clock| gem5::script(&job, clock, &plan.simulation.arrays));
@@ -87,7 +89,7 @@ fn network_files(graph: &Graph, name: &str, stem: &str) -> Files {
 }
 
 /// The program with all that it reads, laid out so that an emulator can run it, and a description of its jobs.
-fn job_files(plan: &Plan, job: &CampaignJob, folder: &Path) -> Files {
+fn job_files(plan: &Plan, job: &CampaignSetup, folder: &Path) -> Files {
     let workload = &job.workload;
     let build = match &plan.launch.program {
         ProgramSource::Build(build) => Some(

@@ -14,6 +14,6 @@ pub struct Lsp {
 impl Lsp {
     pub fn run(self, options: &Options) -> Outcome {
         let fix = "let an editor start `syra lsp`; it speaks the Language Server Protocol on standard input and output";
-        crate::lsp::serve(options.store()?).map_err(|cause| Status::WrongInput.because(cause, fix))
+        crate::lsp::serve(options.runner()?).map_err(|cause| Status::WrongInput.because(cause, fix))
     }
 }

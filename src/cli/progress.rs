@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::analysis::Progress;
 use crate::inject::{Monitor, Stage, Stopped};
+use crate::jobs::Progress;
 
 /// It clears its line when it is dropped.
 pub struct Bar {

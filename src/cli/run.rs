@@ -6,7 +6,9 @@ use clap::Args;
 
 use super::context::{Target, file_name, inside, write_file};
 use super::{Options, Outcome, Status};
-use crate::analysis::{self, SystemRun};
+use crate::analysis::SystemRun;
+use crate::driver;
+use crate::jobs::Effort;
 use crate::report::Runs;
 
 #[derive(Args)]
@@ -27,7 +29,7 @@ impl Run {
             system
                 .cases(db)
                 .into_iter()
-                .map(|case| analysis::run(session, db, case, !self.fast, bar))
+                .map(|case| driver::run(session, db, case, !self.fast, Effort::Run(bar)))
                 .collect::<Result<Vec<_>, _>>()
         })?;
         let runs: Vec<SystemRun> = results.systems.into_iter().flatten().flatten().collect();

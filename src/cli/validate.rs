@@ -5,8 +5,9 @@ use clap::{Args, ValueEnum};
 use super::context::Target;
 use super::estimators::{nothing_to_inject, print_comparisons};
 use super::{Options, Outcome, Status, analyze};
-use crate::analysis;
-use crate::inject::stuck::Persistence;
+use crate::driver;
+use crate::jobs::Effort;
+use crate::methods::injection::Persistence;
 use crate::report::Validation;
 
 const DEFAULT_BURST: u64 = 1000;
@@ -44,14 +45,16 @@ impl Validate {
                 return Err(Status::WrongCommandLine.because(cause, "add `--faults intermittent`"));
             }
         };
-        let results =
-            self.target.ask(options, |session, db, system, bar| session.stuck_at(db, system, persistence, bar));
+        let results = self.target.ask(options, |session, db, system, bar| {
+            driver::stuck_at(session, db, system, persistence, Effort::Run(bar))
+        });
         print_comparisons(options, results?)
     }
 
     fn transient(self, options: &Options) -> Outcome {
-        let results =
-            self.target.ask(options, |session, db, system, bar| analysis::validate(session, db, system, bar))?;
+        let results = self
+            .target
+            .ask(options, |session, db, system, bar| driver::validate(session, db, system, Effort::Run(bar)))?;
         if results.systems.iter().flat_map(|system| &system.arrays).all(|array| array.injected.is_none()) {
             return Err(nothing_to_inject());
         }

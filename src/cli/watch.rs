@@ -10,12 +10,14 @@ use std::time::{Duration, Instant, SystemTime};
 use super::context::{Target, show, tell};
 use super::progress::Bar;
 use super::{Options, Outcome, analyze};
-use crate::analysis::{Effort, JobRecord, Metrics, Progress, Session};
+use crate::analysis::Metrics;
 use crate::inject::{Monitor, Stage, Stopped};
 use crate::jobs::build::Language;
+use crate::jobs::{Effort, JobRecord, Progress};
 use crate::model::scope::scope;
 use crate::model::{Database, Db, display_path, files_in, stdlib};
 use crate::report::{Analysis, Changes};
+use crate::session::Session;
 
 const POLL: Duration = Duration::from_millis(150);
 /// The search for headers after a failed build stops after this many files and folders.
@@ -23,7 +25,7 @@ const MOST_SEARCHED: usize = 5000;
 
 /// Runs until it is interrupted.
 pub fn run(target: &Target, options: &Options) -> Outcome {
-    let (mut db, mut session) = (Database::default(), Session::new(options.store()?));
+    let (mut db, mut session) = (Database::default(), Session::new(options.runner()?));
     let mut last: Option<Vec<Arc<Metrics>>> = None;
     let (mut inputs, mut changed, mut model_changed) = (BTreeSet::new(), BTreeSet::new(), false);
     loop {
@@ -34,7 +36,7 @@ pub fn run(target: &Target, options: &Options) -> Outcome {
         let before = Stamps::of(models.iter().chain(&inputs));
         let results = target.ask_in(&db, &mut session, |session, db, system, bar| {
             let progress = Interruptible { bar, files: &before, next_look: Mutex::new(Some(Instant::now())) };
-            Ok(session.solve(db, system, Effort::Run(&progress))?.metrics)
+            Ok(crate::driver::solve(session, db, system, Effort::Run(&progress))?.metrics)
         });
         let log = session.take_log();
         log.warnings.iter().for_each(|warning| show(&db, warning));

@@ -10,7 +10,7 @@ use crate::machine::trace::{ObservedBody, Tracer};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Criteria {
-    /// At most 32 functions, by their names in the source.
+    /// Functions, by their names in the source.
     pub observed: Vec<String>,
     pub tolerance: Tolerance,
 }
@@ -29,6 +29,8 @@ pub(super) fn refusal(function: &str, cause: &str, fix: &str) -> RunError {
 }
 
 impl Criteria {
+    pub const MOST_OBSERVED: usize = 32;
+
     /// Makes the image trace the observed functions. Gives those whose return type is unknown.
     pub(super) fn apply(&self, image: &mut Image, binary: &[u8]) -> Result<Vec<String>, RunError> {
         if self.observed.is_empty() {

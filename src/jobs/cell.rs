@@ -7,10 +7,9 @@ use rayon::prelude::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::cluster::Work;
-use super::{Fetched, Key, Store, StoreError};
+use super::{Job, Key, Layer, Sharded, Store, StoreError, WorkError, Worker};
 use crate::circuit::{self, Bench, CircuitError, Ngspice, RISE_TIMES_PS, Site, State, Strike, Transcript};
-use crate::inject::{Monitor, Stage};
+use crate::inject::Stage;
 
 const VERSION: u32 = 1;
 /// Of sites and states together.
@@ -28,77 +27,103 @@ pub enum CellError {
     #[error(transparent)]
     Circuit(#[from] CircuitError),
     #[error(transparent)]
-    Store(#[from] StoreError),
+    Work(#[from] WorkError),
 }
 
-impl CellJob {
-    /// It starts no tool.
-    pub fn stored(&self, store: &Store) -> Option<Vec<Strike>> {
-        store.get(&self.key(&Ngspice::find().ok()?))
+impl From<StoreError> for CellError {
+    fn from(error: StoreError) -> Self {
+        Self::Work(error.into())
     }
+}
 
-    pub fn run(&self, store: &Store, monitor: &dyn Monitor) -> Result<Fetched<Vec<Strike>>, CellError> {
-        let runner = Runner::new(self, store, monitor)?;
-        store.get_or_compute(&runner.key, || {
-            let targets = runner.targets()?;
-            runner.total.fetch_add((targets.len() * RISE_TIMES_PS.len()) as u64, Ordering::Relaxed);
-            let indexes = 0..targets.len() * RISE_TIMES_PS.len();
-            let shards = indexes.clone().map(|index| (runner.key.part("strike", index as u64), index));
-            store.delegate(|| Work::Cell(self.clone()), shards, monitor)?;
-            let charges = runner.strikes(&targets, indexes)?;
-            let strike =
-                |((state, site), whole_fc): ((State, Site), &[_; 4])| Strike { state, site, whole_fc: *whole_fc };
-            Ok(targets.into_iter().zip(charges.as_chunks().0).map(strike).collect())
-        })
-    }
-
-    pub(super) fn run_shards(&self, store: &Store, shards: &[usize]) -> Result<(), CellError> {
-        let runner = Runner::new(self, store, &())?;
-        runner.strikes(&runner.targets()?, shards.iter().copied()).map(drop)
-    }
-
-    /// Every netlist that the job runs, each with a name for its file. Finding them takes the runs at rest.
-    pub fn netlists(&self, store: &Store, monitor: &dyn Monitor) -> Result<Fetched<Vec<(String, String)>>, CellError> {
-        let (runner, states) = (Runner::new(self, store, monitor)?, self.bench.states());
-        let mut netlists: Vec<_> = states
-            .iter()
-            .enumerate()
-            .map(|(at, it)| (format!("state{at}-rest"), self.bench.hold_netlist(it)))
-            .collect();
-        for (state, site) in runner.targets()? {
-            let index = states.iter().position(|other| *other == state).unwrap_or(0);
-            let netlist =
-                |rise| (format!("state{index}-{}-{rise}ps", site.name), self.bench.strike_netlist(&state, &site, rise));
-            netlists.extend(RISE_TIMES_PS.map(netlist));
-        }
-        Ok(Fetched { value: netlists, cached: !runner.simulated.into_inner() })
-    }
+impl Job for CellJob {
+    type Output = Vec<Strike>;
+    type Error = CellError;
+    const KIND: (Layer, &'static str) = (Layer::Cell, "cell");
 
     /// The program itself stands for its version, which needs no process.
-    fn key(&self, ngspice: &Ngspice) -> Key {
-        Key::builder("cell", VERSION)
-            .value(&self.bench)
-            .bytes(std::fs::read(&ngspice.path).unwrap_or_default())
-            .finish()
+    fn key(&self) -> Result<Key, CellError> {
+        let ngspice = std::fs::read(Ngspice::find()?.path).unwrap_or_default();
+        Ok(Key::builder("cell", VERSION).value(&self.bench).bytes(ngspice).finish())
+    }
+
+    fn compute(&self, key: Key, worker: &Worker) -> Result<Vec<Strike>, CellError> {
+        let netlists = Netlists::new(self, key, worker)?;
+        let targets = netlists.targets()?;
+        let indexes = 0..targets.len() * RISE_TIMES_PS.len();
+        netlists.total.fetch_add(indexes.len() as u64, Ordering::Relaxed);
+        worker.offer(self, indexes.clone().map(|index| (key.part("strike", index as u64), index)))?;
+        let charges = netlists.strikes(&targets, indexes)?;
+        let strike = |((state, site), whole_fc): ((State, Site), &[_; 4])| Strike { state, site, whole_fc: *whole_fc };
+        Ok(targets.into_iter().zip(charges.as_chunks().0).map(strike).collect())
     }
 }
 
-struct Runner<'a> {
+impl Sharded for CellJob {
+    type Shard = usize;
+
+    fn compute_shards(&self, key: Key, shards: &[usize], worker: &Worker) -> Result<(), CellError> {
+        let netlists = Netlists::new(self, key, worker)?;
+        netlists.strikes(&netlists.targets()?, shards.iter().copied()).map(drop)
+    }
+}
+
+/// The first part of a cell's job: the runs at rest, which find the sensitive sites in each state.
+pub struct RestJob(pub CellJob);
+
+impl Job for RestJob {
+    type Output = Vec<(State, Site)>;
+    type Error = CellError;
+    const KIND: (Layer, &'static str) = (Layer::Cell, "rest");
+    const HAS_OWN_ENTRY: bool = false;
+
+    fn key(&self) -> Result<Key, CellError> {
+        self.0.key()
+    }
+
+    fn compute(&self, key: Key, worker: &Worker) -> Result<Self::Output, CellError> {
+        Netlists::new(&self.0, key, worker)?.targets()
+    }
+
+    fn load(&self, key: Key, store: &Store) -> Option<Self::Output> {
+        let states = self.0.bench.states();
+        let sites = (0..states.len() as u64).map(|index| store.get(&key.part("rest", index)));
+        Some(paired(&states, sites.collect::<Option<_>>()?)).filter(|targets| targets.len() <= MOST_STRIKES)
+    }
+}
+
+impl RestJob {
+    /// Every netlist that the cell's job runs, each with a name for its file.
+    pub fn netlists(&self, targets: &[(State, Site)]) -> Vec<(String, String)> {
+        let (bench, states) = (&self.0.bench, self.0.bench.states());
+        let at_rest = states.iter().enumerate().map(|(at, it)| (format!("state{at}-rest"), bench.hold_netlist(it)));
+        let struck = targets.iter().flat_map(|(state, site)| {
+            let at = states.iter().position(|other| other == state).unwrap_or(0);
+            RISE_TIMES_PS
+                .map(|rise| (format!("state{at}-{}-{rise}ps", site.name), bench.strike_netlist(state, site, rise)))
+        });
+        at_rest.chain(struck).collect()
+    }
+}
+
+fn paired(states: &[State], sites: Vec<Vec<Site>>) -> Vec<(State, Site)> {
+    states.iter().zip(sites).flat_map(|(state, sites)| sites.into_iter().map(|site| (state.clone(), site))).collect()
+}
+
+/// Runs a job's netlists, and counts them.
+struct Netlists<'a> {
     job: &'a CellJob,
     ngspice: Ngspice,
     key: Key,
-    store: &'a Store,
-    monitor: &'a dyn Monitor,
+    worker: &'a Worker<'a>,
     done: AtomicU64,
     total: AtomicU64,
-    simulated: AtomicBool,
 }
 
-impl<'a> Runner<'a> {
-    fn new(job: &'a CellJob, store: &'a Store, monitor: &'a dyn Monitor) -> Result<Self, CellError> {
-        let ngspice = Ngspice::find()?;
-        let (done, total, simulated) = (0.into(), (job.bench.states().len() as u64).into(), false.into());
-        Ok(Self { job, key: job.key(&ngspice), ngspice, store, monitor, done, total, simulated })
+impl<'a> Netlists<'a> {
+    fn new(job: &'a CellJob, key: Key, worker: &'a Worker) -> Result<Self, CellError> {
+        let total = (job.bench.states().len() as u64).into();
+        Ok(Self { job, ngspice: Ngspice::find()?, key, worker, done: 0.into(), total })
     }
 
     fn targets(&self) -> Result<Vec<(State, Site)>, CellError> {
@@ -109,11 +134,7 @@ impl<'a> Runner<'a> {
             |state| bench.hold_netlist(state),
             |state, it| circuit::sites(bench, state, it),
         )?;
-        let pairs = states
-            .iter()
-            .zip(sites)
-            .flat_map(|(state, sites)| sites.into_iter().map(move |site| (state.clone(), site)));
-        let targets: Vec<_> = pairs.collect();
+        let targets = paired(&states, sites);
         if targets.len() > MOST_STRIKES {
             let cause = format!(
                 "the cell has {} sensitive nodes over all its states, past the limit of {MOST_STRIKES}",
@@ -154,17 +175,16 @@ impl<'a> Runner<'a> {
         let failed = AtomicBool::new(false);
         let go_on = || {
             let (done, total) = (self.done.load(Ordering::Relaxed), self.total.load(Ordering::Relaxed));
-            !failed.load(Ordering::Relaxed) && self.monitor.progress(Stage::Netlists, done, total).is_ok()
+            !failed.load(Ordering::Relaxed) && self.worker.monitor.progress(Stage::Netlists, done, total).is_ok()
         };
         let run = |(index, item): &(usize, I)| {
-            let result = self.store.get_or_compute(&self.key.part(part, *index as u64), || {
+            let result = self.worker.store.get_or_compute(&self.key.part(part, *index as u64), || {
                 go_on().then_some(()).ok_or(CircuitError::Stopped)?;
-                self.simulated.store(true, Ordering::Relaxed);
                 Ok::<_, CellError>(read(item, &self.ngspice.run(&netlist(item), self.job.time_limit, &go_on)?)?)
             });
             self.done.fetch_add(1, Ordering::Relaxed);
             failed.fetch_or(result.is_err(), Ordering::Relaxed);
-            result.map(|fetched| fetched.value)
+            result
         };
         let mut results: Vec<_> = items.par_iter().with_max_len(1).map(run).collect();
         // The failure that stopped the others is the one to tell.

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::hardware::CampaignJob;
+use super::campaign::CampaignSetup;
 use crate::machine::config::{ArrayId, CacheConfig, Replacement};
 
 const SCRIPT: &str = include_str!("gem5.py");
@@ -32,7 +32,7 @@ fn literal(value: &Value, indent: &str) -> String {
 
 /// The script expects `program.elf`, `stdin` and `inputs/` beside it. Bare-metal programs get none, as gem5 runs those
 /// only on a whole simulated board.
-pub fn script(job: &CampaignJob, clock_hz: f64, names: &[(String, ArrayId)]) -> Option<String> {
+pub fn script(job: &CampaignSetup, clock_hz: f64, names: &[(String, ArrayId)]) -> Option<String> {
     let (core, isa) = (&job.core, job.workload.isa);
     let cache = |(index, cache): (usize, &CacheConfig)| {
         let replacement = match cache.replacement {

@@ -14,7 +14,7 @@ impl Key {
         KeyBuilder(blake3::Hasher::new()).bytes(kind).bytes(version.to_le_bytes())
     }
 
-    pub(super) fn parse(hex: &str) -> Option<Key> {
+    pub fn parse(hex: &str) -> Option<Key> {
         blake3::Hash::from_hex(hex).ok().map(|hash| Key(hash.into()))
     }
 

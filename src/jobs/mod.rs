@@ -1,34 +1,21 @@
-//! Jobs as plain values, and the store that keeps their results.
+//! Jobs as plain values, the store that keeps their results, and the runner that serves or runs them.
+//!
+//! The jobs that several methods need are here. Each method's own jobs are in its folder.
 
-pub mod black_box;
 pub mod build;
+pub mod campaign;
 pub mod cell;
 pub mod cluster;
-pub mod estimators;
 pub mod gem5;
-pub mod hardware;
+mod input;
+mod job;
 mod key;
-pub mod mutants;
+pub mod run;
+mod runner;
 mod store;
-mod upkeep;
 
-use std::io;
-use std::path::Path;
-
+pub use input::read_file;
+pub use job::{Job, Layer, Sharded, ShardedKind, WorkError, Worker};
 pub use key::Key;
-pub use store::{Fetched, Store, StoreError};
-pub use upkeep::{Amount, Contents, Limits};
-
-const LARGEST_FILE: u64 = 256 << 20;
-
-/// Reads an input of a job. A device or a pipe is refused: it might never end, and cannot be read twice.
-pub fn read_file(path: &Path) -> io::Result<Vec<u8>> {
-    let metadata = path.metadata()?;
-    if !metadata.is_file() {
-        return Err(io::Error::other("it is not a regular file"));
-    }
-    if metadata.len() > LARGEST_FILE {
-        return Err(io::Error::other(format!("it is larger than the limit of {} MiB", LARGEST_FILE >> 20)));
-    }
-    std::fs::read(path)
-}
+pub use runner::{Effort, JobRecord, Progress, Runner, Unserved};
+pub use store::{Amount, Contents, Limits, Store, StoreError};

@@ -8,6 +8,8 @@
 
 use std::ops::Range;
 
+use serde::Serialize;
+
 use crate::model::{self, FaultModel, Origin, Probability};
 
 pub const OPTIMISTIC: &str = "Protecting a function is optimistic where others read the same wrong data.";
@@ -32,12 +34,33 @@ pub struct Tables {
     pub schedules: Vec<Schedule>,
     pub outputs: Vec<usize>,
     /// What its mutants showed, if it has any.
-    pub software: Option<super::SoftwareLayer>,
+    pub software: Option<SoftwareLayer>,
     pub lines: Vec<LineShare>,
     /// How figures other than the arrays' were measured, in words for the user.
     pub measured: Vec<String>,
     /// The simplifications that apply, in words for the user.
     pub approximations: Vec<String>,
+}
+
+/// What the mutants of a system showed, for its report.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct SoftwareLayer {
+    pub trials: u64,
+    /// Of the measured faults that land, by rate: those in code with no IR, which were replayed.
+    pub replayed_share: f64,
+    pub calls: Vec<MeasuredCall>,
+}
+
+/// An edge of the measured call graph.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct MeasuredCall {
+    pub caller: String,
+    pub callee: String,
+    pub count: u64,
+    /// What became of the caller in the `trials` that handed it wrong results. With none, `sdc` is taken as 1.
+    pub sdc: f64,
+    pub crash: f64,
+    pub trials: u64,
 }
 
 /// The part of one route of a measured array's table that lands in one source line.
@@ -127,6 +150,8 @@ pub struct Array {
     pub name: String,
     pub bits: u64,
     pub raw_fit: f64,
+    /// The method that gave its AVF whole, if one did.
+    pub estimated_by: Option<&'static str>,
     /// The share of its faults that the cache emulator settled with no run.
     pub settled: Option<f64>,
     /// The table for upsets that strike it.
@@ -189,6 +214,12 @@ pub struct Upset {
     pub routes: Vec<Route>,
     /// `None` if it is declared.
     pub counts: Option<Counts>,
+}
+
+impl Upset {
+    pub fn empty(array: usize) -> Self {
+        Self { array, row: Row::default(), routes: Vec::new(), counts: None }
+    }
 }
 
 /// The sample behind a measured table. Each route's probability is `live` times its share of the trials.
@@ -279,6 +310,14 @@ impl Tables {
 
     pub fn outcome_names(&self) -> impl Iterator<Item = &str> {
         ["masked"].into_iter().chain(self.modes.iter().map(String::as_str)).chain([model::DETECTED])
+    }
+
+    /// Adds a protection's row, to be put in place by the caller.
+    pub fn guard(&mut self, protection: &model::Protection) -> Guard {
+        let name = protection.origin.name.clone();
+        let label = |entry: usize| format!("protection {name}: {}", ["corrects", "detects"][entry]);
+        let row = self.numbers.declared(&[protection.corrects, protection.detects], label);
+        Guard { name, row, area: protection.area, time: protection.time }
     }
 
     pub fn raw_fit(&self) -> f64 {

@@ -11,11 +11,12 @@ use super::lines::lines_of;
 use super::runs::{CANCEL, SIMULATE};
 use super::server::Inbound;
 use super::workspace::Snapshot;
-use crate::analysis::{Effort, Failure, Metrics, Session};
-use crate::jobs::Store;
+use crate::analysis::Metrics;
+use crate::jobs::{Effort, Runner};
 use crate::model::outline::outline;
 use crate::model::{self, Database, Kind};
 use crate::report::{self, Analysis};
+use crate::session::{Failure, Session};
 
 pub struct Question {
     pub id: RequestId,
@@ -33,10 +34,10 @@ pub enum Annotation {
 }
 
 /// Starts the thread that answers questions.
-pub fn start(store: Store, events: Sender<Inbound>) -> Sender<Question> {
+pub fn start(runner: Runner, events: Sender<Inbound>) -> Sender<Question> {
     let (questions, inbox) = mpsc::channel::<Question>();
     std::thread::spawn(move || {
-        let (mut db, mut session) = (Database::default(), Session::new(store));
+        let (mut db, mut session) = (Database::default(), Session::new(runner));
         let mut queue = std::collections::VecDeque::new();
         while let Some(question) = queue.pop_front().or_else(|| inbox.recv().ok()) {
             queue.extend(inbox.try_iter());
@@ -81,8 +82,10 @@ fn answer(db: &mut Database, session: &mut Session, question: &Question) -> Valu
                 answers.push(lens("Cancel the simulation", CANCEL))
             }
             Annotation::Lenses { .. } => {
-                if matches!(session.solve(db, system, Effort::StoredOnly), Err(Failure::NotStored | Failure::Input(_)))
-                {
+                if matches!(
+                    crate::driver::solve(session, db, system, Effort::StoredOnly),
+                    Err(Failure::NotStored | Failure::Input(_))
+                ) {
                     answers.push(lens("Run the missing simulations", SIMULATE));
                 }
             }
@@ -90,7 +93,7 @@ fn answer(db: &mut Database, session: &mut Session, question: &Question) -> Valu
                 let places = [head.end, item.range(item.entry.id).end].map(|offset| lines.position(offset));
                 let in_view = |position: &lsp::Position| (range.start..=range.end).contains(position);
                 if places.iter().any(in_view)
-                    && let Ok(solved) = session.solve(db, system, Effort::StoredOnly)
+                    && let Ok(solved) = crate::driver::solve(session, db, system, Effort::StoredOnly)
                 {
                     let hints = places
                         .into_iter()

@@ -12,12 +12,12 @@ use serde_json::{Value, json};
 
 use super::server::{Client, Inbound};
 use super::workspace::{Snapshot, Workspace};
-use crate::analysis::{Effort, Failure, Progress, Session};
 use crate::diagnostic::Diagnostic;
 use crate::inject::{Monitor, Stage, Stopped};
-use crate::jobs::Store;
+use crate::jobs::{Effort, Progress, Runner};
 use crate::model::{Database, Declaration, Kind};
 use crate::report;
+use crate::session::{Failure, Session};
 
 /// The commands. Each takes a document's URI and a system's name.
 pub const SIMULATE: &str = "syra.simulate";
@@ -64,7 +64,7 @@ impl LensRun {
 }
 
 pub struct LensRuns {
-    store: Store,
+    runner: Runner,
     events: Sender<Inbound>,
     active: Vec<LensRun>,
     started: u32,
@@ -73,8 +73,8 @@ pub struct LensRuns {
 }
 
 impl LensRuns {
-    pub fn new(store: Store, events: Sender<Inbound>) -> Self {
-        Self { store, events, active: Vec::new(), started: 0, problems: Vec::new() }
+    pub fn new(runner: Runner, events: Sender<Inbound>) -> Self {
+        Self { runner, events, active: Vec::new(), started: 0, problems: Vec::new() }
     }
 
     pub fn systems_of(&self, uri: &lsp::Uri) -> Vec<String> {
@@ -100,12 +100,17 @@ impl LensRuns {
             cancelled: run.cancelled.clone(),
             last: Mutex::new(None),
         };
-        let (model, system, store) = (run.model.clone(), run.system.clone(), self.store.clone());
+        let (model, system, runner) = (run.model.clone(), run.system.clone(), self.runner.clone());
         std::thread::spawn(move || {
-            let (mut db, mut session) = (Database::default(), Session::new(store));
+            let (mut db, mut session) = (Database::default(), Session::new(runner));
             let solve = AssertUnwindSafe(|| {
                 let file = model.restore(&mut db);
-                session.solve(&db, Declaration::new(&db, file, Kind::System, system), Effort::Run(&reporter))
+                crate::driver::solve(
+                    &mut session,
+                    &db,
+                    Declaration::new(&db, file, Kind::System, system),
+                    Effort::Run(&reporter),
+                )
             });
             let result = catch_unwind(solve).unwrap_or(Err(Failure::NotStored));
             let headline = result.map(|solved| report::glance(&solved.metrics)[0].clone());

@@ -16,7 +16,7 @@ use super::features::problems;
 use super::figures::{self, Question};
 use super::runs::{LensRuns, RunEvent};
 use super::workspace::{Workspace, path_of};
-use crate::jobs::Store;
+use crate::jobs::Runner;
 
 /// How often imported files that are not open are read again. Not every editor reports their changes.
 const POLL: Duration = Duration::from_secs(1);
@@ -80,7 +80,7 @@ pub struct LanguageServer {
 }
 
 impl LanguageServer {
-    pub fn run(connection: Connection, initialize: Value, store: Store) -> Result<(), String> {
+    pub fn run(connection: Connection, initialize: Value, runner: Runner) -> Result<(), String> {
         let (events, inbox) = mpsc::channel();
         let (incoming, forward) = (connection.receiver.clone(), events.clone());
         std::thread::spawn(move || {
@@ -92,10 +92,13 @@ impl LanguageServer {
             .filter_map(Value::as_str)
             .map(|uri| path_of(&uri.to_owned().into()));
         let mut server = LanguageServer {
-            workspace: Workspace::new(store.folder(), Vec::from_iter(std::collections::BTreeSet::from_iter(folders))),
+            workspace: Workspace::new(
+                runner.store.folder(),
+                Vec::from_iter(std::collections::BTreeSet::from_iter(folders)),
+            ),
             client: Client { connection, capabilities: initialize["capabilities"].clone(), requests: 0 },
-            questions: figures::start(store.clone(), events.clone()),
-            runs: LensRuns::new(store, events),
+            questions: figures::start(runner.clone(), events.clone()),
+            runs: LensRuns::new(runner, events),
             shown: BTreeMap::new(),
             stale: None,
             shut_down: false,

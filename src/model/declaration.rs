@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Cell, Db, Environment, Isa, Kind, Origin, Program, SourceFile, System, check, outline};
+use super::{
+    Campaign, Cell, Db, Environment, Isa, Kind, Origin, Program, Software, SourceFile, System, check, outline,
+};
 
 /// A declaration, as the key of a query.
 #[salsa::interned(debug, constructor = under)]
@@ -16,6 +18,17 @@ pub struct Declaration<'db> {
     /// Makes a system the one that runs only this workload of its program.
     #[returns(copy)]
     pub workload: Option<usize>,
+    /// Makes a system one that is measured this way, whatever its `campaign` says.
+    #[returns(copy)]
+    pub method: Option<MethodChoice>,
+}
+
+/// A method's name, and the fields of `campaign` that choose it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct MethodChoice {
+    pub name: &'static str,
+    pub method: &'static str,
+    pub software: Software,
 }
 
 /// A system under one workload.
@@ -38,7 +51,12 @@ impl Case<'_> {
 
 impl<'db> Declaration<'db> {
     pub fn new(db: &'db dyn Db, file: SourceFile, kind: Kind, name: impl AsRef<str>) -> Self {
-        Self::under(db, file, kind, name.as_ref(), None)
+        Self::under(db, file, kind, name.as_ref(), None, None)
+    }
+
+    /// This system, measured by another method.
+    pub fn by(self, db: &'db dyn Db, method: MethodChoice) -> Self {
+        Self::under(db, self.file(db), self.kind(db), self.name(db), self.workload(db), Some(method))
     }
 
     /// One for each workload of this system's program, or else the system as it is.
@@ -46,7 +64,7 @@ impl<'db> Declaration<'db> {
         let workloads = system(db, self).map_or(&[][..], |system| &system.program.workloads);
         let total: f64 = workloads.iter().map(|workload| workload.weight).sum();
         let each = workloads.iter().enumerate().map(|(index, workload)| Case {
-            declaration: Self::under(db, self.file(db), self.kind(db), self.name(db), Some(index)),
+            declaration: Self::under(db, self.file(db), self.kind(db), self.name(db), Some(index), self.method(db)),
             workload: Some(&workload.name),
             share: workload.weight / total,
         });
@@ -72,11 +90,16 @@ pub fn declarations(db: &dyn Db, file: SourceFile, kind: Kind) -> Vec<Declaratio
 #[salsa::tracked(returns(as_ref))]
 pub fn system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Option<Arc<System>> {
     let whole = Declaration::new(db, declaration.file(db), declaration.kind(db), declaration.name(db));
-    let system = check::checked_system(db, whole).value.clone()?;
-    let Some(index) = declaration.workload(db) else { return Some(system) };
-    let code = Some(system.program.workloads.get(index)?.code.clone());
-    let program = Arc::new(Program { code, workloads: Vec::new(), ..Program::clone(&system.program) });
-    Some(Arc::new(System { program, ..System::clone(&system) }))
+    let mut system = check::checked_system(db, whole).value.clone()?;
+    if let Some(MethodChoice { method, software, .. }) = declaration.method(db) {
+        Arc::make_mut(&mut system).campaign = Campaign { method, software, ..system.campaign };
+    }
+    if let Some(index) = declaration.workload(db) {
+        let code = Some(system.program.workloads.get(index)?.code.clone());
+        let program = Program { code, workloads: Vec::new(), ..Program::clone(&system.program) };
+        Arc::make_mut(&mut system).program = Arc::new(program);
+    }
+    Some(system)
 }
 
 /// The checked cell, unless it has an error or is only a base for others.

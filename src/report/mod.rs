@@ -29,7 +29,7 @@ pub use upkeep::store::StoreContents;
 pub use upkeep::tools::{Tool, Tools};
 pub use upkeep::written::WrittenFiles;
 
-use crate::analysis::JobRecord;
+use crate::jobs::JobRecord;
 
 /// The version of the JSON and CSV output. Keys and columns are only ever added.
 const SCHEMA: u32 = 1;

@@ -1,14 +1,18 @@
 //! The tree is one package, whose imports run one way: a module uses only those in lower rows.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 const ROWS: &[&[&str]] = &[
     &["units", "diagnostic", "stats", "fault", "tools"],
     &["machine", "circuit", "factor"],
-    &["syntax", "inject", "mutate"],
+    &["syntax", "inject"],
     &["model", "jobs"],
     &["lower"],
+    &["session"],
+    &["methods"],
     &["analysis"],
+    &["driver"],
     &["report"],
     &["lsp"],
     &["cli"],
@@ -16,14 +20,13 @@ const ROWS: &[&[&str]] = &[
 
 /// What a module must not know, though it lies in a lower row.
 const UNKNOWN: &[(&str, &[&str])] = &[
-    ("model", &["machine", "circuit", "inject", "mutate"]),
+    ("model", &["machine", "circuit", "inject"]),
     ("jobs", &["syntax", "salsa"]),
-    ("analysis", &["syntax"]),
+    ("analysis", &["syntax", "session"]),
     ("machine", &["salsa"]),
     ("circuit", &["salsa"]),
     ("factor", &["salsa"]),
     ("inject", &["salsa"]),
-    ("mutate", &["salsa"]),
 ];
 
 fn row(module: &str) -> Option<usize> {
@@ -62,6 +65,80 @@ fn modules_import_only_lower_rows() {
             assert!(found.is_empty(), "{} imports {found:?}", path.display());
         }
     }
+}
+
+fn sources(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let is_code = |path: &PathBuf| path.extension().is_some_and(|it| it == "rs") && !path.ends_with("tests.rs");
+    files(folder).into_iter().filter(is_code)
+}
+
+#[test]
+fn engines_know_neither_the_language_nor_the_store() {
+    let methods = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/methods");
+    let is_engine = |path: &PathBuf| path.with_extension("").iter().any(|it| it == "engine");
+    let engines = Vec::from_iter(sources(&methods).filter(is_engine));
+    assert!(engines.len() > 20);
+    for path in engines {
+        let text = std::fs::read_to_string(&path).unwrap().replace("crate::methods::mutants::engine", "");
+        assert_eq!(violations("inject", &text), [""; 0], "{}", path.display());
+    }
+}
+
+/// The first names of the paths that follow `prefix` in `text`, those in braces too.
+fn names_after<'a>(prefix: &str, text: &'a str) -> Vec<&'a str> {
+    let name = |rest: &'a str| rest.trim_start().split(|it: char| !it.is_alphanumeric() && it != '_').next().unwrap();
+    let names = |rest: &'a str| match rest.strip_prefix('{') {
+        Some(list) => list.split('}').next().unwrap().split(',').map(name).collect(),
+        None => vec![name(rest)],
+    };
+    text.split(prefix).skip(1).flat_map(names).collect()
+}
+
+/// For each file or folder in the module at `path`, the others there that it imports.
+fn imports_within(root: &Path, path: &Path) -> BTreeMap<String, BTreeSet<String>> {
+    let (folder, mut imports) = (root.join(path), BTreeMap::<_, BTreeSet<_>>::new());
+    let interface = std::fs::read_to_string(folder.join("mod.rs")).unwrap();
+    let exports =
+        Vec::from_iter(interface.split(" use ").skip(1).filter_map(|it| it.split_once(';')?.0.split_once("::")));
+    let owner = |name: &str| {
+        let exporter = exports
+            .iter()
+            .find(|(_, names)| names.split(|it: char| !it.is_alphanumeric() && it != '_').any(|it| it == name));
+        exporter.map_or(name, |(module, _)| module).to_owned()
+    };
+    for file in sources(&folder).filter(|file| *file != folder.join("mod.rs")) {
+        let inner = file.strip_prefix(&folder).unwrap().with_extension("");
+        let text = std::fs::read_to_string(&file).unwrap();
+        let text = text.split("\nmod tests {").next().unwrap();
+        let depth = inner.iter().filter(|it| *it != "mod").count();
+        let prefixes =
+            [format!("crate::{}::", path.display()).replace('/', "::"), format!(" {}", "super::".repeat(depth))];
+        let own = inner.iter().next().unwrap().to_str().unwrap().to_owned();
+        let used = prefixes.iter().flat_map(|prefix| names_after(prefix, text)).map(owner).filter(|it| *it != own);
+        imports.entry(own.clone()).or_default().extend(used);
+    }
+    imports
+}
+
+/// Those that are left when all that import none of the others are taken away, again and again.
+fn in_circles(mut imports: BTreeMap<String, BTreeSet<String>>) -> Vec<String> {
+    while let Some(leaf) = imports.keys().find(|name| imports[*name].iter().all(|it| !imports.contains_key(it))) {
+        imports.remove(&leaf.clone());
+    }
+    imports.into_keys().collect()
+}
+
+#[test]
+fn files_import_each_other_in_no_circle() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let interfaces = ["jobs", "session", "analysis", "driver"].into_iter().flat_map(|it| sources(&root.join(it)));
+    for interface in interfaces.filter(|path| path.ends_with("mod.rs")) {
+        let imports = imports_within(&root, interface.parent().unwrap().strip_prefix(&root).unwrap());
+        assert!(imports.values().any(|used| !used.is_empty()), "{}", interface.display());
+        assert_eq!(in_circles(imports.clone()), [""; 0], "{}: {imports:?}", interface.display());
+    }
+    let circle = [("a", "b"), ("b", "a"), ("c", "d")].map(|(from, to)| (from.into(), BTreeSet::from([to.into()])));
+    assert_eq!(in_circles(circle.into()), ["a", "b"]);
 }
 
 /// With a second one, `cargo install --git` asks which is meant.

@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::Cost;
 use super::problem::{Choice, Problem, Term};
-use crate::analysis::bounds::Weights;
-use crate::analysis::outcomes::{Software, dot};
+use crate::analysis::gauge::{Aftermath, Weights, dot};
+use crate::analysis::metrics::Cost;
 use crate::lower::{Flows, Guard, Network, Shares, Tables};
 use crate::model::{self, Part};
 
@@ -116,7 +115,7 @@ impl Space {
 
     fn add_terms(&mut self, network: &Network, weights: &Weights, zones: usize) {
         let (tables, values) = (&*network.tables, &network.tables.numbers.values);
-        let (software, flows) = (Software::new(tables, &network.responses, values), Flows::new(tables));
+        let (software, flows) = (Aftermath::new(tables, &network.responses, values), Flows::new(tables));
         let (visits, detected, of_crash) =
             (flows.visits(values), weights[tables.detected()], dot(&software.crash, weights));
         let (mut terms, mut first) = (BTreeMap::<_, [f64; 2]>::new(), 0);

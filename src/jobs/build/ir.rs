@@ -37,7 +37,7 @@ impl BuildJob {
         } else {
             command.args(host_flags(&self.flags)).args(["-g0", "-MD", "-MT", "module", "-MF"]).arg(&headers);
         }
-        command.args(["-S", "-emit-llvm"]).arg(super::as_argument(path)).arg("-o").arg(&module);
+        command.args(["-S", "-emit-llvm"]).arg(super::recipe::as_argument(path)).arg("-o").arg(&module);
         let failure = |output| BuildError::Compile { source_index, path: path.clone(), output };
         toolchain::run(command)?.map_err(failure)?;
         let text = fs::read(module).map_err(|_| failure("clang wrote no IR".into()))?;
@@ -76,8 +76,7 @@ impl BuildJob {
         };
         let lines: Vec<String> = text.lines().filter(|line| !line.starts_with("target ")).map(neutral).collect();
         let [module, object] = ["core.ll", "o"].map(|end| scratch.join(format!("{source_index}.{end}")));
-        let action = "write to the temporary folder".into();
-        fs::write(&module, lines.join("\n")).map_err(|cause| BuildError::Host { action, cause })?;
+        fs::write(&module, lines.join("\n")).map_err(BuildError::host("write to the temporary folder"))?;
 
         let mut command = clang.command(&self.folder);
         command.args(self.isa.facts().clang_flags).args(["-w", "-O2", "-Xclang", "-disable-llvm-passes", "-c"]);

@@ -1,10 +1,10 @@
 //! Slurm's commands.
 
 use std::ffi::OsString;
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use super::{Cluster, ClusterError};
 use crate::jobs::Store;
 use crate::tools::on_path;
 
@@ -22,6 +22,35 @@ const HOPELESS: [&str; 6] = [
     "MaxWallDurationPerJob",
 ];
 
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Cluster {
+    pub partition: Option<String>,
+    pub account: Option<String>,
+    /// Of one task, as Slurm writes it.
+    pub time_limit: Option<String>,
+    /// Submitted at one time.
+    pub most_tasks: NonZeroU32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{cause}")]
+pub struct ClusterError {
+    pub cause: String,
+    pub fix: &'static str,
+    /// What Slurm or a task said.
+    pub output: String,
+}
+
+pub fn unwritable(store: &Store, error: &std::io::Error) -> ClusterError {
+    let cause = format!("cannot write to the job store `{}`: {error}", store.folder().display());
+    ClusterError {
+        cause,
+        fix: "choose a writable folder that the nodes share, with `--cache DIR`",
+        output: String::new(),
+    }
+}
+
+/// The path of `sbatch`, if all of Slurm's commands are on the `PATH`.
 pub fn find_tools() -> Result<PathBuf, ClusterError> {
     let find = |tool| {
         let fix = "run on a login node, or leave `--executor` out";
@@ -86,7 +115,7 @@ impl<'a> Submission<'a> {
         let script = self.folder.join("task.sh");
         let paths = std::fs::write(&script, SCRIPT)
             .and_then(|()| Ok((std::env::current_exe()?, std::path::absolute(store.folder())?)));
-        let (syra, store) = paths.map_err(|error| super::unwritable(store, &error))?;
+        let (syra, store) = paths.map_err(|error| unwritable(store, &error))?;
         for first in (0..tasks).step_by(limit) {
             let mut sbatch = Command::new("sbatch");
             sbatch.current_dir(self.folder).args([

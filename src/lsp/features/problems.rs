@@ -7,7 +7,6 @@ use std::sync::Arc;
 use gen_lsp_types as lsp;
 
 use crate::diagnostic::{Code, Diagnostic, Span};
-use crate::lower;
 use crate::lsp::workspace::Workspace;
 use crate::model::{self, Db};
 
@@ -19,7 +18,7 @@ pub fn by_file(workspace: &Workspace, of_runs: &[Diagnostic]) -> BTreeMap<Arc<Pa
         let path = document.file.path(db);
         files.entry(path.clone()).or_default();
         let own = model::diagnostics(db, document.file);
-        let found = own.iter().cloned().chain(lower::diagnostics(db, document.file));
+        let found = own.iter().cloned().chain(crate::methods::diagnostics(db, document.file));
         for diagnostic in found.chain(broken_imports(workspace, document.file)).chain(of_runs.iter().cloned()) {
             let home = diagnostic.labels.first().map_or(path, |label| &label.place.file);
             let listed = files.entry(home.clone()).or_default();

@@ -6,6 +6,7 @@ use super::{Checked, Checker, Members, all, check, hardware, software};
 use crate::diagnostic::Code;
 use crate::model::block::Block;
 use crate::model::findings::{Name, Problem};
+use crate::model::schema::METHODS;
 use crate::model::schema::Member;
 use crate::model::{
     Campaign, DETECTED, Db, Declaration, Metric, Part, Protect, Protection, Requirement, Software, System, wording,
@@ -108,7 +109,7 @@ fn campaign(block: &Block) -> Option<Campaign> {
         precision: block.number("precision").or(margin.is_none().then_some(PRECISION)),
         confidence: block.number("confidence")?,
         seed: block.number("seed")? as u64,
-        method: block.choice("method", &crate::model::Method::ALL.map(|method| (method.name(), method)))?,
+        method: block.choice("method", &Vec::from_iter(METHODS.iter().map(|it| (it.0, it.0))))?,
         software: block.choice("software", &[("replay", Software::Replay), ("mutants", Software::Mutants)])?,
     })
 }

@@ -112,3 +112,14 @@ pub enum GateSize {
     /// Multiples of the technology's `length`.
     GateLengths(f64),
 }
+
+impl Cell {
+    /// Where its rate comes from: `declared`, `simulated` or `calibrated`.
+    pub fn source(&self) -> &'static str {
+        match &self.rate {
+            CellRate::Known(_) => "declared",
+            CellRate::Circuit(circuit) if circuit.calibration.is_some() => "calibrated",
+            CellRate::Circuit(_) => "simulated",
+        }
+    }
+}

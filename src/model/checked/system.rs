@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Array, ArrayKind, Core, Environment, FaultModel, Holds, Origin, Probability, Program};
+use super::{Core, Environment, FaultModel, Origin, Probability, Program};
 
 /// The mode in which detected faults end. It is never among [`System::modes`].
 pub const DETECTED: &str = "detected";
@@ -42,31 +42,6 @@ impl System {
 
     pub fn relative_flux(&self) -> f64 {
         self.environment.as_ref().map_or(1.0, |environment| environment.relative_flux)
-    }
-
-    /// The arrays whose AVF comes whole from the campaign's `method`.
-    pub fn estimated_arrays(&self) -> Vec<&Array> {
-        let cache = |array: &Array| if let ArrayKind::Cache(cache) = &array.kind { Some(cache.clone()) } else { None };
-        let holds_data =
-            |array: &&Array| cache(array).is_some_and(|it| matches!(it.holds, Some(Holds::Data | Holds::Both)));
-        let (arrays, next) = (self.core.arrays.iter(), |array: &&Array| self.core.array(&cache(array)?.next?));
-        let data_path = std::iter::successors(arrays.clone().find(holds_data), next);
-        let mut covered = match self.campaign.method {
-            Method::Replay => Vec::new(),
-            Method::TraceNetwork => arrays
-                .filter(|array| matches!(array.kind, ArrayKind::Registers { .. }))
-                .chain(data_path.take(1))
-                .collect(),
-            Method::CacheEmulator => arrays.filter(|array| cache(array).is_some_and(|it| it.holds.is_some())).collect(),
-            Method::Variables => Vec::from_iter(data_path.last()),
-        };
-        covered.retain(|array| self.upset(&array.name, None).is_none());
-        covered
-    }
-
-    /// Whether the array is among the [`System::estimated_arrays`].
-    pub fn estimates(&self, array: &str) -> bool {
-        self.estimated_arrays().iter().any(|it| it.name == array)
     }
 
     /// The declared table for an upset that struck `array`, or that moved there `from` another.
@@ -194,26 +169,11 @@ pub struct Campaign {
     pub confidence: f64,
     pub seed: u64,
     pub software: Software,
-    pub method: Method,
+    /// One of the schema's words.
+    pub method: &'static str,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Method {
-    Replay,
-    TraceNetwork,
-    Variables,
-    CacheEmulator,
-}
-
-impl Method {
-    pub const ALL: [Self; 4] = [Self::Replay, Self::TraceNetwork, Self::Variables, Self::CacheEmulator];
-
-    pub fn name(self) -> &'static str {
-        ["replay", "trace_network", "variables", "cache_emulator"][self as usize]
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Software {
     Replay,
     Mutants,

@@ -19,6 +19,7 @@ pub use isa::{DECODERS, OPERATIONS, READS_BYTES};
 pub use measures::Measure;
 pub use terms::*;
 
+pub use self::estimators::METHODS;
 use super::Kind;
 
 /// Every kind of declaration that has a block.

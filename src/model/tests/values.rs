@@ -127,7 +127,7 @@ fn precision_applies_only_without_a_margin() {
             confidence: 0.99,
             seed: 7,
             software: Software::Replay,
-            method: Method::Replay
+            method: "replay"
         }
     );
 }

@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::analysis::{ArrayResult, Comparison, MethodResult, VariableFigures, VariableStudy};
+use crate::analysis::{ArrayResult, Comparison, MethodResult};
+use crate::methods::variables::{VariableFigures, VariableStudy};
 use crate::report::number::{count, duration, figure, percent, range};
 use crate::report::{Grid, Passage, Report, Sheet, joined};
 

@@ -1,0 +1,9 @@
+//! Reads figures, with their intervals, from a system's tables and factor graph.
+
+mod bounds;
+mod figure;
+mod outcomes;
+
+pub use bounds::{Bounds, Weights};
+pub use figure::{Figure, Gauge, Joint, posterior, unsolved, weights};
+pub use outcomes::{Aftermath, dot};

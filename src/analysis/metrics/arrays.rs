@@ -1,0 +1,185 @@
+//! The figures of each array.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::mode::Mode;
+use crate::analysis::gauge::Figure;
+use crate::lower::{self, Destination, Holder, Tables};
+use crate::model::{self, System};
+use crate::stats::Interval;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct ArrayMetrics {
+    pub name: String,
+    pub bits: u64,
+    pub cell: String,
+    /// Where the cell's rate comes from: `declared`, `simulated` or `calibrated`.
+    pub cell_source: &'static str,
+    pub raw_fit: f64,
+    pub avf: f64,
+    pub interval: Interval,
+    pub fit: f64,
+    pub undetected_fit: f64,
+    pub undetected_fit_interval: Interval,
+    pub modes: Vec<Mode>,
+    pub protection: Option<String>,
+    #[serde(flatten)]
+    pub source: Source,
+    pub upset: UpsetTable,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub injected: Option<Injected>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(tag = "source", rename_all = "lowercase")]
+pub enum Source {
+    Declared,
+    Estimated {
+        method: &'static str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        settled: Option<f64>,
+    },
+    Measured {
+        method: &'static str,
+        live: f64,
+        faults: u64,
+        seed: u64,
+        capped: bool,
+    },
+}
+
+/// Where an upset that strikes an array goes first, before any protection.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct UpsetTable {
+    pub masked: f64,
+    pub moves: Vec<Move>,
+    pub landings: Vec<Reader>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Move {
+    pub name: String,
+    pub probability: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Reader {
+    pub function: String,
+    pub fault: &'static str,
+    /// The move that came first. Without one, the fault was read straight from the array.
+    pub through: Option<String>,
+    pub probability: f64,
+    /// Of these faults.
+    pub sdc: f64,
+    pub crash: f64,
+}
+
+/// What plain injection found in one array. It simulates no protection, and counts every wrong output or crash.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Injected {
+    pub avf: f64,
+    pub interval: Interval,
+    pub faults: u64,
+    pub sdc: u64,
+    pub crash: u64,
+    /// The estimate on those same terms.
+    pub estimate: f64,
+    pub estimate_interval: Interval,
+    /// Whether the two intervals overlap.
+    pub agrees: bool,
+}
+
+pub(super) fn arrays(
+    system: &System,
+    tables: &Tables,
+    [all, undetected]: [&Figure; 2],
+    by_mode: &[(&str, Figure)],
+) -> Vec<ArrayMetrics> {
+    let array = |(index, array): (usize, &lower::Array)| {
+        let mode = |(name, it): &(&str, Figure)| Mode {
+            name: (*name).to_owned(),
+            avf: it.avfs[index],
+            fit: array.raw_fit * it.avfs[index],
+            fit_interval: it.intervals[index].scaled(array.raw_fit),
+        };
+        ArrayMetrics {
+            name: array.name.clone(),
+            bits: array.bits,
+            cell: system.core.arrays[index].cell.origin.name.clone(),
+            cell_source: system.core.arrays[index].cell.source(),
+            raw_fit: array.raw_fit,
+            avf: all.avfs[index],
+            interval: all.intervals[index],
+            fit: array.raw_fit * all.avfs[index],
+            undetected_fit: array.raw_fit * undetected.avfs[index],
+            undetected_fit_interval: undetected.intervals[index].scaled(array.raw_fit),
+            modes: by_mode.iter().map(mode).collect(),
+            protection: protection(array),
+            source: source(tables, array),
+            upset: upset_table(tables, array),
+            injected: None,
+        }
+    };
+    tables.arrays.iter().enumerate().map(array).collect()
+}
+
+fn protection(array: &lower::Array) -> Option<String> {
+    let describe = |(index, zone): (usize, &lower::Zone)| {
+        let guard = zone.guard.as_ref().filter(|&guard| index == 0 || Some(guard) != array.zones[0].guard.as_ref())?;
+        Some(if index == 0 { guard.name.clone() } else { format!("{} on {}", guard.name, zone.name) })
+    };
+    Some(Vec::from_iter(array.zones.iter().enumerate().filter_map(describe)).join(", ")).filter(|it| !it.is_empty())
+}
+
+fn source(tables: &Tables, array: &lower::Array) -> Source {
+    if let Some(method) = array.estimated_by {
+        return Source::Estimated { method, settled: array.settled };
+    }
+    match tables.upsets[array.upset].counts {
+        None => Source::Declared,
+        Some(lower::Counts { live, faults, capped, .. }) => {
+            let method = if tables.software.is_some() { "mutants" } else { "replay" };
+            Source::Measured { method, live, faults, seed: tables.seed, capped }
+        }
+    }
+}
+
+fn upset_table(tables: &Tables, array: &lower::Array) -> UpsetTable {
+    let (upset, values) = (&tables.upsets[array.upset], &tables.numbers.values);
+    let (mut moves, mut landings) = (BTreeMap::<_, f64>::new(), BTreeMap::<_, [f64; 3]>::new());
+    for (route, &chance) in upset.routes.iter().zip(upset.row.of(values)).filter(|(_, chance)| **chance > 0.0) {
+        let mut through = route.through;
+        match route.to {
+            Destination::Unread => {}
+            Destination::Upset(table) => through = Some(Holder::Array(tables.upsets[table].array)),
+            Destination::Function(landing) => {
+                let (sdc, crash) = landing.effect.pair(values);
+                let sums = landings.entry((through, landing.function, landing.fault)).or_default();
+                *sums = [sums[0] + chance, sums[1] + chance * sdc, sums[2] + chance * crash];
+            }
+        }
+        through.into_iter().for_each(|holder| *moves.entry(holder).or_default() += chance);
+    }
+    let name = |holder| match holder {
+        Holder::Array(index) => tables.arrays[index].name.clone(),
+        Holder::Memory => "(elsewhere)".to_owned(),
+    };
+    let reader =
+        |((through, function, fault), [probability, sdc, crash]): ((Option<_>, usize, model::FaultModel), [f64; 3])| {
+            Reader {
+                function: tables.functions[function].name.clone(),
+                fault: fault.name(),
+                through: through.map(name),
+                probability,
+                sdc: sdc / probability,
+                crash: crash / probability,
+            }
+        };
+    UpsetTable {
+        masked: upset.row.rest(values),
+        moves: moves.into_iter().map(|(holder, probability)| Move { name: name(holder), probability }).collect(),
+        landings: landings.into_iter().map(reader).collect(),
+    }
+}

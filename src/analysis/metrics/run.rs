@@ -1,0 +1,64 @@
+//! The fault-free run of a system's program.
+
+use std::collections::BTreeMap;
+
+use serde::{Serialize, Serializer};
+
+use crate::jobs::run::RunSummary;
+use crate::lower::array_ids;
+use crate::machine::config::ArrayId;
+use crate::model::System;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct SystemRun {
+    pub name: String,
+    pub run: Run,
+}
+
+/// The timing is `None` where it was left out.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Run {
+    pub instructions: u64,
+    pub cycles: Option<u64>,
+    pub seconds: Option<f64>,
+    pub exit: i32,
+    #[serde(serialize_with = "as_map")]
+    pub misses: Vec<(String, u64)>,
+    #[serde(serialize_with = "as_text", skip_serializing_if = "Option::is_none")]
+    pub stdout: Option<Vec<u8>>,
+    /// What the program wrote, by file name.
+    #[serde(serialize_with = "as_sizes", skip_serializing_if = "Option::is_none")]
+    pub files: Option<BTreeMap<String, Vec<u8>>>,
+}
+
+impl Run {
+    /// Without the program's output.
+    pub fn new(system: &System, summary: &RunSummary) -> Self {
+        let misses = |(name, id): &(String, ArrayId)| match *id {
+            ArrayId::Cache(index) => Some((name.clone(), *summary.misses.get(index)?)),
+            _ => None,
+        };
+        Self {
+            instructions: summary.instructions,
+            cycles: summary.cycles,
+            seconds: summary.cycles.zip(system.core.clock_hz).map(|(cycles, clock)| cycles as f64 / clock),
+            exit: summary.exit,
+            misses: array_ids(&system.core).iter().filter_map(misses).collect(),
+            stdout: None,
+            files: None,
+        }
+    }
+}
+
+pub(super) fn as_map<S: Serializer>(pairs: &[(String, impl Serialize)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(pairs.iter().map(|(name, value)| (name, value)))
+}
+
+fn as_text<S: Serializer>(bytes: &Option<Vec<u8>>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&String::from_utf8_lossy(bytes.as_deref().unwrap_or_default()))
+}
+
+fn as_sizes<S: Serializer>(files: &Option<BTreeMap<String, Vec<u8>>>, serializer: S) -> Result<S::Ok, S::Error> {
+    let entry = |(name, content): (&String, &Vec<u8>)| serde_json::json!({ "name": name, "bytes": content.len() });
+    serializer.collect_seq(files.iter().flatten().map(entry))
+}

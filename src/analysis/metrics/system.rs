@@ -1,0 +1,174 @@
+//! The figures of a whole system.
+
+use serde::Serialize;
+
+use super::arrays::{ArrayMetrics, arrays};
+use super::functions::{FunctionMetrics, functions};
+use super::tasks::{Output, WorkingMode};
+use super::verdict::{Verdict, judge};
+use super::{Exploration, Flow, Mode, Run, Uncertainty};
+use crate::analysis::gauge::{Gauge, unsolved};
+use crate::lower::{self, Network, Problem};
+use crate::model::{Cell, Metric, System};
+use crate::stats::Interval;
+
+const HOURS_PER_FIT: f64 = 1e9;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Metrics {
+    pub name: String,
+    pub core: String,
+    pub program: String,
+    pub avf: f64,
+    pub fit: f64,
+    pub fit_interval: Interval,
+    pub undetected_fit: f64,
+    pub undetected_fit_interval: Interval,
+    pub raw_fit: f64,
+    pub mttf_hours: Option<f64>,
+    pub epf: Option<f64>,
+    pub relative_flux: f64,
+    pub confidence: f64,
+    pub seed: u64,
+    /// From least to most severe, and then `detected` if anything can detect.
+    pub modes: Vec<Mode>,
+    pub arrays: Vec<ArrayMetrics>,
+    /// The highest FIT first.
+    pub functions: Vec<FunctionMetrics>,
+    /// Likewise, where there is debug information.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub lines: Vec<super::lines::LineMetrics>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mutants: Option<lower::SoftwareLayer>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub schedules: Vec<WorkingMode>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub outputs: Vec<Output>,
+    pub requirements: Vec<Verdict>,
+    /// `exact`, or `sampled` if a noisy-MAX network was too wide for that.
+    pub solver: &'static str,
+    /// How figures other than the arrays' were measured.
+    pub measurements: Vec<String>,
+    pub approximations: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub run: Option<Run>,
+    /// The mean time of a simulated run.
+    #[serde(skip)]
+    pub run_seconds: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub workloads: Vec<WorkloadMetrics>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uncertainty: Option<Uncertainty>,
+    #[serde(skip)]
+    pub exploration: Option<Exploration>,
+    #[serde(skip)]
+    pub flow: Flow,
+}
+
+/// The system if it ran one workload all the time.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct WorkloadMetrics {
+    pub name: String,
+    /// Of the time.
+    pub share: f64,
+    pub avf: f64,
+    pub fit: f64,
+    pub fit_interval: Interval,
+    pub undetected_fit: f64,
+    pub run: Option<Run>,
+}
+
+impl Metrics {
+    pub fn new(system: &System, network: &Network, run: Option<Run>) -> Result<Self, Problem> {
+        let (tables, gauge) = (&*network.tables, Gauge::new(network)?);
+        let (figure, joint) = (|metric: &Metric| gauge.figure(metric), &gauge.joint);
+        let (all, undetected, by_mode) = (figure(&Metric::Fit), figure(&Metric::UndetectedFit), gauge.by_mode());
+        if ![tables.raw_fit(), all.avf, all.fit_interval.high].iter().chain(&joint.chances).all(|it| it.is_finite()) {
+            return Err(unsolved(tables));
+        }
+
+        let (schedules, outputs) = super::tasks::figures(network)?;
+        let mttf_hours = Some(HOURS_PER_FIT / all.fit).filter(|hours| hours.is_finite());
+        let run_seconds = run.as_ref().and_then(|run| run.seconds);
+        let mut metrics = Self {
+            name: system.name().to_owned(),
+            core: system.core.origin.name.clone(),
+            program: system.program.origin.name.clone(),
+            avf: all.avf,
+            fit: all.fit,
+            fit_interval: all.fit_interval,
+            undetected_fit: undetected.fit,
+            undetected_fit_interval: undetected.fit_interval,
+            raw_fit: tables.raw_fit(),
+            mttf_hours,
+            epf: None,
+            relative_flux: system.relative_flux(),
+            confidence: tables.confidence,
+            seed: tables.seed,
+            modes: by_mode.iter().map(Mode::new).collect(),
+            arrays: arrays(system, tables, [&all, &undetected], &by_mode),
+            functions: functions(network, joint),
+            lines: super::lines::lines(network),
+            mutants: tables.software.clone(),
+            schedules,
+            outputs,
+            measurements: tables.measured.clone(),
+            requirements: system.requirements.iter().map(|it| judge(&gauge, it)).collect(),
+            solver: if network.responses.is_exact() { "exact" } else { "sampled" },
+            approximations: [approximations(network), cell_caveats(system)].concat(),
+            run,
+            uncertainty: None,
+            exploration: None,
+            flow: Flow::new(network, joint),
+            run_seconds: None,
+            workloads: Vec::new(),
+        };
+        metrics.set_run_seconds(system, run_seconds);
+        Ok(metrics)
+    }
+
+    /// A time that the program declares counts before the simulated one.
+    pub fn set_run_seconds(&mut self, system: &System, run_seconds: Option<f64>) {
+        let seconds = system.program.period.or(system.program.runtime).or(run_seconds);
+        self.epf = self.mttf_hours.zip(seconds).map(|(hours, seconds)| hours * 3600.0 / seconds);
+        self.run_seconds = run_seconds;
+    }
+}
+
+fn approximations(network: &Network) -> Vec<String> {
+    let tables = &*network.tables;
+    let mut notes = tables.approximations.clone();
+    for upset in &tables.upsets {
+        if let Some(counts) = upset.counts.as_ref().filter(|counts| counts.capped) {
+            let (array, faults) = (&tables.arrays[upset.array].name, counts.faults);
+            notes.push(format!(
+                "Sampling of {array} ended at its cap of {faults} faults, short of the precision asked."
+            ));
+        }
+    }
+    if !network.responses.is_exact() {
+        notes.push(
+            "The noisy-MAX call graph is too wide to solve exactly; it was sampled, and the intervals allow for that."
+                .into(),
+        );
+    }
+    notes
+}
+
+/// What a system's figures leave open about its simulated cells.
+fn cell_caveats(system: &System) -> Vec<String> {
+    let note = |cell: &Cell| {
+        let caveat = match cell.source() {
+            "declared" => return None,
+            "calibrated" => "scaled to one measured rate",
+            _ => "which can be ten times too low without `calibrate`",
+        };
+        Some(format!(
+            "The rate of `{}` comes from ngspice and the Hazucha-Svensson formula, {caveat}.",
+            cell.origin.name
+        ))
+    };
+    Vec::from_iter(std::collections::BTreeSet::from_iter(
+        system.core.arrays.iter().filter_map(|array| note(&array.cell)),
+    ))
+}

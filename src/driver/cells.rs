@@ -1,0 +1,123 @@
+//! Runs the jobs of cells that are given as circuits.
+
+use crate::analysis::{CellFigures, CircuitFigures, StrikeFigures, SweepPoint};
+use crate::circuit::{CircuitError, Rates, Strike};
+use crate::jobs::Effort;
+use crate::jobs::cell::{CellError, CellJob, RestJob};
+use crate::lower;
+use crate::model::{Cell, CellRate, Circuit, Conditions, Db, Origin};
+use crate::session::{Failure, Request, Session};
+
+/// Who needs a cell's jobs, and what may be done for them.
+#[derive(Clone, Copy)]
+struct Asker<'a> {
+    db: &'a dyn Db,
+    cell: &'a Origin,
+    /// The system, or else the cell itself.
+    user: &'a str,
+    effort: Effort<'a>,
+}
+
+/// A cell with its sweep.
+pub fn characterise(session: &mut Session, db: &dyn Db, cell: &Cell, effort: Effort) -> Result<CellFigures, Failure> {
+    let (name, source) = (cell.origin.name.clone(), cell.source());
+    let circuit = match &cell.rate {
+        &CellRate::Known(ser) => return Ok(CellFigures { name, ser, source, strikes: Vec::new(), circuit: None }),
+        CellRate::Circuit(circuit) => circuit,
+    };
+    let asker = Asker { db, cell: &cell.origin, user: &cell.origin.name, effort };
+    let (strikes, rates) = asker.simulate(session, circuit, circuit.conditions)?;
+    let calibration = asker.calibration(session, circuit)?;
+    let point = |conditions, rates| SweepPoint::new(conditions, rates, calibration.unwrap_or(1.0));
+    let swept = circuit.sweep.iter().map(|&it| Ok(point(it, asker.simulate(session, circuit, it)?.1)));
+    let sweep = swept.collect::<Result<_, Failure>>()?;
+    let SweepPoint { ser, point } = point(circuit.conditions, rates);
+    let circuit = CircuitFigures { technology: circuit.process.origin.name.clone(), point, calibration, sweep };
+    let strikes = strikes.iter().flat_map(StrikeFigures::of).collect();
+    Ok(CellFigures { name, ser, source, strikes, circuit: Some(circuit) })
+}
+
+/// FIT per bit at New York sea level, for a cell of a system.
+pub(super) fn rate(request: &mut Request, cell: &Cell) -> Result<f64, Failure> {
+    let asker = Asker { db: request.db, cell: &cell.origin, user: &request.name, effort: request.effort };
+    match &cell.rate {
+        &CellRate::Known(ser) => Ok(ser),
+        CellRate::Circuit(circuit) => {
+            let ser = asker.simulate(request.session, circuit, circuit.conditions)?.1.ser;
+            Ok(ser * asker.calibration(request.session, circuit)?.unwrap_or(1.0))
+        }
+    }
+}
+
+/// Each netlist that a cell's rate comes from, with a name for its file. Only the runs at rest are simulated.
+pub fn netlists(
+    session: &mut Session,
+    db: &dyn Db,
+    cell: &Cell,
+    effort: Effort,
+) -> Result<Vec<(String, String)>, Failure> {
+    let CellRate::Circuit(circuit) = &cell.rate else { return Ok(Vec::new()) };
+    let asker = Asker { db, cell: &cell.origin, user: &cell.origin.name, effort };
+    let named = |it: &Conditions| format!("sweep-{}V-{}C-", it.volts, it.celsius);
+    let swept = circuit.sweep.iter().map(|it| (named(it), &**circuit, *it));
+    let measured = circuit.calibration.iter().map(|it| ("calibration-".into(), &it.circuit, it.circuit.conditions));
+    let mut netlists = Vec::new();
+    for (prefix, circuit, conditions) in
+        [(String::new(), &**circuit, circuit.conditions)].into_iter().chain(swept).chain(measured)
+    {
+        let job = RestJob(asker.job(session, circuit, conditions)?);
+        let targets = session.fetch(&job, (asker.user, effort), |error| asker.failure(circuit, error))?;
+        netlists.extend(job.netlists(&targets).into_iter().map(|(name, text)| (format!("{prefix}{name}"), text)));
+    }
+    Ok(netlists)
+}
+
+impl Asker<'_> {
+    fn failure(&self, circuit: &Circuit, error: CellError) -> Failure {
+        match error {
+            CellError::Work(error) => error.into(),
+            CellError::Circuit(CircuitError::Stopped) => Failure::Stopped,
+            CellError::Circuit(error @ CircuitError::Mismatch { .. }) => {
+                Failure::input(self.db, &lower::explain_circuit(error, circuit, self.cell))
+            }
+            CellError::Circuit(error) => Failure::job(self.db, &lower::explain_circuit(error, circuit, self.cell)),
+        }
+    }
+
+    fn job(self, session: &mut Session, circuit: &Circuit, conditions: Conditions) -> Result<CellJob, Failure> {
+        lower::cell_job(circuit, conditions, &mut session.files).map_err(|problem| Failure::input(self.db, &problem))
+    }
+
+    fn calibration(self, session: &mut Session, circuit: &Circuit) -> Result<Option<f64>, Failure> {
+        let Some(measured) = &circuit.calibration else { return Ok(None) };
+        let asker = Asker { cell: &measured.circuit.schematic.origin, ..self };
+        Ok(Some(measured.ser / asker.simulate(session, &measured.circuit, measured.circuit.conditions)?.1.ser))
+    }
+
+    fn simulate(
+        self,
+        session: &mut Session,
+        circuit: &Circuit,
+        conditions: Conditions,
+    ) -> Result<(Vec<Strike>, Rates), Failure> {
+        let job = self.job(session, circuit, conditions)?;
+        let fail = |error: CellError| match self.failure(circuit, error) {
+            Failure::Job(mut problem) if conditions != circuit.conditions => {
+                problem.message += &format!(", at {} V and {} degC", conditions.volts, conditions.celsius);
+                Failure::Job(problem)
+            }
+            other => other,
+        };
+        let strikes = session.fetch_once(&job, (self.user, self.effort), fail)?;
+        let rates = Rates::of(&strikes, &job.bench.states(), lower::collection(&circuit.process));
+        let rates = rates.ok_or_else(|| fail(CircuitError::NeverFlips(job.bench.largest_charge()).into()))?;
+        if !rates.ser.is_normal() {
+            let cause =
+                "its critical charges are so far above the collection charges that the formula underflows".into();
+            return Err(fail(
+                CircuitError::Mismatch { cause, fix: "check `nmos_collection` and `pmos_collection`".into() }.into(),
+            ));
+        }
+        Ok((strikes, rates))
+    }
+}

@@ -1,0 +1,13 @@
+//! Runs a system: fetches the jobs of its cells and its methods, and hands their results to the queries.
+
+mod cells;
+mod compare;
+mod injection;
+mod run;
+mod solve;
+
+pub use cells::{characterise, netlists};
+pub use compare::{compare, stuck_at};
+pub use injection::validate;
+pub use run::{run, study_variables};
+pub use solve::{sharded_jobs, solve};

@@ -1,0 +1,40 @@
+//! The commands that take each workload by itself.
+
+use super::cells::rate;
+use crate::analysis::{Run, SystemRun};
+use crate::jobs::Effort;
+use crate::jobs::run::{RunJob, RunResult};
+use crate::methods::variables::{FaultsInVariables, VariableStudy, study};
+use crate::methods::{self, Method};
+use crate::model::{Case, Db};
+use crate::session::{Failure, Session};
+
+/// The fault-free run. `None` if the system's program has no code.
+pub fn run(
+    session: &mut Session,
+    db: &dyn Db,
+    case: Case,
+    timed: bool,
+    effort: Effort,
+) -> Result<Option<SystemRun>, Failure> {
+    let request = &mut methods::request(session, db, case.declaration, effort)?;
+    let Some(plan) = request.plan else { return Ok(None) };
+    let job = RunJob { workload: request.workload(&plan.launch)?, core: timed.then(|| plan.simulation.core.clone()) };
+    let RunResult { summary, stdout, files } = request.simulate(&job)?;
+    request.warn_of_missing_files(&plan.launch, &summary.missing_files);
+    let run = Run { stdout: Some(stdout), files: Some(files), ..Run::new(request.system, &summary) };
+    Ok(Some(SystemRun { name: case.name(db), run }))
+}
+
+/// The table of variables and the four estimates, whatever the system's own method.
+pub fn study_variables(
+    session: &mut Session,
+    db: &dyn Db,
+    case: Case,
+    effort: Effort,
+) -> Result<VariableStudy, Failure> {
+    let choice = FaultsInVariables.choice().expect("a model can choose it");
+    let request = &mut methods::request(session, db, case.declaration.by(db, choice), effort)?;
+    let cache = FaultsInVariables.arrays(request.system)[0];
+    study(request, case.name(db), cache, |request| rate(request, &cache.cell))
+}

@@ -1,0 +1,140 @@
+//! The fault-free run on the simulated core, and what all jobs on that core share.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Job, Key, Layer, Store, StoreError, WorkError, Worker};
+use crate::inject::{FaultFree, Monitor, RunError, Stage, Stopped};
+use crate::machine::config::{ConfigError, CoreConfig, Workload};
+
+/// The version of the simulator's behaviour and of its stored results.
+pub(super) const VERSION: u32 = 1;
+
+#[derive(Debug, thiserror::Error)]
+pub enum SimulationError {
+    #[error(transparent)]
+    Core(#[from] ConfigError),
+    #[error(transparent)]
+    Program(#[from] RunError),
+    #[error(transparent)]
+    Work(#[from] WorkError),
+}
+
+impl From<StoreError> for SimulationError {
+    fn from(error: StoreError) -> Self {
+        Self::Work(error.into())
+    }
+}
+
+impl From<Stopped> for SimulationError {
+    fn from(_: Stopped) -> Self {
+        Self::Work(WorkError::Stopped)
+    }
+}
+
+/// What a fault-free run measures.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RunSummary {
+    pub instructions: u64,
+    pub exit: i32,
+    /// `None` if the run was not timed.
+    pub cycles: Option<u64>,
+    /// For each of the core's caches; empty if the run was not timed.
+    pub misses: Vec<u64>,
+    /// Files that the program tried to read, and that are not among its inputs.
+    pub missing_files: Vec<String>,
+    /// Each function's share of the instructions; empty if the run was not timed.
+    pub profile: BTreeMap<String, f64>,
+    /// A hash of its standard output.
+    pub stdout: Key,
+    /// The observed functions whose return type is unknown.
+    pub untyped: Vec<String>,
+}
+
+impl RunSummary {
+    pub fn untimed(fault_free: &FaultFree) -> RunSummary {
+        RunSummary {
+            instructions: fault_free.instructions(),
+            exit: fault_free.exit,
+            cycles: None,
+            misses: Vec::new(),
+            missing_files: fault_free.end.os.missing_files(),
+            profile: BTreeMap::new(),
+            stdout: output_key(&fault_free.end.os.stdout()),
+            untyped: fault_free.untyped.clone(),
+        }
+    }
+
+    pub fn timed(fault_free: &FaultFree, core: &CoreConfig, monitor: &dyn Monitor) -> Result<RunSummary, Stopped> {
+        let (core, profile) = (fault_free.time(core, &mut (), Stage::Timing, monitor)?, fault_free.profile());
+        Ok(RunSummary {
+            cycles: Some(core.cycles()),
+            misses: core.misses(),
+            profile,
+            ..RunSummary::untimed(fault_free)
+        })
+    }
+}
+
+/// What a run's standard output is stored as. Several kinds of job store it, so it has a version of its own.
+pub fn output_key(stdout: &[u8]) -> Key {
+    Key::builder("output", 1).bytes(stdout).finish()
+}
+
+pub fn workload_key(kind: &str, workload: &Workload, core: Option<&CoreConfig>) -> Key {
+    let Workload { isa, binary, args, stdin, inputs, firmware } = workload;
+    let start = Key::builder(kind, VERSION).value(&(isa, args, firmware, core)).bytes(binary).bytes(stdin);
+    inputs.iter().fold(start, |key, (name, content)| key.bytes(name).bytes(content)).finish()
+}
+
+/// The fault-free run.
+pub struct RunJob {
+    pub workload: Arc<Workload>,
+    /// `None` leaves the timing out.
+    pub core: Option<CoreConfig>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct RunResult {
+    pub summary: RunSummary,
+    pub stdout: Vec<u8>,
+    /// The files that the program wrote, by name.
+    pub files: BTreeMap<String, Vec<u8>>,
+}
+
+impl Job for RunJob {
+    type Output = RunResult;
+    type Error = SimulationError;
+    const KIND: (Layer, &'static str) = (Layer::Hardware, "run");
+
+    fn key(&self) -> Result<Key, SimulationError> {
+        Ok(workload_key("run", &self.workload, self.core.as_ref()))
+    }
+
+    fn compute(&self, _: Key, worker: &Worker) -> Result<RunResult, SimulationError> {
+        self.core.iter().try_for_each(|core| core.check(self.workload.isa))?;
+        let fault_free = FaultFree::run(&self.workload)?;
+        let summary = match &self.core {
+            Some(core) => RunSummary::timed(&fault_free, core, worker.monitor)?,
+            None => RunSummary::untimed(&fault_free),
+        };
+        Ok(RunResult { summary, stdout: fault_free.end.os.stdout(), files: fault_free.end.os.written_files() })
+    }
+
+    /// The output is stored as raw bytes: standard output in part 0, then each file.
+    fn load(&self, key: Key, store: &Store) -> Option<RunResult> {
+        let (summary, names): (RunSummary, Vec<String>) = store.get(&key)?;
+        let output = |index| store.get_blob(&key.part("output", index));
+        let files = names.into_iter().zip(1..).map(|(name, index)| Some((name, output(index)?)));
+        Some(RunResult { summary, stdout: output(0)?, files: files.collect::<Option<_>>()? })
+    }
+
+    fn save(&self, key: Key, store: &Store, value: &RunResult) -> Result<(), StoreError> {
+        for (bytes, index) in [&value.stdout].into_iter().chain(value.files.values()).zip(0..) {
+            store.put_blob(&key.part("output", index), bytes)?;
+        }
+        store.put(&key, &(&value.summary, value.files.keys().collect::<Vec<_>>()))
+    }
+}

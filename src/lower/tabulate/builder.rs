@@ -1,0 +1,178 @@
+//! A system's tables while they are filled in, with the indexes that find things in them by name.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+use crate::lower::criteria;
+use crate::lower::tables::*;
+use crate::model::{self, Effect, FaultModel, Probability, System};
+
+pub struct Builder<'a> {
+    pub system: &'a System,
+    pub tables: Tables,
+    arrays: FxHashMap<&'a str, usize>,
+    functions: FxHashMap<String, usize>,
+    /// The array and the zone of each region and buffer.
+    pub zones: FxHashMap<String, (usize, usize)>,
+    /// The declared row of each function and fault model.
+    pub effects: FxHashMap<(usize, FaultModel), Row>,
+    /// The tables for upsets that moved, by the array that they reached and the one that they came from.
+    pub arrivals: FxHashMap<(usize, usize), usize>,
+    /// The functions that have mutants.
+    pub mutated: Vec<String>,
+    /// The rows with `from`, by function and by their place in it.
+    pub array_effects: FxHashMap<(usize, usize), Row>,
+    /// The functions whose mutants go by way of the call graph, since a declared call or noisy-MAX lies on their way.
+    pub by_call_graph: BTreeSet<usize>,
+    /// The nodes of [`Builder::node_of_points`].
+    point_sets: FxHashMap<(u32, bool), usize>,
+}
+
+impl<'a> Builder<'a> {
+    /// Table `n` is for the upsets that strike array `n`.
+    pub(super) fn new(system: &'a System, rates: &[u64]) -> Self {
+        let array = |(index, array): (usize, &model::Array)| {
+            let per_bit = f64::from_bits(rates[index]);
+            Array {
+                name: array.name.clone(),
+                bits: array.bits,
+                raw_fit: array.bits as f64 * per_bit * system.relative_flux(),
+                estimated_by: None,
+                settled: None,
+                upset: index,
+                zones: vec![Zone { name: array.name.clone(), bits: array.bits, share: 1.0, guard: None }],
+            }
+        };
+        let arrays = &system.core.arrays;
+        let tables = Tables {
+            origin: system.origin.clone(),
+            modes: system.modes.clone(),
+            arrays: arrays.iter().enumerate().map(array).collect(),
+            upsets: (0..arrays.len()).map(Upset::empty).collect(),
+            functions: Vec::new(),
+            entry: 0,
+            propagation: system.program.propagation,
+            numbers: Numbers::default(),
+            confidence: system.campaign.confidence,
+            seed: system.campaign.seed,
+            schedules: Vec::new(),
+            outputs: Vec::new(),
+            software: None,
+            lines: Vec::new(),
+            measured: Vec::new(),
+            approximations: Vec::new(),
+        };
+        let arrays = arrays.iter().enumerate().map(|(index, array)| (array.name.as_str(), index)).collect();
+        let (functions, zones, effects, arrivals, array_effects, by_call_graph, point_sets) = Default::default();
+        Self {
+            system,
+            tables,
+            arrays,
+            functions,
+            zones,
+            effects,
+            arrivals,
+            mutated: Vec::new(),
+            array_effects,
+            by_call_graph,
+            point_sets,
+        }
+    }
+
+    pub fn array(&self, name: &str) -> usize {
+        self.arrays[name]
+    }
+
+    /// Adds the function if it is new.
+    pub fn function(&mut self, name: &str) -> usize {
+        if let Some(&index) = self.functions.get(name) {
+            return index;
+        }
+        self.functions.insert(name.to_owned(), self.tables.functions.len());
+        self.add_node(name.to_owned())
+    }
+
+    pub fn add_node(&mut self, name: String) -> usize {
+        self.tables.functions.push(Function { name, outside: 1.0, ..Function::default() });
+        self.tables.functions.len() - 1
+    }
+
+    pub fn approximate(&mut self, note: &str) {
+        if !self.tables.approximations.iter().any(|known| known == note) {
+            self.tables.approximations.push(note.to_owned());
+        }
+    }
+
+    pub fn effect(&mut self, effect: Effect, owner: impl Fn() -> String) -> Row {
+        let label = |entry: usize| format!("{}: {}", owner(), ["sdc", "crash"][entry]);
+        self.tables.numbers.declared(&[effect.sdc, effect.crash], label)
+    }
+
+    /// With no rows given, `sdc` and `crash` map to themselves.
+    pub fn add_point(&mut self, function: usize, rows: Option<&model::Observation>) {
+        let (modes, name) = (&self.system.modes, self.tables.functions[function].name.clone());
+        let mut row = |seen: &str, entries: Option<&Vec<Probability>>| {
+            let itself: Vec<_> = modes.iter().map(|mode| Probability::exactly(f64::from(mode == seen))).collect();
+            let label = |mode: usize| format!("observe {name} on {seen}: {}", modes[mode]);
+            self.tables.numbers.declared(entries.unwrap_or(&itself), label)
+        };
+        let (on_sdc, on_crash) = (row("sdc", rows.map(|it| &it.on_sdc)), row("crash", rows.map(|it| &it.on_crash)));
+        self.tables.functions[function].point = Some(Point { on_sdc, on_crash });
+    }
+
+    /// A zone that is not `fixed` moves about in its array, and takes no bits from the rest.
+    pub fn add_zone(&mut self, array: &str, name: &str, bits: u64, fixed: bool) -> (usize, usize) {
+        let index = self.array(array);
+        let array = &mut self.tables.arrays[index];
+        let (taken, all) = (if fixed { bits } else { 0 }, array.bits as f64);
+        array.zones[0].bits -= taken;
+        array.zones[0].share = array.zones[0].bits as f64 / all;
+        array.zones.push(Zone {
+            name: name.to_owned(),
+            bits: bits.min(array.bits),
+            share: taken as f64 / all,
+            guard: None,
+        });
+        self.zones.insert(name.to_owned(), (index, array.zones.len() - 1));
+        (index, array.zones.len() - 1)
+    }
+
+    pub(super) fn array_row(&self, function: usize, fault: FaultModel, array: usize) -> Option<usize> {
+        self.system.program.functions.get(function)?.array_row(fault, &self.tables.arrays[array].name)
+    }
+
+    pub fn declared_effect(&self, function: usize, fault: FaultModel, array: usize) -> Option<Row> {
+        match self.array_row(function, fault, array) {
+            Some(place) => Some(self.array_effects[&(function, place)]),
+            None => self.effects.get(&(function, fault)).copied(),
+        }
+    }
+
+    /// The node whose wrong results are seen at the points with these bits, and at the entry if `output` is wrong.
+    ///
+    /// One faulty run can show wrong results at several points. Each set of points that does so becomes a chain of nodes,
+    /// with a copy of one point on each, and the run wrongs the first of them.
+    pub fn node_of_points(&mut self, points: u32, output: bool) -> Option<usize> {
+        if points == 0 {
+            return output.then_some(self.tables.entry);
+        }
+        if let Some(&node) = self.point_sets.get(&(points, output)) {
+            return Some(node);
+        }
+        let observed = criteria(self.system).observed;
+        let members = observed.iter().enumerate().filter(|(bit, _)| points >> bit & 1 != 0).map(|(_, name)| &**name);
+        let names: Vec<&str> = members.chain(output.then_some(&*self.system.program.entry)).collect();
+        let (first, rest) = (self.function(names[0]), self.node_of_points(points & (points - 1), output));
+        let node = self.add_node(format!("(results of {})", names.join(", ")));
+
+        // The real point sees every crash already.
+        let on_crash = self.tables.numbers.exact(&vec![0.0; self.tables.modes.len()]);
+        let effect = self.tables.numbers.exact(&[1.0, 0.0]);
+        self.tables.functions[node].point = self.tables.functions[first].point.map(|point| Point { on_crash, ..point });
+        self.tables.functions[node].callers.extend(rest.map(|function| Caller { function, share: 1.0, effect }));
+        self.tables.functions[node].outside = f64::from(rest.is_none());
+        self.point_sets.insert((points, output), node);
+        Some(node)
+    }
+}

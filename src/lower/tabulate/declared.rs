@@ -1,0 +1,98 @@
+//! The order in which a system's tables are filled in, and its protections.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+use super::builder::Builder;
+use super::estimates::{Estimate, add_estimates};
+use super::findings::Findings;
+use super::functions::add_functions;
+use super::regions::add_regions;
+use super::tasks::add_tasks;
+use super::upsets::add_upsets;
+use crate::diagnostic::{Code, Diagnostic, closest};
+use crate::lower::tables::*;
+use crate::lower::{Place, Problem};
+use crate::model::{self, Part, System};
+
+/// Every probability of a system, declared or measured. `rates` are those of [`crate::lower::JobResults`].
+pub fn tabulate(
+    system: &System,
+    rates: &[u64],
+    estimates: &[Estimate],
+    findings: &dyn Findings,
+) -> Result<Tables, Problem> {
+    let mut builder = Builder::new(system, rates);
+    match &system.program.tasks {
+        Some(graph) => add_tasks(&mut builder, graph, findings)?,
+        None => add_functions(&mut builder, findings)?,
+    }
+    let is_given = |array: &model::Array| {
+        system.upset(&array.name, None).is_some() || estimates.iter().any(|it| it.array == array.name)
+    };
+    if system.program.code.is_some() && system.core.arrays.iter().all(is_given) {
+        check_unmeasured_names(&builder)?;
+    }
+    add_upsets(&mut builder, findings)?;
+    add_estimates(&mut builder, estimates);
+    let zones = add_regions(&mut builder, findings.run().map(|(_, symbols)| symbols))?;
+    add_guards(&mut builder);
+    findings.add_upsets(&mut builder, &zones)?;
+    let known =
+        |(array, upset): (_, &Upset)| is_given(array) || upset.counts.is_some() || system.program.tasks.is_some();
+    assert!(system.core.arrays.iter().zip(&builder.tables.upsets).all(known), "an array is declared or measured");
+    Ok(builder.tables)
+}
+
+/// With no fault to land in the code, a function that the model does not declare never goes wrong. Observing it,
+/// as a misspelling does, would read as safety.
+fn check_unmeasured_names(builder: &Builder) -> Result<(), Problem> {
+    let (system, program) = (builder.system, &builder.system.program);
+    let declared = program.functions.iter().map(|function| &function.name).chain([&program.entry]);
+    let known: BTreeSet<&str> = declared.chain(&builder.mutated).map(String::as_str).collect();
+    let observed = system.observations.iter().map(|point| (&point.function, "observe"));
+    let protected = system.protections.iter().map(|it| (&it.part, "protect"));
+    let parts = protected.chain(system.candidates.iter().map(|it| (&it.part, "candidate")));
+    let guarded =
+        parts.filter_map(|(part, word)| if let Part::Function(name) = part { Some((name, word)) } else { None });
+    let Some((name, word)) = observed.chain(guarded).find(|it| !known.contains(it.0.as_str())) else {
+        return Ok(());
+    };
+    let cause = format!("no fault can reach `{name}`: the model does not declare it, and no array is replayed");
+    let fix = match closest(name, known) {
+        Some(guess) => format!("did you mean `{guess}`?"),
+        None => format!("declare `function {name}` and its calls, or let an array be measured"),
+    };
+    Err(Diagnostic::new(Code::UnknownName, cause, fix)
+        .at(Place::new(&system.origin, &[&format!("{word} {name}")]))
+        .into())
+}
+
+fn add_guards(builder: &mut Builder) {
+    let mut guards = FxHashMap::default();
+    for protect in &builder.system.protections {
+        let protection = &protect.protection;
+        let guard = guards.entry(&protection.origin).or_insert_with(|| builder.tables.guard(protection)).clone();
+        match &protect.part {
+            Part::Array(name) => {
+                let array = builder.array(name);
+                builder.tables.arrays[array].zones[0].guard = Some(guard);
+            }
+            Part::Region(name) => {
+                let (array, zone) = builder.zones[name];
+                builder.tables.arrays[array].zones[zone].guard = Some(guard);
+            }
+            Part::Function(name) => {
+                let function = builder.function(name);
+                builder.tables.functions[function].guard = Some(guard);
+                builder.approximate(OPTIMISTIC);
+            }
+        }
+    }
+    for candidate in &builder.system.candidates {
+        if let Part::Function(name) = &candidate.part {
+            builder.function(name);
+        }
+    }
+}

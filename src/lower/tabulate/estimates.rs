@@ -1,0 +1,49 @@
+//! Arrays whose AVF comes whole from another method than replay.
+
+use super::builder::Builder;
+use crate::lower::{Destination, Landing, Route, Upset};
+use crate::model::{FaultModel, Probability};
+
+/// These methods do not tell where a fault lands.
+const ANYWHERE: &str = "(any function)";
+
+/// What a method found for one array.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Estimate {
+    pub array: String,
+    pub sdc: f64,
+    pub crash: f64,
+    /// Of their sum, from sampling.
+    pub margin: f64,
+    /// For the cache emulator, the share of its faults that needed no run.
+    pub settled: Option<f64>,
+    /// How it was found, and what it leaves out.
+    pub note: String,
+}
+
+/// Its numbers are never NaN, so it can be part of a query's key.
+impl Eq for Estimate {}
+
+impl std::hash::Hash for Estimate {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        (&self.array, self.sdc.to_bits()).hash(state);
+    }
+}
+
+pub(super) fn add_estimates(builder: &mut Builder, estimates: &[Estimate]) {
+    for Estimate { array, sdc, crash, margin, settled, note } in estimates {
+        let (index, function, avf) = (builder.array(array), builder.function(ANYWHERE), (sdc + crash).min(1.0));
+        let crashes = if *crash > 0.0 { crash / (sdc + crash) } else { 0.0 };
+        let effect = builder.tables.numbers.exact(&[1.0 - crashes, crashes]);
+        let landing = Landing { function, fault: FaultModel::Wdo, effect, reaches: Some(builder.tables.entry) };
+        let row = builder
+            .tables
+            .numbers
+            .declared(&[Probability { value: avf, margin: *margin }], |_| format!("estimate of {array}"));
+        let routes = vec![Route { zone: None, through: None, to: Destination::Function(landing) }];
+        builder.tables.upsets[index] = Upset { array: index, row, routes, counts: None };
+        builder.tables.arrays[index].estimated_by = Some(builder.system.campaign.method);
+        builder.tables.arrays[index].settled = *settled;
+        builder.tables.measured.push(note.clone());
+    }
+}

@@ -1,0 +1,73 @@
+//! What the cache emulator needs of a system. None of it depends on a front end.
+
+use std::collections::BTreeMap;
+
+use super::engine::{Change, EmulatedCache, Encoded, Encodings};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::lower::{BitFlips, Place, Problem, flips, replacement};
+use crate::methods::mutants::HostBuild;
+use crate::model::{Array, ArrayKind, Holds, System, WritePolicy};
+
+/// The host's vectors and long loop bodies are no part of the core's code.
+const SCALAR_CODE: [&str; 3] = ["-fno-vectorize", "-fno-slp-vectorize", "-fno-unroll-loops"];
+
+pub struct EmulationPlan {
+    pub build: HostBuild,
+    /// The first-level caches, by name.
+    pub caches: Vec<(String, EmulatedCache)>,
+}
+
+impl EmulationPlan {
+    /// For these first-level caches.
+    pub fn of(system: &System, arrays: Vec<&Array>) -> Result<Self, Problem> {
+        let place = Place::new(&system.origin, &["campaign", "method"]);
+        let build = HostBuild::of(system, "the cache emulator", "method = replay", &SCALAR_CODE, place)?;
+        let mut caches = Vec::new();
+        for array in arrays {
+            let ArrayKind::Cache(cache) = &array.kind else { continue };
+            let Some(holds) = cache.holds else { continue };
+            let emulated = EmulatedCache {
+                bytes: cache.size_bytes,
+                replacement: replacement(cache.replacement),
+                write_back: cache.write_policy == WritePolicy::WriteBack,
+                write_allocate: cache.write_allocate,
+                holds_data: holds != Holds::Instructions,
+                encodings: (holds != Holds::Data).then(|| encodings(system, &array.name)).transpose()?,
+            };
+            caches.push((array.name.clone(), emulated));
+        }
+        Ok(Self { build, caches })
+    }
+}
+
+fn encodings(system: &System, cache: &str) -> Result<Encodings, Problem> {
+    let Some(isa) = system.core.isa.as_ref().filter(|isa| !isa.instructions.is_empty()) else {
+        let cause = format!("the cache emulator cannot tell what a flipped bit in `{cache}` makes of an instruction");
+        let fix = format!("add `format` and `instruction` blocks to the core's `isa`, or declare `upset {cache}`");
+        return Err(Diagnostic::new(Code::CannotMeasure, cause, fix)
+            .at(Place::new(&system.core.origin, &["isa"]))
+            .into());
+    };
+    let (table, mut rows) = (flips(isa)?, BTreeMap::<_, Vec<_>>::new());
+    isa.instructions.iter().zip(&table).for_each(|(it, row)| rows.entry(it.operation).or_default().push(row));
+    let by_operation = rows.into_iter().map(|(operation, rows)| (operation.to_owned(), mean(&rows))).collect();
+    Ok(Encodings { by_operation, any: mean(&Vec::from_iter(&table)) })
+}
+
+fn mean(rows: &[&BitFlips]) -> Encoded {
+    let bits: f64 = rows.iter().map(|row| f64::from(row.bits)).sum();
+    let mut changes = BTreeMap::new();
+    for row in rows {
+        let opcodes = row.operations().into_iter().map(|(name, share)| (Change::Opcode(name.into()), share));
+        let others = [
+            (Change::Nothing, row.unchanged),
+            (Change::Invalid, row.invalid),
+            (Change::Register, row.register),
+            (Change::Immediate, row.immediate),
+        ];
+        for (change, share) in opcodes.chain(others) {
+            *changes.entry(change).or_default() += share * f64::from(row.bits) / bits;
+        }
+    }
+    Encoded { bytes: (bits / 8.0 / rows.len() as f64).round() as u32, changes: changes.into_iter().collect() }
+}

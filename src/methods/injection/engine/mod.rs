@@ -1,0 +1,4 @@
+//! Faults on the timed core. Of the fast campaign, this shares only the machine and the rule that judges a run.
+
+pub mod plain;
+pub mod stuck;

@@ -1,0 +1,146 @@
+//! Plain injection: flip a uniformly chosen bit in a uniformly chosen cycle, and run the timed core to the end.
+//!
+//! It knows nothing of liveness or replay. Its one saving is that a faulty run forks from the fault-free one shortly
+//! before its flip.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rand::RngExt;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::inject::{FaultFree, Monitor, Outcome, Sampling, ShardId, ShardStore, Stage, Stopped, shard_from, shards};
+use crate::machine::arrays::{Cells, StoredBit};
+use crate::machine::config::{ArrayId, CoreConfig};
+use crate::machine::timed::{Plans, Probe, TimedCore};
+use crate::stats::stream;
+
+const FORK_POINTS: u64 = 64;
+
+/// One flipped bit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ArrayUpset {
+    pub array: ArrayId,
+    pub bit: u64,
+    pub cycle: u64,
+}
+
+/// Flips the stored bit when its entry is first accessed after the upset's cycle.
+struct Flipper {
+    bit: StoredBit,
+    cycle: u64,
+    struck: bool,
+}
+
+impl Probe for Flipper {
+    #[inline(always)]
+    fn before_access(&mut self, cells: Cells, written: Option<u64>, bytes: &mut [u8]) {
+        let Some(position) = cells.position(self.bit).filter(|_| cells.cycle > self.cycle) else { return };
+        if written.map_or(!self.struck, |written| written <= self.cycle) {
+            bytes[position / 8] ^= 1 << (position % 8);
+            self.struck = true;
+        }
+    }
+}
+
+/// The outcomes of the faults injected into one array.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tally {
+    pub array: ArrayId,
+    pub faults: u64,
+    pub sdc: u64,
+    pub crash: u64,
+}
+
+pub struct Injection<'a> {
+    pub fault_free: &'a FaultFree,
+    pub config: &'a CoreConfig,
+    /// The length of the timed fault-free run.
+    pub cycles: u64,
+    /// Its `precision` does not apply.
+    pub sampling: Sampling,
+    /// Tells this job's random streams from those of other jobs.
+    pub job: &'a str,
+    pub store: &'a dyn ShardStore<Outcome>,
+    pub monitor: &'a dyn Monitor,
+}
+
+impl Injection<'_> {
+    pub fn run(&self, arrays: &[ArrayId]) -> Result<Vec<Tally>, Stopped> {
+        let faults = self.sampling.plain_trials();
+        let (done, total) = (AtomicU64::new(0), faults * arrays.len() as u64);
+        let advance = |by: u64| self.monitor.progress(Stage::Faults, done.fetch_add(by, Ordering::Relaxed) + by, total);
+        let shard = |array: ArrayId, trials: Range<u64>| {
+            if let Some(outcomes) = self.store.load(array, &trials) {
+                return advance(trials.end - trials.start).map(|()| outcomes);
+            }
+            self.run_shard((array, trials.start), || advance(1))
+        };
+        let all = arrays.iter().flat_map(|&array| shards(0, faults).map(move |trials| (array, trials.start)));
+        self.store.expect(&Vec::from_iter(all))?;
+        let tally = |&array: &ArrayId| {
+            let all: Vec<Range<u64>> = shards(0, faults).collect();
+            let outcomes: Result<Vec<_>, _> =
+                all.into_par_iter().with_max_len(1).map(|trials| shard(array, trials)).collect();
+            let outcomes = outcomes?.concat();
+            let count = |wanted| outcomes.iter().filter(|&&outcome| outcome == wanted).count() as u64;
+            Ok(Tally { array, faults, sdc: count(Outcome::Sdc), crash: count(Outcome::Crash) })
+        };
+        arrays.par_iter().map(tally).collect()
+    }
+
+    /// Computes one shard into the store.
+    pub fn run_shard(
+        &self,
+        (array, start): ShardId,
+        after_each: impl Fn() -> Result<(), Stopped>,
+    ) -> Result<Vec<Outcome>, Stopped> {
+        let upsets: Vec<ArrayUpset> = shard_from(start).map(|trial| self.draw(array, trial)).collect();
+        let outcomes = inject(self.fault_free, self.config, &upsets, after_each)?;
+        self.store.save(array, &shard_from(start), &outcomes).map(|()| outcomes)
+    }
+
+    fn draw(&self, array: ArrayId, trial: u64) -> ArrayUpset {
+        let mut random = stream(self.sampling.seed, format!("{} plain {array:?}", self.job), trial);
+        ArrayUpset {
+            array,
+            bit: random.random_range(0..self.config.bits(array)),
+            cycle: random.random_range(0..self.cycles),
+        }
+    }
+}
+
+/// The outcome of each upset. `after_each` is called as each is known.
+pub fn inject(
+    fault_free: &FaultFree,
+    config: &CoreConfig,
+    upsets: &[ArrayUpset],
+    after_each: impl Fn() -> Result<(), Stopped>,
+) -> Result<Vec<Outcome>, Stopped> {
+    let mut plans = Plans::new(&fault_free.image);
+    let mut ahead = TimedCore::new(config, &fault_free.image);
+    ahead.limit_like(&fault_free.end);
+    let (mut fork, mut ended) = (ahead.clone(), false);
+    let stride = fault_free.instructions().div_ceil(FORK_POINTS);
+
+    let mut order: Vec<usize> = (0..upsets.len()).collect();
+    order.sort_by_key(|&index| upsets[index].cycle);
+    let mut outcomes = vec![Outcome::Masked; upsets.len()];
+    for index in order {
+        // A run may fork only where no access is yet stamped later than its upset.
+        while !ended && ahead.cycles() <= upsets[index].cycle {
+            fork = ahead.clone();
+            ended = ahead.run(&mut plans, ahead.instructions() + stride, &mut ()).is_err();
+        }
+        let ArrayUpset { array, bit, cycle } = upsets[index];
+        let (mut faulty, mut flipper) =
+            (fork.clone(), Flipper { bit: config.stored_bit(array, bit), cycle, struck: false });
+        outcomes[index] = match faulty.run(&mut plans, fault_free.deadline(), &mut flipper) {
+            Ok(()) => Outcome::Crash,
+            Err(end) => fault_free.judge(end, faulty.os()),
+        };
+        after_each()?;
+    }
+    Ok(outcomes)
+}

@@ -1,0 +1,84 @@
+//! Plain injection of stuck-at faults as a job.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::engine::plain::Tally;
+use super::engine::stuck::{Persistence, Stuck};
+use crate::inject::{Outcome, Stage};
+use crate::jobs::campaign::CampaignSetup;
+use crate::jobs::run::{SimulationError, workload_key};
+use crate::jobs::{Job, Key, Layer, Sharded, Worker};
+use crate::machine::config::ArrayId;
+use crate::machine::timed::Plans;
+use crate::stats::stream;
+
+const VERSION: u32 = 1;
+const SHARD: u64 = 50;
+
+#[derive(Serialize, Deserialize)]
+pub struct StuckJob(pub CampaignSetup, pub Persistence);
+
+impl Job for StuckJob {
+    type Output = Vec<Tally>;
+    type Error = SimulationError;
+    const KIND: (Layer, &'static str) = (Layer::Hardware, "injection");
+
+    fn key(&self) -> Result<Key, SimulationError> {
+        let size = (&self.0.arrays, self.0.sampling.plain_trials());
+        Ok(Key::builder("tallies", VERSION).bytes(self.run_key()).value(&size).finish())
+    }
+
+    fn compute(&self, _: Key, worker: &Worker) -> Result<Vec<Tally>, SimulationError> {
+        let (arrays, each) = (&self.0.arrays, self.0.sampling.plain_trials().div_ceil(SHARD));
+        let shards: Vec<_> = arrays.iter().flat_map(|&array| (0..each).map(move |it| (array, it))).collect();
+        let outcomes = self.outcomes(&shards, worker)?.concat();
+        let tally = |(&array, outcomes): (&ArrayId, &[Outcome])| {
+            let count = |wanted| outcomes.iter().filter(|&&outcome| outcome == wanted).count() as u64;
+            Tally { array, faults: outcomes.len() as u64, sdc: count(Outcome::Sdc), crash: count(Outcome::Crash) }
+        };
+        Ok(arrays.iter().zip(outcomes.chunks((each * SHARD) as usize)).map(tally).collect())
+    }
+}
+
+impl Sharded for StuckJob {
+    /// An array and a number.
+    type Shard = (ArrayId, u64);
+
+    fn compute_shards(&self, _: Key, shards: &[Self::Shard], worker: &Worker) -> Result<(), SimulationError> {
+        self.outcomes(shards, worker).map(drop)
+    }
+}
+
+impl StuckJob {
+    fn run_key(&self) -> Key {
+        let Self(setup, persistence) = self;
+        let run = Key::builder("stuck at", VERSION).bytes(workload_key("stuck at", &setup.workload, Some(&setup.core)));
+        run.value(&(&setup.criteria, persistence, setup.sampling.seed)).finish()
+    }
+
+    fn outcomes(&self, shards: &[(ArrayId, u64)], worker: &Worker) -> Result<Vec<Vec<Outcome>>, SimulationError> {
+        let (&Self(CampaignSetup { ref core, sampling, .. }, persistence), monitor) = (self, worker.monitor);
+        let (fault_free, run) = (self.0.fault_free()?, self.run_key());
+        let (cycles, done) = (fault_free.time(core, &mut (), Stage::Timing, monitor)?.cycles(), AtomicU64::new(0));
+        let keyed: Vec<_> =
+            shards.iter().map(|&(array, index)| (run.part(&format!("{array:?}"), index), (array, index))).collect();
+        worker.offer(self, keyed.iter().copied())?;
+        let shard = |&(key, (array, _)): &(Key, (ArrayId, u64))| {
+            let outcomes = worker.store.get_or_compute(&key, || {
+                let mut plans = Plans::new(&fault_free.image);
+                let trial = |trial| {
+                    monitor.progress(Stage::Faults, done.load(Ordering::Relaxed), SHARD * shards.len() as u64)?;
+                    let random = &mut stream(sampling.seed, key, trial);
+                    Ok(Stuck::draw(core, array, persistence, cycles, random).outcome(&fault_free, core, &mut plans))
+                };
+                (0..SHARD).map(trial).collect::<Result<Vec<Outcome>, SimulationError>>()
+            });
+            done.fetch_add(SHARD, Ordering::Relaxed);
+            outcomes
+        };
+        keyed.par_iter().map(shard).collect()
+    }
+}

@@ -1,0 +1,84 @@
+//! A program as IR, with its workload, and its *switchable* build: the one that has every mutant in it.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::MutantError;
+use super::building::{compile, libraries, write_executable};
+use super::engine::{self, Catalog, Inputs, Module, Subject, SubjectError};
+use crate::inject::Criteria;
+use crate::jobs::build::{BuildError, Toolchain};
+use crate::jobs::{Key, Store};
+use crate::machine::elf::source_name;
+
+/// The version of the mutants' meaning and of their stored results.
+pub const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct HostProgram {
+    /// The IR text of each source.
+    pub modules: Vec<String>,
+    /// Where the linker runs, and the flags that it gets.
+    pub folder: PathBuf,
+    pub flags: Vec<String>,
+    pub args: Vec<String>,
+    pub stdin: Vec<u8>,
+    pub inputs: BTreeMap<String, Vec<u8>>,
+    pub criteria: Criteria,
+    pub seed: u64,
+}
+
+impl HostProgram {
+    fn build_key(&self) -> Result<Key, MutantError> {
+        let start = Key::builder("switchable", VERSION).bytes(Toolchain::clang()?.identity());
+        let start = start.value(&(&self.flags, &self.criteria.observed));
+        let texts = self.modules.iter().map(String::as_str).chain(engine::RUNTIME.map(|(_, text)| text));
+        Ok(texts.fold(start, |key, text| key.bytes(text)).bytes(libraries(&self.folder, &self.flags)).finish())
+    }
+
+    /// What the keys of all its jobs start from.
+    pub fn key(&self) -> Result<Key, MutantError> {
+        let start = Key::builder("mutants", VERSION).bytes(self.build_key()?);
+        let start = start.value(&(&self.args, &self.criteria)).bytes(&self.stdin);
+        Ok(self.inputs.iter().fold(start, |key, (name, content)| key.bytes(name).bytes(content)).finish())
+    }
+
+    pub(super) fn parse(&self) -> Result<Vec<Module>, MutantError> {
+        let parse = |(module, text): (usize, &String)| {
+            Module::parse(text, |symbol| source_name(symbol.as_bytes()))
+                .map_err(|cause| MutantError::Unreadable { module, cause })
+        };
+        self.modules.iter().enumerate().map(parse).collect()
+    }
+
+    /// Builds the program if need be, and hands it over once its fault-free runs have agreed.
+    pub fn with_subject<T>(
+        &self,
+        store: &Store,
+        work: impl FnOnce(&Subject, &Catalog) -> Result<T, MutantError>,
+    ) -> Result<T, MutantError> {
+        if !cfg!(all(target_os = "linux", target_arch = "x86_64")) {
+            return Err(SubjectError::Uncontained("the sandbox exists for Linux on x86-64 alone".into()).into());
+        }
+        let observers = self.criteria.observed.iter().cloned().zip(0..).collect();
+        let instrumented = engine::instrument(&self.parse()?, &observers);
+        let folder = tempfile::tempdir().map_err(BuildError::host("make a temporary folder"))?;
+        let path =
+            std::path::absolute(folder.path().join("program")).map_err(BuildError::host("make a temporary folder"))?;
+        let key = &self.build_key()?;
+        match store.get_blob(key) {
+            Some(program) => {
+                write_executable(&path, &program).map_err(BuildError::host("write to the temporary folder"))?
+            }
+            None => {
+                compile(&self.folder, &self.flags, self.criteria.observed.len(), &instrumented, &path)?;
+                store.put_blob(key, &std::fs::read(&path).map_err(BuildError::host("read the linked program"))?)?;
+            }
+        }
+        let (inputs, catalog) =
+            (Inputs { args: &self.args, stdin: &self.stdin, files: &self.inputs }, &instrumented.catalog);
+        work(&Subject::new(folder.path(), inputs, catalog, self.criteria.tolerance)?, catalog)
+    }
+}

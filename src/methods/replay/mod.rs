@@ -1,0 +1,94 @@
+//! The fast campaign, which samples every array that is neither declared nor estimated. See `docs/method.md`.
+
+pub mod engine;
+mod tables;
+#[cfg(test)]
+mod tests;
+
+pub use tables::{Replayed, Substitute};
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use self::engine::{Campaign, Sample, Survey};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::inject::ShardId;
+use crate::jobs::ShardedKind;
+use crate::jobs::build::Language;
+use crate::jobs::campaign::{CampaignJob, Engine, PerArray, Shards};
+use crate::jobs::run::{RunSummary, SimulationError};
+use crate::lower::{Measurement, Place, Plan, Problem, ProgramSource};
+use crate::machine::{debug, elf};
+use crate::methods::Method;
+use crate::model::{Software, System};
+use crate::session::{Failure, Request};
+
+#[derive(Clone, PartialEq)]
+pub struct Replay;
+
+impl Engine for Replay {
+    type Found = Sample;
+    const NAMES: (&'static str, &'static str) = ("replay", "campaign");
+
+    fn run(store: &Shards<Self>, only: Option<&[ShardId]>) -> Result<PerArray<Sample>, SimulationError> {
+        let (setup, monitor, job) = (&store.job.0, store.worker.monitor, &store.key.to_string());
+        let (fault_free, config, sampling) = (&setup.fault_free()?, &setup.core, setup.sampling);
+        let sample = || -> Result<_, SimulationError> {
+            let take = || Survey::take(fault_free, config, monitor).map_err(SimulationError::from);
+            let survey = store.worker.store.get_or_compute(&store.key.part("survey", 0), take)?;
+            let campaign = Campaign { fault_free, config, survey: &survey, sampling, job, store, monitor };
+            let arrays =
+                only.map_or_else(|| campaign.run(&setup.arrays), |it| campaign.run_shards(it).map(|()| vec![]))?;
+            Ok((arrays, survey))
+        };
+        let (sampled, profile) =
+            rayon::join(sample, || only.map_or_else(|| fault_free.profile(), |_| Default::default()));
+        let (arrays, Survey { cycles, misses, .. }) = sampled?;
+        Ok(PerArray {
+            summary: RunSummary { cycles: Some(cycles), misses, profile, ..RunSummary::untimed(fault_free) },
+            arrays,
+        })
+    }
+}
+
+impl Method for Replay {
+    fn name(&self) -> &'static str {
+        "replay"
+    }
+
+    /// It takes what the others leave.
+    fn is_chosen(&self, _: &System) -> bool {
+        true
+    }
+
+    fn check(&self, system: &System, plan: Option<&Plan>) -> Result<(), Problem> {
+        let Some(ProgramSource::Build(job)) = plan.map(|plan| &plan.launch.program) else { return Ok(()) };
+        let is_ir = |path: &PathBuf| Language::of(path) == Some(Language::Ir);
+        if system.campaign.software == Software::Replay && job.sources.iter().any(is_ir) {
+            let cause = "IR may do something else on the core than on the host, and only a native run can tell";
+            let fix = "write `campaign { software = mutants }`, or give the C sources";
+            let place = Place::new(&system.program.origin, &["sources"]);
+            return Err(Diagnostic::new(Code::CannotMeasure, cause, fix).at(place).into());
+        }
+        Ok(())
+    }
+
+    fn sharded_jobs(&self) -> Vec<ShardedKind> {
+        vec![ShardedKind::of::<CampaignJob<Self>>()]
+    }
+
+    fn measure(&self, request: &mut Request, before: Option<Measurement>) -> Result<Option<Measurement>, Failure> {
+        let Some(plan) = request.plan.filter(|plan| plan.simulation.needed) else { return Ok(before) };
+        let job = CampaignJob::<Self>(request.campaign(plan)?, Default::default());
+        let measurement = request.measurement(job.clone(), |request| {
+            let (campaign, workload) = (request.simulate(&job)?, &job.0.workload);
+            let symbols = elf::load(workload).map(|image| image.symbols.clone()).unwrap_or_default();
+            let landings = campaign.arrays.iter().flat_map(|it| &it.records).filter_map(|it| it.landing.as_ref());
+            let sources = debug::sources(&workload.binary, BTreeSet::from_iter(landings.map(|it| it.pc)));
+            Ok(Replayed { campaign, symbols, sources })
+        })?;
+        let run = measurement.findings(request.db).run();
+        request.warn_of_missing_files(&plan.launch, run.map_or(&[], |(run, _)| &run.missing_files));
+        Ok(Some(measurement))
+    }
+}

@@ -1,0 +1,281 @@
+//! Turns a campaign's records into tables, by counting those that went the same way.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::engine::Sample;
+use crate::diagnostic::{Code, Diagnostic, closest};
+use crate::inject::{self, Outcome, Record};
+use crate::jobs::campaign::PerArray;
+use crate::jobs::run::{RunSummary, output_key};
+use crate::lower::{self, *};
+use crate::machine::config::ArrayId;
+use crate::machine::debug::Source;
+use crate::machine::elf::Symbols;
+use crate::model::{FaultModel, Part, Propagation};
+
+/// Stands for code that no symbol covers.
+const UNNAMED: &str = "(unnamed)";
+/// Jeffreys' prior: half a fault for each of masked, wrong output and a crash.
+const PRIOR: f64 = 0.5;
+
+/// A campaign, with what is known of its program's code.
+#[derive(Clone)]
+pub struct Replayed {
+    pub campaign: PerArray<Sample>,
+    pub symbols: Symbols,
+    /// Of the addresses at which faults landed, where there is debug information.
+    pub sources: BTreeMap<u64, Source>,
+}
+
+/// Another method's run, which stands for the replay of a fault that has landed.
+#[derive(Clone, Copy)]
+pub struct Substitute<'a> {
+    pub function: &'a str,
+    /// How that function's call ended, and how the run did.
+    pub in_function: Outcome,
+    pub outcome: Outcome,
+    pub wrong_points: u32,
+}
+
+/// Is offered each fault that lands, with its rate.
+type Substitution<'a, 'b> = &'a mut dyn FnMut(&Record, f64) -> Option<Substitute<'b>>;
+
+struct Context<'a, 'b> {
+    zones: &'a [ZoneMap],
+    sources: &'a BTreeMap<u64, Source>,
+    arrays: BTreeMap<ArrayId, usize>,
+    substitute: Substitution<'a, 'b>,
+    /// The certain effect that each outcome of a replay amounts to.
+    masked: Row,
+    sdc: Row,
+    crash: Row,
+}
+
+impl Context<'_, '_> {
+    fn certain(&self, outcome: Outcome) -> Row {
+        match outcome {
+            Outcome::Masked => self.masked,
+            Outcome::Sdc => self.sdc,
+            Outcome::Crash => self.crash,
+        }
+    }
+}
+
+impl Findings for Replayed {
+    fn run(&self) -> Option<(&RunSummary, &Symbols)> {
+        Some((&self.campaign.summary, &self.symbols))
+    }
+
+    fn add_upsets(&self, builder: &mut Builder, zones: &[ZoneMap]) -> Result<(), Problem> {
+        self.add_samples(builder, zones, &mut |_, _| None)
+    }
+}
+
+impl Replayed {
+    pub fn add_samples(
+        &self,
+        builder: &mut Builder,
+        zones: &[ZoneMap],
+        substitute: Substitution,
+    ) -> Result<(), Problem> {
+        if !self.campaign.arrays.is_empty() {
+            check_function_names(builder, &self.symbols)?;
+            let arrays =
+                array_ids(&builder.system.core).into_iter().map(|(name, id)| (id, builder.array(&name))).collect();
+            let [masked, sdc, crash] =
+                [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]].map(|row| builder.tables.numbers.exact(&row));
+            let mut context = Context { zones, sources: &self.sources, arrays, substitute, masked, sdc, crash };
+            self.campaign.arrays.iter().for_each(|sample| add_sample(builder, sample, &mut context));
+            describe_method(builder, &self.campaign.summary);
+        }
+        doubt_the_run(builder, &self.campaign);
+        Ok(())
+    }
+}
+
+fn describe_method(builder: &mut Builder, run: &RunSummary) {
+    let program = &builder.system.program;
+    let has_calls =
+        program.propagation == Propagation::NoisyMax || program.functions.iter().any(|it| !it.calls.is_empty());
+    if has_calls && builder.tables.software.is_none() {
+        builder.approximate(
+            "Replay follows each fault to the end: `calls` and `propagation` apply to declared rows alone.",
+        );
+    }
+    for function in &run.untyped {
+        builder.approximate(&format!(
+            "Without debug information, `{function}` is taken to return what its first result registers hold."
+        ));
+    }
+    builder.approximate("The simulated core runs no kernel code and no mispredicted path; only data bits are struck.");
+    let detects = |guard: &Guard| guard.row.pair(&builder.tables.numbers.values).1 > 0.0;
+    if builder.tables.functions.iter().flat_map(|function| &function.guard).any(detects) {
+        builder.approximate("In measured code, a function detects only the faults that would have failed the run.");
+    }
+}
+
+/// A name that the program lacks would match no fault, and so change nothing without a word.
+fn check_function_names(builder: &Builder, symbols: &Symbols) -> Result<(), Problem> {
+    let (system, program) = (builder.system, &builder.system.program);
+    let declared = program.functions.iter().filter(|function| function.name != program.entry);
+    let declared = declared.map(|function| (&function.name, &program.origin, "function"));
+    let protected = system.protections.iter().map(|protect| (&protect.part, "protect"));
+    let parts = protected.chain(system.candidates.iter().map(|candidate| (&candidate.part, "candidate")));
+    let protected = parts.clone().filter_map(|(part, keyword)| match part {
+        Part::Function(name) => Some((name, &system.origin, keyword)),
+        _ => None,
+    });
+    let known: BTreeSet<&str> =
+        symbols.functions().map(|symbol| &symbol.name).chain(&builder.mutated).map(|it| &**it).collect();
+    for (part, keyword) in parts {
+        if let Part::Array(name) = part
+            && known.contains(name.as_str())
+        {
+            let cause = format!("`{name}` names both an array and a function of the program");
+            let place = Place::new(&system.origin, &[&format!("{keyword} {name}")]);
+            return Err(Diagnostic::new(Code::AmbiguousName, cause, "rename the array").at(place).into());
+        }
+    }
+    let Some((name, origin, keyword)) = declared.chain(protected).find(|it| !known.contains(it.0.as_str())) else {
+        return Ok(());
+    };
+    let arrays = system.core.arrays.iter().map(|array| array.name.as_str());
+    let variant =
+        known.iter().copied().find(|it| it.strip_prefix(name.as_str()).is_some_and(|end| end.starts_with('.')));
+    let fix = match variant.or_else(|| closest(name, known.iter().copied().chain(arrays))) {
+        Some(other) => format!("did you mean `{}`?", crate::syntax::spell(other)),
+        None => "if the compiler inlined it, mark it `__attribute__((noinline))`; keep the binary's symbols".into(),
+    };
+    let cause = format!("the program `{}` has no function `{name}`", program.origin.name);
+    let place = Place::new(origin, &[&format!("{keyword} {name}")]);
+    Err(Diagnostic::new(Code::UnknownName, cause, fix).at(place).into())
+}
+
+fn add_sample(builder: &mut Builder, sample: &Sample, context: &mut Context) {
+    let array = context.arrays[&sample.array];
+    let mut counts: BTreeMap<Route, (u64, f64)> = BTreeMap::new();
+    let mut lines: BTreeMap<_, u64> = BTreeMap::new();
+    let rate = builder.tables.arrays[array].raw_fit * sample.live / sample.records.len() as f64;
+    for record in &sample.records {
+        let trial = record.landing.as_ref().and_then(|_| (context.substitute)(record, rate));
+        let route = route(builder, array, record, trial, context);
+        counts.entry(route).or_default().0 += 1;
+        let line = record.landing.as_ref().and_then(|landing| context.sources.get(&landing.pc)?.line.as_ref());
+        line.into_iter().for_each(|line| *lines.entry((route, line)).or_default() += 1);
+    }
+    if !sample.records.is_empty() {
+        for (route, prior) in possible_routes(builder, array, context) {
+            counts.entry(route).or_default().1 += prior;
+        }
+    }
+    let faults = sample.records.len() as u64;
+    let (seen, prior): (Vec<u64>, _) = counts.values().copied().unzip();
+    let chances: Vec<f64> = seen.iter().map(|&count| sample.live * count as f64 / faults as f64).collect();
+    let routes: Vec<Route> = counts.into_keys().collect();
+    for ((route, (file, line)), count) in lines {
+        let route = routes.partition_point(|other| *other < route);
+        let share = count as f64 / seen[route] as f64;
+        builder.tables.lines.push(LineShare { array, route, file: file.clone(), line: *line, share });
+    }
+    builder.tables.upsets[array] = Upset {
+        array,
+        row: builder.tables.numbers.exact(&chances),
+        routes,
+        counts: Some(Counts {
+            live: sample.live,
+            faults,
+            trials: faults,
+            seen: seen.iter().map(|&it| it as f64).collect(),
+            prior,
+            capped: sample.capped,
+        }),
+    };
+}
+
+/// From the point at which a fault meets something that the model declares, the declaration applies.
+fn route(builder: &mut Builder, array: usize, record: &Record, trial: Option<Substitute>, context: &Context) -> Route {
+    let through = record.moved_to.map(|holder| match holder {
+        inject::Holder::Array(id) => context.arrays.get(&id).map_or(Holder::Memory, |&it| Holder::Array(it)),
+        inject::Holder::Memory => Holder::Memory,
+    });
+    let declared = match through {
+        Some(Holder::Array(reached)) => builder.arrivals.get(&(reached, array)).copied(),
+        _ => None,
+    };
+    let to = match (declared, &record.landing) {
+        (Some(table), _) => Destination::Upset(table),
+        (None, None) if record.outcome == Outcome::Masked => Destination::Unread,
+        (None, _) => Destination::Function(landing(builder, array, record, trial, context)),
+    };
+    Route { zone: Some(context.zones[array].zone(record)), through, to }
+}
+
+fn landing(
+    builder: &mut Builder,
+    array: usize,
+    record: &Record,
+    trial: Option<Substitute>,
+    context: &Context,
+) -> Landing {
+    let landing = record.landing.as_ref();
+    let name = trial.map(|it| it.function).or(landing.and_then(|landing| landing.function.as_deref()));
+    let (function, fault) = (builder.function(name.unwrap_or(UNNAMED)), landing.map_or(FaultModel::Wdo, |it| it.model));
+    let read_from = match landing.map(|landing| landing.from) {
+        Some(inject::Holder::Array(id)) => context.arrays.get(&id).copied(),
+        _ => None,
+    };
+    if let Some(effect) = builder.declared_effect(function, fault, read_from.unwrap_or(array)) {
+        return Landing { function, fault, effect, reaches: None };
+    }
+    let (outcome, points) = match trial {
+        Some(trial) if builder.by_call_graph.contains(&function) => {
+            return Landing { function, fault, effect: context.certain(trial.in_function), reaches: None };
+        }
+        Some(trial) => (trial.outcome, trial.wrong_points),
+        None => (record.outcome, record.wrong_points),
+    };
+    match builder.node_of_points(points, outcome == Outcome::Sdc) {
+        Some(node) => Landing { function, fault, effect: context.sdc, reaches: Some(node) },
+        None => Landing { function, fault, effect: context.certain(outcome), reaches: Some(builder.tables.entry) },
+    }
+}
+
+/// The ways that a fault could have gone, with their prior counts. An interval must allow for each, seen or not.
+fn possible_routes(builder: &mut Builder, array: usize, context: &Context) -> Vec<(Route, f64)> {
+    let every_point = (1u64 << lower::criteria(builder.system).observed.len()) - 1;
+    let reaches = builder.node_of_points(every_point as u32, true);
+    let replayed = |function| {
+        let landing = |effect| Landing { function, fault: FaultModel::Wdo, effect, reaches };
+        [context.sdc, context.crash].map(|effect| Destination::Function(landing(effect)))
+    };
+    let [sdc, crash] = replayed(builder.function(UNNAMED));
+    let route = |zone, to| Route { zone: Some(zone), through: None, to };
+    let mut routes = Vec::new();
+    let zones = builder.tables.arrays[array].zones.iter().enumerate().filter(|(_, zone)| zone.bits > 0);
+    for (index, zone) in zones.clone() {
+        routes.extend([Destination::Unread, sdc, crash].map(|to| (route(index, to), PRIOR * zone.share)));
+    }
+    let first = zones.map(|(index, _)| index).next().unwrap_or(0);
+    let guarded = builder.tables.functions.iter().enumerate().filter(|(_, function)| function.guard.is_some());
+    let general = builder.effects.iter().map(|(&(function, fault), &effect)| (function, fault, effect));
+    let by_array = builder.array_effects.iter().map(|(&(function, _), &effect)| (function, FaultModel::Wdo, effect));
+    let declared = general
+        .chain(by_array)
+        .map(|(function, fault, effect)| Destination::Function(Landing { function, fault, effect, reaches: None }));
+    let moved = builder.arrivals.iter().filter(|((_, from), _)| *from == array).map(|(_, &it)| Destination::Upset(it));
+    let others = guarded.flat_map(|(function, _)| replayed(function)).chain(declared).chain(moved);
+    routes.extend(others.map(|to| (route(first, to), 0.0)));
+    routes
+}
+
+/// A program that lacks its arguments or its input mostly ends at once, and would pass for a safe one.
+fn doubt_the_run(builder: &mut Builder, campaign: &PerArray<Sample>) {
+    const CHECK: &str = "see with `syra run` that it does its work, and check its `args`, `stdin` and `inputs`.";
+    let (run, mut records) = (&campaign.summary, campaign.arrays.iter().flat_map(|it| &it.records).peekable());
+    let is_quiet = |record: &Record| record.outcome != Outcome::Sdc && record.wrong_points == 0;
+    if run.exit != 0 {
+        builder.approximate(&format!("The fault-free run exits with status {}: {CHECK}", run.exit));
+    } else if run.stdout == output_key(b"") && records.peek().is_some() && records.all(is_quiet) {
+        builder.approximate(&format!("The program prints nothing, and no fault gave wrong results: {CHECK}"));
+    }
+}

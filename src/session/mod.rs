@@ -1,0 +1,9 @@
+//! The way from a system to its jobs' results: reading its files, fetching each job once, and explaining failures.
+
+mod failure;
+mod request;
+mod state;
+
+pub use failure::{Failure, explain_build, explain_simulation};
+pub use request::Request;
+pub use state::Session;

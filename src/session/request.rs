@@ -1,0 +1,119 @@
+//! One system's request for its jobs.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::failure::{Failure, explain_build, explain_simulation, unreadable};
+use super::state::Session;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::jobs::build::BuildJob;
+use crate::jobs::campaign::CampaignSetup;
+use crate::jobs::run::SimulationError;
+use crate::jobs::{self, Effort, Job, JobRecord};
+use crate::lower::{self, Findings, Launch, Measurement, Place, Plan, Problem, ProgramSource};
+use crate::machine::config::Workload;
+use crate::model::{Db, FilePath, Origin, System};
+
+type Files = BTreeMap<String, Vec<u8>>;
+
+pub struct Request<'a> {
+    pub session: &'a mut Session,
+    pub db: &'a dyn Db,
+    pub system: &'a Arc<System>,
+    /// `None` if the simulated core cannot run its program.
+    pub plan: Option<&'a Plan>,
+    /// What the log calls the system.
+    pub name: String,
+    pub effort: Effort<'a>,
+}
+
+impl<'a> Request<'a> {
+    pub fn refuse(&self, problem: Problem) -> Failure {
+        Failure::input(self.db, &problem)
+    }
+
+    pub fn fetch<J: Job>(&mut self, job: &J, explain: impl FnOnce(J::Error) -> Failure) -> Result<J::Output, Failure> {
+        self.session.fetch(job, (&self.name, self.effort), explain)
+    }
+
+    /// Fetches a job that runs the system's program on the simulated core.
+    pub fn simulate<J: Job<Error = SimulationError>>(&mut self, job: &J) -> Result<J::Output, Failure> {
+        let is_binary = self.plan.is_some_and(|plan| matches!(plan.launch.program, ProgramSource::Binary(_)));
+        let place = Place::new(&self.system.program.origin, &[if is_binary { "binary" } else { "sources" }]);
+        let (db, system) = (self.db, self.system);
+        self.fetch(job, |error| explain_simulation(db, system, place, error))
+    }
+
+    /// What `find` gives, as an input for the queries. Equal `work` gives the same input, and `find` is not called.
+    pub fn measurement<F: Findings>(
+        &mut self,
+        work: impl PartialEq + Any,
+        find: impl FnOnce(&mut Self) -> Result<F, Failure>,
+    ) -> Result<Measurement, Failure> {
+        type Known = (Measurement, Vec<JobRecord>);
+        if let Some::<Known>((measurement, _)) = self.session.measurements.get(&work) {
+            return Ok(measurement);
+        }
+        let logged = self.session.runner.log.len();
+        let measurement = match self.session.earlier.get::<_, Known>(&work) {
+            Some((measurement, jobs)) => {
+                let served = |job| JobRecord { cached: true, system: self.name.clone(), ..job };
+                self.session.runner.log.extend(jobs.into_iter().map(served));
+                measurement
+            }
+            None => Measurement::new(self.db, Arc::new(find(self)?)),
+        };
+        self.session.measurements.insert(work, (measurement, self.session.runner.log[logged..].to_vec()));
+        Ok(measurement)
+    }
+
+    /// The campaign on the arrays that the plan leaves to be measured.
+    pub fn campaign(&mut self, plan: &Plan) -> Result<CampaignSetup, Failure> {
+        let lower::Simulation { core, measured: arrays, sampling, criteria, .. } = plan.simulation.clone();
+        Ok(CampaignSetup { workload: self.workload(&plan.launch)?, core, arrays, sampling, criteria })
+    }
+
+    /// Builds or reads the program, and reads all that it is given.
+    pub fn workload(&mut self, launch: &Launch) -> Result<Arc<Workload>, Failure> {
+        let (stdin, inputs) = self.inputs(launch)?;
+        let binary = match &launch.program {
+            ProgramSource::Binary(file) => self.read(launch, file, &["binary"])?,
+            ProgramSource::Build(job) => self.build(&launch.origin, job)?,
+        };
+        let (args, firmware) = (launch.args.clone(), launch.firmware.clone());
+        Ok(Arc::new(Workload { isa: launch.isa, binary, args, stdin, inputs, firmware }))
+    }
+
+    fn read(&mut self, launch: &Launch, file: &FilePath, path: &[&str]) -> Result<Vec<u8>, Failure> {
+        self.session.files.insert(file.resolved());
+        let explain = |cause| unreadable(&file.written, &cause, Place::new(&launch.origin, path));
+        jobs::read_file(&file.resolved()).map_err(|cause| Failure::input(self.db, &explain(cause)))
+    }
+
+    /// The program's standard input, and its files by name.
+    pub fn inputs(&mut self, launch: &Launch) -> Result<(Vec<u8>, Files), Failure> {
+        let stdin = launch.stdin.as_ref().map(|file| self.read(launch, file, &["stdin"])).transpose()?;
+        let mut inputs = Files::new();
+        for (index, file) in launch.inputs.iter().enumerate() {
+            inputs.insert(file.written.clone(), self.read(launch, file, &["inputs", &index.to_string()])?);
+        }
+        Ok((stdin.unwrap_or_default(), inputs))
+    }
+
+    pub fn build(&mut self, program: &Origin, job: &BuildJob) -> Result<Vec<u8>, Failure> {
+        self.session.files.extend(job.sources.iter().map(|source| job.folder.join(source)));
+        let built =
+            self.session.fetch_once(job, (&self.name, self.effort), |it| explain_build(self.db, program, it))?;
+        self.session.files.extend(job.files(&built));
+        Ok(built.binary)
+    }
+
+    pub fn warn_of_missing_files(&mut self, launch: &Launch, names: &[String]) {
+        for name in names {
+            let cause = format!("the program tried to open `{name}`, which is not among its inputs");
+            let warning = Diagnostic::new(Code::MissingInput, cause, format!("add it: `inputs = [{name:?}]`"));
+            self.session.warn(self.db, &warning.at(Place::new(&launch.origin, &["inputs"])));
+        }
+    }
+}
