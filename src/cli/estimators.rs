@@ -7,7 +7,7 @@ use super::{Options, Outcome, Status};
 use crate::analysis::Comparison;
 use crate::driver;
 use crate::jobs::Effort;
-use crate::report::{Comparisons, VariableStudies};
+use crate::report::VariableStudies;
 
 #[derive(Args)]
 pub struct Compare {
@@ -44,7 +44,7 @@ pub fn print_comparisons(options: &Options, results: Results<Option<Comparison>>
     if systems.is_empty() {
         return Err(nothing_to_inject());
     }
-    options.print(&Comparisons(&systems), Some(&results.jobs))
+    options.print(&systems, Some(&results.jobs))
 }
 
 pub fn nothing_to_inject() -> Status {

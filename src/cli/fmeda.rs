@@ -5,7 +5,6 @@ use clap::Args;
 use super::context::Target;
 use super::{Options, Outcome};
 use crate::analysis;
-use crate::report::Fmedas;
 
 #[derive(Args)]
 pub struct Fmeda {
@@ -19,6 +18,6 @@ pub struct Fmeda {
 impl Fmeda {
     pub fn run(self, options: &Options) -> Outcome {
         let results = self.target.question(options, |solved, _| analysis::fmeda(solved, &self.modes))?;
-        options.print(&Fmedas(&results.systems), Some(&results.jobs))
+        options.print(&results.systems, Some(&results.jobs))
     }
 }

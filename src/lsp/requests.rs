@@ -121,11 +121,8 @@ impl LanguageServer {
                     _ => Annotation::Lenses { running: self.runs.systems_of(&uri()?) },
                 };
                 let question = Question { id: id.clone(), uri: uri()?, model: workspace.snapshot(document()?), wanted };
-                return self
-                    .questions
-                    .send(question)
-                    .map(|()| None)
-                    .map_err(|error| (ErrorCode::InternalError, error.to_string()));
+                let asked = self.questions.send(question);
+                return asked.map(|()| None).map_err(|error| (ErrorCode::InternalError, error.to_string()));
             }
             "workspace/executeCommand" => {
                 let (uri, system) = read::<(lsp::Uri, String)>(&params["arguments"])?;

@@ -7,6 +7,7 @@ mod parts;
 mod systems;
 mod upkeep;
 
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use form::document::{Grid, Passage};
@@ -19,10 +20,8 @@ pub use parts::isa::FlipTables;
 pub use parts::run::Runs;
 pub use systems::analysis::{Analysis, unmet};
 pub use systems::changes::{Changes, glance};
-pub use systems::diagnosis::{Diagnoses, Forecasts};
-pub use systems::estimators::{Comparisons, VariableStudies};
+pub use systems::estimators::VariableStudies;
 pub use systems::exploration::{Explorations, unreachable};
-pub use systems::fmeda::Fmedas;
 pub use systems::validation::Validation;
 pub use upkeep::problems::{Located, Problems};
 pub use upkeep::store::StoreContents;
@@ -45,6 +44,28 @@ pub trait Report {
     /// An object, without `schema` and `jobs`.
     fn json(&self) -> Value;
     fn sheet(&self) -> Sheet;
+}
+
+/// The result of a command for one system, if the whole report is just these in turn.
+pub trait SystemReport: Serialize {
+    /// Of the sheet, separated by spaces.
+    const COLUMNS: &str;
+    fn passages(&self) -> Vec<Passage>;
+    fn rows(&self) -> Vec<Value>;
+}
+
+impl<T: SystemReport> Report for Vec<T> {
+    fn passages(&self) -> Vec<Passage> {
+        self.iter().flat_map(T::passages).collect()
+    }
+
+    fn json(&self) -> Value {
+        json!({ "systems": self })
+    }
+
+    fn sheet(&self) -> Sheet {
+        Sheet::new(T::COLUMNS, self.iter().flat_map(T::rows))
+    }
 }
 
 pub fn text(report: &dyn Report) -> String {

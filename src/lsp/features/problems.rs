@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gen_lsp_types as lsp;
+use gen_lsp_types::DiagnosticSeverity::{Error, Warning};
 
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::lsp::workspace::Workspace;
@@ -56,11 +57,7 @@ pub fn convert(workspace: &Workspace, diagnostic: &Diagnostic) -> lsp::Diagnosti
     let is_idle = matches!(diagnostic.code, Code::UnreachableFunction | Code::NoEffect);
     lsp::Diagnostic {
         range: diagnostic.labels.first().map(|label| workspace.range(&label.place)).unwrap_or_default(),
-        severity: Some(if diagnostic.is_error() {
-            lsp::DiagnosticSeverity::Error
-        } else {
-            lsp::DiagnosticSeverity::Warning
-        }),
+        severity: Some(if diagnostic.is_error() { Error } else { Warning }),
         code: Some(lsp::Code::String(diagnostic.code.name().into())),
         code_description: None,
         source: Some("syra".into()),

@@ -99,13 +99,8 @@ pub fn call_graph(flow: &Flow) -> Svg {
         let (name, fit) = (&flow.functions[function], fits[function]);
         let heat = if fit > 0.0 { 0.06 + 0.94 * fit / fits[hottest] } else { 0.0 };
         svg.rectangle("box", [x, y, BOX.0, BOX.1], &format!("{name}: {} FIT", figure(fit)));
-        let (width, height) = BOX;
-        svg.draw(
-            format_args!(
-                "rect class=\"heat\" x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" opacity=\"{heat:.2}\""
-            ),
-            "",
-        );
+        let place = format!("x=\"{x}\" y=\"{y}\" width=\"{}\" height=\"{}\"", BOX.0, BOX.1);
+        svg.draw(format_args!("rect class=\"heat\" {place} opacity=\"{heat:.2}\""), "");
         svg.label("", (x + BOX.0 / 2.0, y + 9.0), Anchor::Middle, &shortened(name, 17));
         svg.label("", (x + BOX.0 / 2.0, y + 23.0), Anchor::Middle, &format!("{} FIT", figure(fit)));
         size = (size.0.max(x + BOX.0 + 24.0), size.1.max(y + BOX.1 + 4.0));

@@ -63,31 +63,24 @@ impl Report for Marginals<'_> {
     fn passages(&self) -> Vec<Passage> {
         let mut facts =
             vec![("log10 of the evidence", format!("{:.6}", self.inference.posterior().log10_evidence + 1e-12))];
-        match self.inference {
+        facts.extend(match self.inference {
             Inference::Exact { entries, .. } => {
-                facts.push(("method", format!("exact, on a junction tree of {} entries", count(*entries))))
+                vec![("method", format!("exact, on a junction tree of {} entries", count(*entries)))]
             }
-            Inference::Sampled { estimate, sampler } => facts.extend([
-                ("method", "EPIS importance sampling, since exact inference would pass the memory limit".to_owned()),
-                (
-                    "samples",
-                    format!(
-                        "{} with seed {}, worth {}",
-                        count(sampler.samples),
-                        sampler.seed,
-                        figure(estimate.effective_samples)
+            Inference::Sampled { estimate, sampler } => {
+                let (samples, worth) = (count(sampler.samples), figure(estimate.effective_samples));
+                let (confidence, margin) =
+                    (stated(100.0 * sampler.confidence), figure(100.0 * estimate.evidence_margin));
+                vec![
+                    (
+                        "method",
+                        "EPIS importance sampling, since exact inference would pass the memory limit".to_owned(),
                     ),
-                ),
-                (
-                    "margins",
-                    format!(
-                        "at {}% confidence; {}% of the evidence",
-                        stated(100.0 * sampler.confidence),
-                        figure(100.0 * estimate.evidence_margin)
-                    ),
-                ),
-            ]),
-        }
+                    ("samples", format!("{samples} with seed {}, worth {worth}", sampler.seed)),
+                    ("margins", format!("at {confidence}% confidence; {margin}% of the evidence")),
+                ]
+            }
+        });
         let rows = self.entries().map(|(variable, state, p, margin)| {
             vec![variable.to_owned(), state.to_owned(), figure(p), margin.map(figure).unwrap_or_default()]
         });

@@ -202,16 +202,8 @@ pub(super) fn functions(system: &Metrics, most: usize) -> Grid {
         let (fit, undetected_fit) = (rest.iter().map(|it| it.fit).sum(), rest.iter().map(|it| it.undetected_fit).sum());
         rows.push(row(format!("({} more)", count(rest.len() as u64)), fit, undetected_fit, &None));
     }
-    Grid::new(
-        &[
-            if system.schedules.is_empty() { "function" } else { "first read" },
-            ">FIT",
-            ">undetected",
-            ">share",
-            "protection",
-        ],
-        rows,
-    )
+    let title = if system.schedules.is_empty() { "function" } else { "first read" };
+    Grid::new(&[title, ">FIT", ">undetected", ">share", "protection"], rows)
 }
 
 pub(super) fn requirements(system: &Metrics) -> Grid {

@@ -4,13 +4,10 @@ use serde_json::{Value, json};
 
 use crate::analysis::{Consequences, Diagnosis, Ranked};
 use crate::report::number::{count, figure, percent};
-use crate::report::{Grid, Passage, Report, Sheet};
+use crate::report::{Grid, Passage, SystemReport};
 
 /// The text shows this many of each ranking; JSON and CSV have them all.
 const SHOWN: usize = 10;
-
-pub struct Diagnoses<'a>(pub &'a [Diagnosis]);
-pub struct Forecasts<'a>(pub &'a [Consequences]);
 
 fn ranking(title: &str, entries: &[Ranked], fit: Option<f64>) -> Passage {
     let row = |name: String, probability: f64, prior: Option<f64>| {
@@ -41,58 +38,42 @@ impl Diagnosis {
     }
 }
 
-impl Report for Diagnoses<'_> {
+impl SystemReport for Diagnosis {
+    const COLUMNS: &str = "system kind name probability prior";
+
     fn passages(&self) -> Vec<Passage> {
-        let system = |it: &Diagnosis| {
-            let clues = it.given.iter().map(|(clue, names)| {
-                let joint = if *clue >= crate::analysis::Clue::Wrong { " and " } else { " or " };
-                format!("{} = {}", format!("{clue:?}").to_lowercase(), names.join(joint))
-            });
-            let how_often = format!("{} of upsets, or {} FIT", percent(it.probability), figure(it.fit));
-            let paths = it.paths.iter().take(SHOWN).map(|path| {
-                vec![format!("{} -> {} as {}", path.array, path.function, path.fault), percent(path.probability)]
-            });
-            let mut passages = vec![Passage::Heading(format!("system {}", it.name))];
-            passages.push(Passage::facts([("given", Vec::from_iter(clues).join("; ")), ("true of", how_often)]));
-            passages.extend(it.rankings().map(|(title, list)| ranking(title, list, Some(it.fit))));
-            passages.extend([
-                Grid::new(&["likeliest paths", ">probability"], paths).into(),
-                Passage::Notes(it.notes.clone()),
-            ]);
-            passages
-        };
-        self.0.iter().flat_map(system).collect()
+        let clues = self.given.iter().map(|(clue, names)| {
+            let joint = if *clue >= crate::analysis::Clue::Wrong { " and " } else { " or " };
+            format!("{} = {}", format!("{clue:?}").to_lowercase(), names.join(joint))
+        });
+        let how_often = format!("{} of upsets, or {} FIT", percent(self.probability), figure(self.fit));
+        let paths = self.paths.iter().take(SHOWN);
+        let paths =
+            paths.map(|it| vec![format!("{} -> {} as {}", it.array, it.function, it.fault), percent(it.probability)]);
+        let mut passages = vec![Passage::Heading(format!("system {}", self.name))];
+        passages.push(Passage::facts([("given", Vec::from_iter(clues).join("; ")), ("true of", how_often)]));
+        passages.extend(self.rankings().map(|(title, list)| ranking(title, list, Some(self.fit))));
+        passages.push(Grid::new(&["likeliest paths", ">probability"], paths).into());
+        passages.push(Passage::Notes(self.notes.clone()));
+        passages
     }
 
-    fn json(&self) -> Value {
-        json!({ "systems": self.0 })
-    }
-
-    fn sheet(&self) -> Sheet {
-        Sheet::new("system kind name probability prior", self.0.iter().flat_map(|it| rows(&it.name, &it.rankings())))
+    fn rows(&self) -> Vec<Value> {
+        rows(&self.name, &self.rankings())
     }
 }
 
-impl Report for Forecasts<'_> {
+impl SystemReport for Consequences {
+    const COLUMNS: &str = "system kind name probability";
+
     fn passages(&self) -> Vec<Passage> {
-        let system = |it: &Consequences| {
-            let heading =
-                Passage::Heading(format!("system {}: if {} fails, so that {}", it.name, it.fails, it.meaning));
-            let lists = [("outcome", &it.modes), ("lands in", &it.functions), ("wrong results at", &it.points)];
-            let tables = lists.map(|(title, list)| ranking(title, list, None));
-            [heading].into_iter().chain(tables).chain([Passage::Notes(it.notes.clone())])
-        };
-        self.0.iter().flat_map(system).collect()
+        let heading = format!("system {}: if {} fails, so that {}", self.name, self.fails, self.meaning);
+        let lists = [("outcome", &self.modes), ("lands in", &self.functions), ("wrong results at", &self.points)];
+        let tables = lists.map(|(title, list)| ranking(title, list, None));
+        [Passage::Heading(heading)].into_iter().chain(tables).chain([Passage::Notes(self.notes.clone())]).collect()
     }
 
-    fn json(&self) -> Value {
-        json!({ "systems": self.0 })
-    }
-
-    fn sheet(&self) -> Sheet {
-        let system = |it: &Consequences| {
-            rows(&it.name, &[("mode", &it.modes), ("function", &it.functions), ("point", &it.points)])
-        };
-        Sheet::new("system kind name probability", self.0.iter().flat_map(system))
+    fn rows(&self) -> Vec<Value> {
+        rows(&self.name, &[("mode", &self.modes), ("function", &self.functions), ("point", &self.points)])
     }
 }

@@ -5,73 +5,63 @@ use serde_json::{Value, json};
 use crate::analysis::{ArrayResult, Comparison, MethodResult};
 use crate::methods::variables::{VariableFigures, VariableStudy};
 use crate::report::number::{count, duration, figure, percent, range};
-use crate::report::{Grid, Passage, Report, Sheet, joined};
+use crate::report::{Grid, Passage, Report, Sheet, SystemReport, joined};
 
 const MOST_VARIABLES_SHOWN: usize = 25;
 
-pub struct Comparisons<'a>(pub &'a [Comparison]);
+impl SystemReport for Comparison {
+    const COLUMNS: &str = "system faults method array avf low high gap seconds settled";
 
-fn comparison(system: &Comparison) -> [Passage; 3] {
-    let rows = system.methods.iter().flat_map(|method| {
-        let row = move |(index, it): (usize, &ArrayResult)| {
-            let (name, time) = match index {
-                0 => (method.name.into(), method.seconds.map_or("stored".into(), duration)),
-                _ => Default::default(),
-            };
-            let counts = it.counts.map_or(Default::default(), |it| [it.faults, it.sdc, it.crash].map(count));
-            let gap = it.gap.map_or(String::new(), |gap| format!("{:+.2}", 100.0 * gap));
-            [name, it.name.clone(), percent(it.avf), range(it.interval, percent), gap]
-                .into_iter()
-                .chain(counts)
-                .chain([time])
-                .collect()
-        };
-        method.arrays.iter().enumerate().map(row)
-    });
-    let lacking = |method: &MethodResult| Some(format!("No {}: {}.", method.name, method.unavailable.as_ref()?));
-    let settled = system.methods.iter().flat_map(|method| &method.arrays).filter_map(|it| {
-        Some(format!(
-            "In `{}`, the cache emulator settled {} of the faults with no run.",
-            it.name,
-            percent(it.settled?)
-        ))
-    });
-    let meaning = match system.faults {
-        "transient" => {
-            "Gaps are in points. A method is listed for the arrays that it covers; the variables' figure is for the last data cache."
-        }
-        _ => "One bit is stuck at 0 or at 1. Cells give no rate for such faults, so there is no FIT.",
-    };
-    let notes = [meaning.into(), "Every wrong output or crash is a failure: protections are left out.".into()];
-    [
-        Passage::Heading(format!("system {}: {} faults", system.name, system.faults)),
-        Grid::new(&["method", "array", ">fails", ">interval", ">gap", ">faults", ">sdc", ">crash", ">time"], rows)
-            .into(),
-        Passage::Notes(notes.into_iter().chain(settled).chain(system.methods.iter().filter_map(lacking)).collect()),
-    ]
-}
-
-impl Report for Comparisons<'_> {
     fn passages(&self) -> Vec<Passage> {
-        self.0.iter().flat_map(comparison).collect()
-    }
-
-    fn json(&self) -> Value {
-        json!({ "systems": self.0 })
-    }
-
-    fn sheet(&self) -> Sheet {
-        let methods = self.0.iter().flat_map(|system| system.methods.iter().map(move |method| (system, method)));
-        let rows = methods.flat_map(|(system, method)| {
-            method.arrays.iter().map(move |it| {
-                json!({
-                    "system": system.name, "faults": system.faults, "method": method.name, "array": it.name, "avf": it.avf,
-                    "low": it.interval.low, "high": it.interval.high, "gap": it.gap, "seconds": method.seconds,
-                    "settled": it.settled,
-                })
-            })
+        let rows = self.methods.iter().flat_map(|method| {
+            let row = move |(index, it): (usize, &ArrayResult)| {
+                let (name, time) = match index {
+                    0 => (method.name.into(), method.seconds.map_or("stored".into(), duration)),
+                    _ => Default::default(),
+                };
+                let counts = it.counts.map_or(Default::default(), |it| [it.faults, it.sdc, it.crash].map(count));
+                let gap = it.gap.map_or(String::new(), |gap| format!("{:+.2}", 100.0 * gap));
+                [name, it.name.clone(), percent(it.avf), range(it.interval, percent), gap]
+                    .into_iter()
+                    .chain(counts)
+                    .chain([time])
+                    .collect()
+            };
+            method.arrays.iter().enumerate().map(row)
         });
-        Sheet::new("system faults method array avf low high gap seconds settled", rows)
+        let lacking = |method: &MethodResult| Some(format!("No {}: {}.", method.name, method.unavailable.as_ref()?));
+        let settled = self.methods.iter().flat_map(|method| &method.arrays).filter_map(|it| {
+            Some(format!(
+                "In `{}`, the cache emulator settled {} of the faults with no run.",
+                it.name,
+                percent(it.settled?)
+            ))
+        });
+        let meaning = match self.faults {
+            "transient" => {
+                "Gaps are in points. A method is listed for the arrays that it covers; the variables' figure is for the last data cache."
+            }
+            _ => "One bit is stuck at 0 or at 1. Cells give no rate for such faults, so there is no FIT.",
+        };
+        let notes = [meaning.into(), "Every wrong output or crash is a failure: protections are left out.".into()];
+        vec![
+            Passage::Heading(format!("system {}: {} faults", self.name, self.faults)),
+            Grid::new(&["method", "array", ">fails", ">interval", ">gap", ">faults", ">sdc", ">crash", ">time"], rows)
+                .into(),
+            Passage::Notes(notes.into_iter().chain(settled).chain(self.methods.iter().filter_map(lacking)).collect()),
+        ]
+    }
+
+    fn rows(&self) -> Vec<Value> {
+        let arrays = self.methods.iter().flat_map(|method| method.arrays.iter().map(move |it| (method, it)));
+        let row = |(method, it): (&MethodResult, &ArrayResult)| {
+            json!({
+                "system": self.name, "faults": self.faults, "method": method.name, "array": it.name, "avf": it.avf,
+                "low": it.interval.low, "high": it.interval.high, "gap": it.gap, "seconds": method.seconds,
+                "settled": it.settled,
+            })
+        };
+        arrays.map(row).collect()
     }
 }
 

@@ -2,10 +2,10 @@
 
 pub mod analysis;
 pub mod changes;
-pub mod diagnosis;
+mod diagnosis;
 pub mod estimators;
 pub mod exploration;
-pub mod fmeda;
+mod fmeda;
 mod page;
 mod uncertainty;
 pub mod validation;
