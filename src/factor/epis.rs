@@ -46,12 +46,12 @@ struct Proposal {
 }
 
 /// Sums of weights and of squared weights, in units of `exp(ln_unit)`: of all samples, and then for each asked state.
-struct Tally {
+struct WeightSums {
     ln_unit: f64,
     sums: Vec<[f64; 2]>,
 }
 
-impl Tally {
+impl WeightSums {
     fn new(states: usize) -> Self {
         Self { ln_unit: f64::MIN, sums: vec![[0.0; 2]; 1 + states] }
     }
@@ -91,7 +91,7 @@ impl Sampler {
         let states = starts[asked.len()] - 1;
 
         let run_batch = |&batch: &u64| {
-            let (mut tally, mut random) = (Tally::new(states), stream(self.seed, "importance sampling", batch));
+            let (mut tally, mut random) = (WeightSums::new(states), stream(self.seed, "importance sampling", batch));
             let mut sample = vec![0; graph.variables.len()];
             for _ in batch * BATCH..self.samples.min((batch + 1) * BATCH) {
                 let ln_weight: f64 = proposals.iter().map(|it| it.draw(&mut sample, random.random())).sum();
@@ -103,7 +103,7 @@ impl Sampler {
             }
             tally
         };
-        let mut tally = Tally::new(states);
+        let mut tally = WeightSums::new(states);
         for round in (0..self.samples.div_ceil(BATCH)).collect::<Vec<_>>().chunks(ROUND) {
             round.par_iter().map(run_batch).collect::<Vec<_>>().into_iter().for_each(|part| tally.absorb(part));
         }
@@ -112,7 +112,7 @@ impl Sampler {
 
     fn summarise(
         &self,
-        tally: &Tally,
+        tally: &WeightSums,
         starts: &[usize],
         known: impl Fn(usize) -> bool,
     ) -> Result<Estimate, SolveError> {

@@ -40,14 +40,14 @@ pub enum Target {
 const MOST_PROBLEMS: usize = 100;
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Findings {
+pub struct Remarks {
     pub problems: Vec<Problem>,
     /// Each use of a name, with what it stands for.
     pub links: Vec<(Anchor, Target)>,
     errors: usize,
 }
 
-impl Findings {
+impl Remarks {
     pub fn report(&mut self, problem: Problem) {
         let alike = if problem.is_error() { self.errors } else { self.problems.len() - self.errors };
         if alike < MOST_PROBLEMS {

@@ -21,7 +21,7 @@ pub struct Term {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Problem {
+pub struct Selection {
     pub groups: Vec<Vec<Choice>>,
     pub terms: Vec<Term>,
 }
@@ -58,7 +58,7 @@ pub struct Separable {
     pub groups: Vec<(usize, Vec<f64>)>,
 }
 
-impl Problem {
+impl Selection {
     /// Drops the choices that another matches in every way, and the terms that no longer join two open groups. Each
     /// group ends up in order of cost; of equal choices, the first stays.
     pub fn simplify(&mut self) {

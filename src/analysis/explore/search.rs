@@ -8,7 +8,7 @@
 use std::collections::BinaryHeap;
 
 use super::front::{Front, Point, Trail};
-use super::problem::{Curve, Problem, Separable};
+use super::problem::{Curve, Selection, Separable};
 
 /// Steps of work, a few seconds' worth. What is still open after them shows in the tolerance that is reported.
 const BUDGET: usize = 150_000_000;
@@ -47,7 +47,7 @@ impl Search {
         tolerances.find(|&it| self.open.iter().all(|curve| self.front.uncovered(curve, it).is_none()))
     }
 
-    pub fn add(&mut self, mut problem: Problem) {
+    pub fn add(&mut self, mut problem: Selection) {
         problem.simplify();
         let (problem, order) = (&problem, branching_order(&problem));
         self.seed(problem);
@@ -92,7 +92,7 @@ impl Search {
     }
 
     /// Only corners that gain something on the front are taken, which keeps it short.
-    fn offer_corners(&mut self, problem: &Problem, decided: &[Option<usize>], curve: &Curve) {
+    fn offer_corners(&mut self, problem: &Selection, decided: &[Option<usize>], curve: &Curve) {
         let gaining = self.front.gaining(&curve.corners, self.tolerance / 8.0);
         if let Some(&last) = gaining.last() {
             self.front.offer(|front| {
@@ -103,7 +103,7 @@ impl Search {
     }
 
     /// Branches on coarse steps, and says whether that has covered all designs under the curve.
-    fn refine(&mut self, problem: &Problem, decided: &[Option<usize>], rest: &Separable, whole: &Curve) -> bool {
+    fn refine(&mut self, problem: &Selection, decided: &[Option<usize>], rest: &Separable, whole: &Curve) -> bool {
         let mut waiting = vec![Vec::<(usize, usize)>::new()];
         for _ in 0..MOST_BRANCHES {
             let Some(choices) = waiting.pop().filter(|_| self.work < BUDGET) else { return self.work < BUDGET };
@@ -139,7 +139,7 @@ impl Search {
     }
 
     /// Starts from the cheapest design, and keeps making the change that gains most for its cost.
-    fn seed(&mut self, problem: &Problem) {
+    fn seed(&mut self, problem: &Selection) {
         let (groups, mut terms) = (&problem.groups, vec![Vec::new(); problem.groups.len()]);
         for term in &problem.terms {
             terms[term.first].push((term, term.second));
@@ -187,7 +187,7 @@ impl Search {
 }
 
 /// The groups on the side of the terms that has fewer designs, the weightiest first.
-fn branching_order(problem: &Problem) -> Vec<usize> {
+fn branching_order(problem: &Selection) -> Vec<usize> {
     let side = |pick: fn(&super::problem::Term) -> usize| {
         let mut weights = vec![0.0; problem.groups.len()];
         problem.terms.iter().for_each(|term| weights[pick(term)] += term.weights[0] + term.weights[1]);
@@ -204,7 +204,13 @@ fn least(values: &[f64]) -> f64 {
 }
 
 /// The first `count` corners, as designs.
-fn corners(front: &mut Front, problem: &Problem, decided: &[Option<usize>], curve: &Curve, count: usize) -> Vec<Point> {
+fn corners(
+    front: &mut Front,
+    problem: &Selection,
+    decided: &[Option<usize>],
+    curve: &Curve,
+    count: usize,
+) -> Vec<Point> {
     let mut trail = Trail::default();
     let mut take = |(group, choice): (usize, usize)| {
         trail = front.change(trail, group, problem.groups[group][choice].id);
@@ -220,7 +226,7 @@ fn corners(front: &mut Front, problem: &Problem, decided: &[Option<usize>], curv
 /// The designs up to the cost `most`, within `tolerance`. It gives none if `work` passes the budget.
 fn knapsack(
     front: &mut Front,
-    problem: &Problem,
+    problem: &Selection,
     decided: &[Option<usize>],
     rest: &Separable,
     (most, tolerance): (f64, f64),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::problem::{Choice, Problem, Term};
+use super::problem::{Choice, Selection, Term};
 use crate::analysis::gauge::{Aftermath, Weights, dot};
 use crate::analysis::metrics::Cost;
 use crate::lower::{Flows, Guard, Network, Shares, Tables};
@@ -199,7 +199,7 @@ impl Space {
     }
 
     /// The designs that agree with `design` on the nesting arrays.
-    pub fn problem(&self, mut design: Design, cost: Cost) -> Problem {
+    pub fn problem(&self, mut design: Design, cost: Cost) -> Selection {
         let nesting = self.nesting();
         let ids = |(index, it): (usize, &Candidate)| {
             if nesting.contains(&index) { design[index]..design[index] + 1 } else { 0..it.options.len() }
@@ -225,7 +225,7 @@ impl Space {
         }
         let terms =
             self.terms.iter().map(|it| Term { first: owners[it.first], second: owners[it.second], ..*it }).collect();
-        Problem { groups, terms }
+        Selection { groups, terms }
     }
 
     /// The system with a design's protections in place.

@@ -2,11 +2,11 @@
 
 use rand::RngExt;
 
-use super::problem::{Choice, Problem, Term};
+use super::problem::{Choice, Selection, Term};
 use super::search::Search;
 use crate::stats::{Stream, stream};
 
-fn random_problem(random: &mut Stream, groups: usize) -> Problem {
+fn random_problem(random: &mut Stream, groups: usize) -> Selection {
     let firsts = random.random_range(0..=groups);
     let some = |random: &mut Stream| if random.random_bool(0.15) { 0.0 } else { random.random::<f64>().powi(5) };
     let mut group = |_| {
@@ -21,10 +21,10 @@ fn random_problem(random: &mut Stream, groups: usize) -> Problem {
     let groups: Vec<Vec<Choice>> = (0..groups).map(&mut group).collect();
     let pairs = (0..firsts).flat_map(|first| (firsts..groups.len()).map(move |second| (first, second)));
     let terms = pairs.map(|(first, second)| Term { first, second, weights: [some(random), some(random)] }).collect();
-    Problem { groups, terms }
+    Selection { groups, terms }
 }
 
-fn cost_and_value(problem: &Problem, design: &[usize]) -> (f64, f64) {
+fn cost_and_value(problem: &Selection, design: &[usize]) -> (f64, f64) {
     let chosen: Vec<_> = problem.groups.iter().zip(design).map(|(group, &id)| group[id]).collect();
     let product =
         |term: &Term, it: usize| term.weights[it] * chosen[term.first].factors[it] * chosen[term.second].factors[it];

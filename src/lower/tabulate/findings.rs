@@ -34,7 +34,7 @@ pub trait Findings: Any + Send + Sync {
     }
 
     /// What a landing of a declared upset leads to where no row says, and the share of it that goes each way.
-    fn ways_of(&self, _: &mut Builder, _: &model::Landing, _array: &str) -> Option<Vec<(f64, Landing)>> {
+    fn ways_of(&self, _: &mut Builder, _: &model::DeclaredLanding, _array: &str) -> Option<Vec<(f64, Landing)>> {
         None
     }
 

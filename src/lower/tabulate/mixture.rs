@@ -9,10 +9,10 @@ use crate::lower::tables::*;
 use crate::model::Probability;
 
 /// A workload's name, its share of the time, and the tables of the system that runs it alone.
-pub type Part<'a> = (&'a str, f64, &'a Tables);
+pub type WeightedTables<'a> = (&'a str, f64, &'a Tables);
 
 /// The shares add up to 1. What the workloads have in common is taken from the heaviest.
-pub fn mixed(parts: &[Part]) -> Tables {
+pub fn mixed(parts: &[WeightedTables]) -> Tables {
     let base = parts.iter().max_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a workload").2;
     let mut tables = Tables { lines: Vec::new(), measured: Vec::new(), ..base.clone() };
     let mut names = FxHashMap::from_iter(base.functions.iter().enumerate().map(|(at, it)| (it.name.as_str(), at)));

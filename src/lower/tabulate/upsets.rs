@@ -18,7 +18,7 @@ pub(super) fn add_upsets(builder: &mut Builder, findings: &dyn Findings) -> Resu
     builder.system.upsets.iter().try_for_each(|upset| add_upset(builder, upset, findings))
 }
 
-fn add_upset(builder: &mut Builder, upset: &model::Upset, findings: &dyn Findings) -> Result<(), Problem> {
+fn add_upset(builder: &mut Builder, upset: &model::DeclaredUpset, findings: &dyn Findings) -> Result<(), Problem> {
     let array = builder.array(&upset.array);
     let (index, head) = match &upset.from {
         Some(from) => (builder.arrivals[&(array, builder.array(from))], format!("upset {} from {from}", upset.array)),
@@ -60,7 +60,7 @@ fn add_upset(builder: &mut Builder, upset: &model::Upset, findings: &dyn Finding
 }
 
 /// What a declared upset's landing leads to, and the share of it that goes each way. `None` if no row says.
-fn ways_of(builder: &mut Builder, landing: &model::Landing, array: &str) -> Option<Vec<(f64, Landing)>> {
+fn ways_of(builder: &mut Builder, landing: &model::DeclaredLanding, array: &str) -> Option<Vec<(f64, Landing)>> {
     let (function, fault, index) = (builder.function(&landing.function), landing.fault, builder.array(array));
     let effect = builder.declared_effect(function, fault, index)?;
     let row = builder

@@ -12,7 +12,7 @@ use crate::machine::guest::Guest;
 
 /// The data whose bits are flipped.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Subject {
+pub enum FlippedData {
     Stdin,
     Input(String),
     /// A variable that the program never changes.
@@ -20,7 +20,7 @@ pub enum Subject {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Counts {
+pub struct FlipCounts {
     pub faults: u64,
     pub sdc: u64,
     pub crash: u64,
@@ -28,7 +28,7 @@ pub struct Counts {
     pub wrong_files: BTreeMap<String, u64>,
 }
 
-impl Counts {
+impl FlipCounts {
     pub fn plus(mut self, other: Self) -> Self {
         other.wrong_files.into_iter().for_each(|(file, count)| *self.wrong_files.entry(file).or_default() += count);
         Self { faults: self.faults + other.faults, sdc: self.sdc + other.sdc, crash: self.crash + other.crash, ..self }
@@ -37,7 +37,7 @@ impl Counts {
 
 pub struct BlackBox<'a> {
     workload: &'a Workload,
-    subject: &'a Subject,
+    subject: &'a FlippedData,
     fault_free: FaultFree,
     /// Of a constant.
     address: u64,
@@ -45,14 +45,14 @@ pub struct BlackBox<'a> {
 }
 
 impl<'a> BlackBox<'a> {
-    pub fn new(workload: &'a Workload, subject: &'a Subject) -> Result<Self, RunError> {
+    pub fn new(workload: &'a Workload, subject: &'a FlippedData) -> Result<Self, RunError> {
         let fault_free = FaultFree::run(workload)?;
         let refuse =
             |cause: String, fix: &str| RunError { concern: crate::inject::Concern::Run, cause, fix: fix.into() };
         let (address, bytes) = match subject {
-            Subject::Stdin => (0, workload.stdin.len() as u64),
-            Subject::Input(name) => (0, workload.inputs.get(name).map_or(0, Vec::len) as u64),
-            Subject::Constant(name) => {
+            FlippedData::Stdin => (0, workload.stdin.len() as u64),
+            FlippedData::Input(name) => (0, workload.inputs.get(name).map_or(0, Vec::len) as u64),
+            FlippedData::Constant(name) => {
                 let Ok([mut range]) = <[_; 1]>::try_from(fault_free.image.symbols.variables_named(name)) else {
                     let cause = format!("the program has no variable `{name}`, or several");
                     return Err(refuse(cause, "make it global and `volatile`"));
@@ -80,11 +80,13 @@ impl<'a> BlackBox<'a> {
         self.fault_free.end.os.missing_files()
     }
 
-    pub fn flip(&self, bits: impl Iterator<Item = u64>) -> Counts {
+    pub fn flip(&self, bits: impl Iterator<Item = u64>) -> FlipCounts {
         let (mut core, expected) =
             (FastCore::new(self.fault_free.image.front_end()), self.fault_free.end.os.written_files());
-        let mut counts =
-            Counts { wrong_files: expected.keys().map(|file| (file.clone(), 0)).collect(), ..Counts::default() };
+        let mut counts = FlipCounts {
+            wrong_files: expected.keys().map(|file| (file.clone(), 0)).collect(),
+            ..FlipCounts::default()
+        };
         for bit in bits {
             let mut guest = self.start_with(bit / 8, (bit % 8) as u8);
             guest.limit_like(&self.fault_free.end);
@@ -106,14 +108,14 @@ impl<'a> BlackBox<'a> {
     }
 
     fn start_with(&self, byte: u64, bit: u8) -> Guest {
-        if let Subject::Constant(_) = self.subject {
+        if let FlippedData::Constant(_) = self.subject {
             let mut guest = self.fault_free.image.start();
             guest.memory.flip(self.address + byte, bit);
             return guest;
         }
         let mut workload = self.workload.clone();
         let data = match self.subject {
-            Subject::Input(name) => workload.inputs.entry(name.clone()).or_default(),
+            FlippedData::Input(name) => workload.inputs.entry(name.clone()).or_default(),
             _ => &mut workload.stdin,
         };
         data[byte as usize] ^= 1 << bit;

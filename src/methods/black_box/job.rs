@@ -7,7 +7,7 @@ use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::engine::{BlackBox, Counts, Subject};
+use super::engine::{BlackBox, FlipCounts, FlippedData};
 use crate::inject::{Sampling, Stage};
 use crate::jobs::run::{SimulationError, workload_key};
 use crate::jobs::{Job, Key, Layer, Sharded, Store, Worker};
@@ -20,14 +20,14 @@ const SHARD: u64 = 100;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct BlackBoxJob {
     pub workload: Arc<Workload>,
-    pub subject: Subject,
+    pub subject: FlippedData,
     /// Its `precision` does not apply.
     pub sampling: Sampling,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Flips {
-    pub counts: Counts,
+    pub counts: FlipCounts,
     /// Every bit was flipped once, so there is no sampling error.
     pub exhaustive: bool,
     pub missing_files: Vec<String>,
@@ -52,8 +52,8 @@ impl Job for BlackBoxJob {
             worker.monitor.progress(Stage::Faults, done.fetch_add(SHARD, Ordering::Relaxed), faults)?;
             self.shard(worker.store, key, &subject, index)
         };
-        let shards: Vec<Counts> = indexes.into_par_iter().map(shard).collect::<Result<_, _>>()?;
-        let counts = shards.into_iter().fold(Counts::default(), Counts::plus);
+        let shards: Vec<FlipCounts> = indexes.into_par_iter().map(shard).collect::<Result<_, _>>()?;
+        let counts = shards.into_iter().fold(FlipCounts::default(), FlipCounts::plus);
         Ok(Flips { counts, exhaustive, missing_files: subject.missing_files() })
     }
 }
@@ -74,7 +74,7 @@ impl BlackBoxJob {
         (wanted.min(subject.bits), subject.bits <= wanted)
     }
 
-    fn shard(&self, store: &Store, key: Key, subject: &BlackBox, index: u64) -> Result<Counts, SimulationError> {
+    fn shard(&self, store: &Store, key: Key, subject: &BlackBox, index: u64) -> Result<FlipCounts, SimulationError> {
         let flip = || {
             let (faults, exhaustive) = self.faults(subject);
             let bit = |trial| {

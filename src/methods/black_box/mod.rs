@@ -6,7 +6,7 @@ mod tables;
 
 use std::any::Any;
 
-use self::engine::Subject;
+use self::engine::FlippedData;
 use self::job::BlackBoxJob;
 use self::tables::MeasuredReads;
 use crate::diagnostic::{Code, Diagnostic};
@@ -21,7 +21,7 @@ struct TaskPlan {
     /// The number of the task, and the read's number in that.
     read: (usize, usize),
     launch: Launch,
-    subject: Subject,
+    subject: FlippedData,
     place: Place,
 }
 
@@ -40,10 +40,10 @@ impl TaskPlan {
                 let place = Place::new(&system.program.origin, &[&path[0], &path[1]]);
                 let subject = match &read.response {
                     Response::Declared(_) => continue,
-                    Response::OfVariable(name) => Subject::Constant(name.clone()),
-                    Response::OfFile(name) if launch.stdin.iter().any(|it| it.written == *name) => Subject::Stdin,
+                    Response::OfVariable(name) => FlippedData::Constant(name.clone()),
+                    Response::OfFile(name) if launch.stdin.iter().any(|it| it.written == *name) => FlippedData::Stdin,
                     Response::OfFile(name) if launch.inputs.iter().any(|it| it.written == *name) => {
-                        Subject::Input(name.clone())
+                        FlippedData::Input(name.clone())
                     }
                     Response::OfFile(name) => {
                         let cause = format!("the program `{}` is not given `{name}`", launch.origin.name);

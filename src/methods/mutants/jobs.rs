@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::engine::{self, Calls, Catalog, Class, Mutant, Population, Subject, Trial};
+use super::engine::{self, CallCount, Catalog, Class, Mutant, Population, Subject, Trial};
 use super::{HostProgram, MutantError, VERSION};
 use crate::inject::Stage;
 use crate::jobs::run::output_key;
@@ -15,18 +15,18 @@ use crate::jobs::{Job, Key, Layer, Sharded, Store, Worker};
 use crate::stats::stream;
 
 /// A function, by its index in [`Overview::functions`], and a class of its mutants.
-pub type Table = (u32, Class);
+pub type MutantTable = (u32, Class);
 
-type Shard = (Table, Range<u64>);
+type Shard = (MutantTable, Range<u64>);
 
 /// What the fault-free native run tells.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Overview {
     /// Their names in the source.
     pub functions: Vec<String>,
-    pub calls: Vec<Calls>,
+    pub calls: Vec<CallCount>,
     /// The tables that have any mutants, in order.
-    pub tables: Vec<Table>,
+    pub tables: Vec<MutantTable>,
     pub exit: u8,
     /// A hash of standard output.
     pub stdout: Key,
@@ -72,7 +72,7 @@ fn shards(trials: u64) -> impl Iterator<Item = Range<u64>> {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct TrialsJob {
     pub program: Arc<HostProgram>,
-    pub wanted: Vec<(Table, u64)>,
+    pub wanted: Vec<(MutantTable, u64)>,
 }
 
 impl Job for TrialsJob {
@@ -90,7 +90,7 @@ impl Job for TrialsJob {
         let all: Vec<Shard> = all.collect();
         worker.offer(self, all.iter().map(|shard| (self.shard_key(key, shard), shard.clone())))?;
         let mut found = self.trials(key, &all, worker)?.into_iter();
-        let table = |&(_, trials): &(Table, u64)| {
+        let table = |&(_, trials): &(MutantTable, u64)| {
             let shards = Vec::from_iter(found.by_ref().take(shards(trials).count()));
             shards.into_iter().flatten().take(trials as usize).collect()
         };
@@ -119,12 +119,12 @@ impl TrialsJob {
         Key::builder("shard", VERSION).bytes(key).value(&(table, self.program.seed, trials)).finish()
     }
 
-    fn stored_table(&self, key: Key, (table, trials): (Table, u64), store: &Store) -> Option<Vec<Trial>> {
+    fn stored_table(&self, key: Key, (table, trials): (MutantTable, u64), store: &Store) -> Option<Vec<Trial>> {
         let stored = shards(trials).map(|shard| store.get::<Vec<Trial>>(&self.shard_key(key, &(table, shard))));
         Some(stored.collect::<Option<Vec<_>>>()?.into_iter().flatten().take(trials as usize).collect())
     }
 
-    fn draw(&self, key: Key, population: &Population, table: Table, trial: u64) -> Mutant {
+    fn draw(&self, key: Key, population: &Population, table: MutantTable, trial: u64) -> Mutant {
         population.draw(&mut stream(self.program.seed, format!("{key} {table:?}"), trial))
     }
 
@@ -133,7 +133,7 @@ impl TrialsJob {
         let (total, done) = (missing.map(|(_, trials)| trials.end - trials.start).sum(), AtomicU64::new(0));
         self.program.with_subject(worker.store, |subject, catalog| {
             let populations = Population::all(catalog, &subject.profile.runs);
-            let run = |table: Table, trial: u64| {
+            let run = |table: MutantTable, trial: u64| {
                 worker.monitor.progress(Stage::Faults, done.fetch_add(1, Ordering::Relaxed), total)?;
                 Ok(subject.try_mutant(self.draw(key, &populations[&table], table, trial))?)
             };
@@ -146,11 +146,15 @@ impl TrialsJob {
     }
 
     /// Each trial as a module of its own: the index of the source that it replaces, and its text.
-    pub fn single_mutants(&self, trials: &[(Table, u64)], store: &Store) -> Result<Vec<(usize, String)>, MutantError> {
+    pub fn single_mutants(
+        &self,
+        trials: &[(MutantTable, u64)],
+        store: &Store,
+    ) -> Result<Vec<(usize, String)>, MutantError> {
         let (modules, key) = (self.program.parse()?, self.key()?);
         self.program.with_subject(store, |subject, catalog| {
             let populations = Population::all(catalog, &subject.profile.runs);
-            let single = |&(table, trial): &(Table, u64)| {
+            let single = |&(table, trial): &(MutantTable, u64)| {
                 engine::single_mutant(&modules, &self.draw(key, &populations[&table], table, trial))
                     .expect("both forms number the sites alike")
             };

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::engine::{Class, Trial};
-use super::jobs::{Overview, Table, TrialsJob};
+use super::jobs::{MutantTable, Overview, TrialsJob};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::fault::Outcome;
 use crate::inject::{Holder, Record};
@@ -32,13 +32,13 @@ impl<'a> TableIndex<'a> {
         Self { overview, numbers: overview.functions.iter().map(String::as_str).zip(0..).collect() }
     }
 
-    fn table(&self, function: &str, model: FaultModel, stays: bool) -> Option<Table> {
+    fn table(&self, function: &str, model: FaultModel, stays: bool) -> Option<MutantTable> {
         let table = (*self.numbers.get(function)?, Class { model, stays });
         self.overview.tables.binary_search(&table).ok().map(|_| table)
     }
 
     /// The table of the innermost function at the landing that has one. With none, the fault keeps its replay.
-    pub fn of_record(&self, record: &Record, sources: &BTreeMap<u64, Source>) -> Option<Table> {
+    pub fn of_record(&self, record: &Record, sources: &BTreeMap<u64, Source>) -> Option<MutantTable> {
         let landing = record.landing.as_ref()?;
         let stays = landing.from != Holder::Array(ArrayId::Registers);
         let inlined = sources.get(&landing.pc).into_iter().flat_map(|source| &source.functions).map(String::as_str);
@@ -47,14 +47,14 @@ impl<'a> TableIndex<'a> {
         inlined.chain(symbol).find_map(|function| self.table(function, landing.model, stays))
     }
 
-    pub fn of_declared(&self, system: &System, array: &str, function: &str, model: FaultModel) -> Option<Table> {
+    pub fn of_declared(&self, system: &System, array: &str, function: &str, model: FaultModel) -> Option<MutantTable> {
         let holds_memory = |kind: &ArrayKind| matches!(kind, ArrayKind::Cache(_) | ArrayKind::StoreQueue { .. });
         let stays = system.core.arrays.iter().any(|it| it.name == array && holds_memory(&it.kind));
         self.table(function, model, stays).or_else(|| self.table(function, model, false))
     }
 
     /// How many trials of each table the system needs.
-    pub fn wanted(&self, system: &System, hardware: Option<&Replayed>) -> BTreeMap<Table, u64> {
+    pub fn wanted(&self, system: &System, hardware: Option<&Replayed>) -> BTreeMap<MutantTable, u64> {
         let mut wanted = BTreeMap::new();
         if let Some(Replayed { campaign, sources, .. }) = hardware {
             let records = campaign.arrays.iter().flat_map(|sample| &sample.records);
@@ -83,7 +83,7 @@ pub struct Mutated {
     pub hardware: Option<Replayed>,
     pub job: TrialsJob,
     pub overview: Overview,
-    pub trials: BTreeMap<Table, Vec<Trial>>,
+    pub trials: BTreeMap<MutantTable, Vec<Trial>>,
 }
 
 impl Findings for Mutated {
@@ -95,7 +95,12 @@ impl Findings for Mutated {
         add_measured_calls(builder, self)
     }
 
-    fn ways_of(&self, builder: &mut Builder, landing: &model::Landing, array: &str) -> Option<Vec<(f64, Landing)>> {
+    fn ways_of(
+        &self,
+        builder: &mut Builder,
+        landing: &model::DeclaredLanding,
+        array: &str,
+    ) -> Option<Vec<(f64, Landing)>> {
         ways_of_mutants(builder, self, landing, array)
     }
 
@@ -208,7 +213,7 @@ fn recursion(builder: &Builder, cycle: &[usize]) -> Problem {
 fn ways_of_mutants(
     builder: &mut Builder,
     mutants: &Mutated,
-    landing: &model::Landing,
+    landing: &model::DeclaredLanding,
     array: &str,
 ) -> Option<Vec<(f64, Landing)>> {
     let (function, fault) = (builder.function(&landing.function), landing.fault);

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::engine::{Design, Experiment, Measured};
+use super::engine::{Experiment, FaultPlan, Measured};
 use crate::inject::{Concern, Criteria, FaultFree, Monitor, Outcome, RunError, Sampling};
 use crate::jobs::run::{SimulationError, workload_key};
 use crate::jobs::{Job, Key, Layer, Sharded, Worker};
@@ -62,7 +62,7 @@ impl Sharded for VariablesJob {
 
 fn outcomes(
     experiment: &Experiment,
-    design: &Design,
+    design: &FaultPlan,
     shards: &[usize],
     key: Key,
     worker: &Worker,
@@ -77,7 +77,7 @@ impl VariablesJob {
     fn with_experiment<T>(
         &self,
         monitor: &dyn Monitor,
-        work: impl FnOnce(&Experiment, Design) -> Result<T, SimulationError>,
+        work: impl FnOnce(&Experiment, FaultPlan) -> Result<T, SimulationError>,
     ) -> Result<T, SimulationError> {
         let fault_free = &FaultFree::judged_by(&self.workload, &self.criteria)?;
         let variables = &Variables::of(&self.workload.binary);

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::{Checked, software};
 use crate::diagnostic::Code;
 use crate::model::block::{Block, Field};
-use crate::model::findings::{Anchor, Findings, Name, Problem};
+use crate::model::findings::{Anchor, Name, Problem, Remarks};
 use crate::model::inherit::{merged, require_fields};
 use crate::model::schema::{Member, Type};
 use crate::model::{Db, Declaration, Origin};
@@ -16,7 +16,7 @@ use crate::units::percent;
 pub(super) struct Checker<'db> {
     pub(super) db: &'db dyn Db,
     pub(super) origin: Origin,
-    pub(super) findings: Findings,
+    pub(super) findings: Remarks,
     pub(super) gaps: Vec<Problem>,
 }
 
@@ -26,7 +26,7 @@ pub(super) fn check<'db, T>(
     declaration: Declaration<'db>,
     build: impl FnOnce(&mut Checker<'db>, &'db Block) -> Option<T>,
 ) -> Checked<T> {
-    let mut checker = Checker { db, origin: declaration.origin(db), findings: Findings::default(), gaps: Vec::new() };
+    let mut checker = Checker { db, origin: declaration.origin(db), findings: Remarks::default(), gaps: Vec::new() };
     let value = merged(db, declaration).as_ref().and_then(|merged| {
         require_fields(&merged.block, &mut checker.findings);
         build(&mut checker, &merged.block).filter(|_| merged.sound)
@@ -128,7 +128,7 @@ impl<'a> Members<'a> {
     }
 
     /// Looks a name up, and reports it if it is certain not to exist.
-    pub(super) fn find(&self, name: &Name, findings: &mut Findings) -> Option<usize> {
+    pub(super) fn find(&self, name: &Name, findings: &mut Remarks) -> Option<usize> {
         let position = self.position(&name.text);
         match (position, self.owner) {
             (Some(position), _) => findings.link(name, self.all[position].0),

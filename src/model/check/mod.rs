@@ -23,7 +23,7 @@ pub use isas::isa;
 pub use physics::{cell, environment};
 pub use systems::checked_system;
 
-use super::findings::{Findings, Problem};
+use super::findings::{Problem, Remarks};
 use super::{Db, Declaration, Kind};
 
 /// The result of checking one declaration.
@@ -31,13 +31,13 @@ use super::{Db, Declaration, Kind};
 pub struct Checked<T> {
     /// `None` if it has an error or a gap, or uses something that has.
     pub value: Option<Arc<T>>,
-    pub findings: Findings,
+    pub findings: Remarks,
     /// What it lacks to be used. That is no error in a declaration that is only extended.
     pub gaps: Vec<Problem>,
 }
 
 /// What the checks of any kind of declaration found.
-pub fn findings<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Vec<&'db Findings> {
+pub fn findings<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Vec<&'db Remarks> {
     match declaration.kind(db) {
         Kind::Constant => vec![],
         Kind::Technology => {

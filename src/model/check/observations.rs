@@ -6,7 +6,7 @@ use super::systems::Parts;
 use super::{Checker, all};
 use crate::diagnostic::Code;
 use crate::model::block::{Block, Data};
-use crate::model::findings::{Findings, Name, Problem};
+use crate::model::findings::{Name, Problem, Remarks};
 use crate::model::structure::repeats;
 use crate::model::{DETECTED, Observation, Probability, wording};
 
@@ -24,7 +24,7 @@ impl Modes {
         self.names.iter().position(|mode| **mode == *name)
     }
 
-    pub fn find(&self, name: &Name, findings: &mut Findings) -> Option<usize> {
+    pub fn find(&self, name: &Name, findings: &mut Remarks) -> Option<usize> {
         let Some(position) = self.position(&name.text) else {
             let (message, names) = (format!("there is no mode `{}`", name.text), self.names.iter().map(|mode| &**mode));
             findings.unknown(Code::UnknownName, name, message, names, |known| {

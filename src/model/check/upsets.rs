@@ -10,7 +10,7 @@ use crate::diagnostic::Code;
 use crate::model::block::{Block, Field};
 use crate::model::findings::{Name, Problem};
 use crate::model::graph::{Graph, steps};
-use crate::model::{FaultModel, Landing, Move, Probability, Upset, wording};
+use crate::model::{DeclaredLanding, DeclaredUpset, FaultModel, Move, Probability, wording};
 use crate::syntax::spell;
 
 /// Each `on` of a program: its function's index, its fault model or `any`, and the array after `from`.
@@ -28,7 +28,7 @@ fn is_possible(field: &Field) -> bool {
 }
 
 impl Checker<'_> {
-    pub(super) fn upsets(&mut self, parts: &Parts<'_>) -> Option<Vec<Upset>> {
+    pub(super) fn upsets(&mut self, parts: &Parts<'_>) -> Option<Vec<DeclaredUpset>> {
         let tables: Vec<_> = parts.system.named("upset").collect();
         let rows = rows(parts);
         let upsets = all(tables.iter().map(|(array, table)| self.upset(array, table, parts, &rows)));
@@ -42,7 +42,7 @@ impl Checker<'_> {
         upsets
     }
 
-    fn upset(&mut self, array: &Name, table: &Block, parts: &Parts<'_>, rows: &Rows<'_>) -> Option<Upset> {
+    fn upset(&mut self, array: &Name, table: &Block, parts: &Parts<'_>, rows: &Rows<'_>) -> Option<DeclaredUpset> {
         let mut known = true;
         for name in std::iter::once(array).chain(&table.qualifier) {
             known &= parts.arrays.find(name, &mut self.findings).is_some();
@@ -52,10 +52,10 @@ impl Checker<'_> {
         let landings = all(landings.into_iter().map(|field| self.landing(&array.text, field, parts, rows)));
         let moves = all(moves.into_iter().map(|field| self.movement(field, parts)));
         let from = table.qualifier.as_ref().map(|name| name.text.to_string());
-        known.then_some(Upset { array: array.text.to_string(), from, landings: landings?, moves: moves? })
+        known.then_some(DeclaredUpset { array: array.text.to_string(), from, landings: landings?, moves: moves? })
     }
 
-    fn landing(&mut self, array: &str, field: &Field, parts: &Parts<'_>, rows: &Rows<'_>) -> Option<Landing> {
+    fn landing(&mut self, array: &str, field: &Field, parts: &Parts<'_>, rows: &Rows<'_>) -> Option<DeclaredLanding> {
         let fault = FaultModel::ALL.into_iter().find(|fault| Some(fault.name()) == field.key().1)?;
         if parts.has_tasks() {
             let help = "put a buffer in the array, and let a task read it";
@@ -78,7 +78,7 @@ impl Checker<'_> {
                 self.report(problem.at(name.place.clone()));
             }
         }
-        Some(Landing { function: field.key.text.to_string(), fault, probability: field.value.probability()? })
+        Some(DeclaredLanding { function: field.key.text.to_string(), fault, probability: field.value.probability()? })
     }
 
     fn movement(&mut self, field: &Field, parts: &Parts<'_>) -> Option<Move> {

@@ -20,7 +20,7 @@ pub struct System {
     /// `None` is New York sea level.
     pub environment: Option<Arc<Environment>>,
     /// An array that has no table without `from` can be measured, and is to be.
-    pub upsets: Vec<Upset>,
+    pub upsets: Vec<DeclaredUpset>,
     /// From least to most severe.
     pub modes: Vec<String>,
     /// Empty only if the program has code or tasks and is observed by all that it puts out. The modes then include `sdc` and
@@ -45,7 +45,7 @@ impl System {
     }
 
     /// The declared table for an upset that struck `array`, or that moved there `from` another.
-    pub fn upset(&self, array: &str, from: Option<&str>) -> Option<&Upset> {
+    pub fn upset(&self, array: &str, from: Option<&str>) -> Option<&DeclaredUpset> {
         let find = |from| self.upsets.iter().find(|upset| upset.array == array && upset.from.as_deref() == from);
         find(from).or_else(|| find(None))
     }
@@ -53,16 +53,16 @@ impl System {
 
 /// Where an upset in an array goes. The rest is masked. Moves may form a loop, but every loop has a way out.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Upset {
+pub struct DeclaredUpset {
     pub array: String,
     pub from: Option<String>,
-    pub landings: Vec<Landing>,
+    pub landings: Vec<DeclaredLanding>,
     pub moves: Vec<Move>,
 }
 
 /// An upset reaches an instruction. If the program has no code and the probability is not 0, a row applies.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Landing {
+pub struct DeclaredLanding {
     pub function: String,
     pub fault: FaultModel,
     pub probability: Probability,

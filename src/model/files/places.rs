@@ -10,7 +10,7 @@ use super::scope::{MOST_FILES, imports, scope};
 use crate::diagnostic::{Code, Diagnostic, Label, Span, closest};
 use crate::model::block::{Block, Data};
 use crate::model::constants::constants;
-use crate::model::findings::{Anchor, Findings, Problem};
+use crate::model::findings::{Anchor, Problem, Remarks};
 use crate::model::inherit::merged;
 use crate::model::schema::Head;
 use crate::model::structure::own;
@@ -50,7 +50,7 @@ pub fn diagnostics(db: &dyn Db, file: SourceFile) -> Vec<Diagnostic> {
 }
 
 /// All that the queries found in a file, each with the declaration that it was found for.
-pub fn findings(db: &dyn Db, file: SourceFile) -> impl Iterator<Item = (Option<Declaration<'_>>, &Findings)> {
+pub fn findings(db: &dyn Db, file: SourceFile) -> impl Iterator<Item = (Option<Declaration<'_>>, &Remarks)> {
     let of_declaration = move |(kind, name): &(_, Arc<str>)| {
         let declaration = Declaration::new(db, file, *kind, &**name);
         let own = own(db, declaration).as_ref().map(|own| &own.findings);

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::outline::{Import, index};
 use crate::diagnostic::Code;
-use crate::model::findings::{Anchor, Findings, Name, Problem, Target};
+use crate::model::findings::{Anchor, Name, Problem, Remarks, Target};
 use crate::model::{Db, Kind, Origin, SourceFile, display_path, stdlib, wording};
 use crate::syntax::NodeId;
 
@@ -111,7 +111,7 @@ pub fn names(db: &dyn Db, file: SourceFile, kind: Kind) -> impl Iterator<Item = 
 }
 
 /// The declaration that a name means in a file. If there is none, the reason has been reported, here or elsewhere.
-pub fn resolve(db: &dyn Db, file: SourceFile, kind: Kind, name: &Name, findings: &mut Findings) -> Option<Origin> {
+pub fn resolve(db: &dyn Db, file: SourceFile, kind: Kind, name: &Name, findings: &mut Remarks) -> Option<Origin> {
     match candidates(db, file, kind, &name.text)[..] {
         [home] => {
             let origin = Origin { file: Arc::clone(home.path(db)), kind, name: name.text.to_string() };
@@ -128,7 +128,7 @@ pub fn resolve(db: &dyn Db, file: SourceFile, kind: Kind, name: &Name, findings:
     None
 }
 
-fn report_unknown(db: &dyn Db, file: SourceFile, kind: Kind, name: &Name, findings: &mut Findings) {
+fn report_unknown(db: &dyn Db, file: SourceFile, kind: Kind, name: &Name, findings: &mut Remarks) {
     let scope = scope(db, file);
     if scope.partial || scope.files.iter().any(|&file| index(db, file).doubtful.contains(&*name.text)) {
         return;

@@ -84,7 +84,7 @@ fn blocks_merge_and_tables_are_replaced() {
         Some(Effect { sdc: exactly(0.0), crash: Probability { value: 0.01, margin: 0.005 } })
     );
     assert_eq!(filter.on(FaultModel::Ir), None);
-    let landing = Landing { function: "main".into(), fault: FaultModel::Wdo, probability: exactly(0.02) };
+    let landing = DeclaredLanding { function: "main".into(), fault: FaultModel::Wdo, probability: exactly(0.02) };
     assert_eq!(system.upset("RF", Some("L1")).unwrap().landings, [landing]);
 }
 

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::evaluate::{Constant, Evaluator};
 use crate::diagnostic::Code;
-use crate::model::findings::{Anchor, Findings, Problem};
+use crate::model::findings::{Anchor, Problem, Remarks};
 use crate::model::graph::{Graph, steps};
 use crate::model::outline::{index, is_well_formed, written};
 use crate::model::scope::scope;
@@ -18,7 +18,7 @@ use crate::units::Unit;
 #[derive(Debug, Default, PartialEq)]
 pub struct Constants {
     pub values: FxHashMap<String, Constant>,
-    pub findings: Findings,
+    pub findings: Remarks,
 }
 
 /// One constant, so that an edit to another reruns nothing that uses this one.

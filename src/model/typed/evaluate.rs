@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::constants::constant;
 use crate::diagnostic::{Code, closest};
-use crate::model::findings::{Anchor, Findings, Name, Problem};
+use crate::model::findings::{Anchor, Name, Problem, Remarks};
 use crate::model::scope::{candidates, folder, resolve};
 use crate::model::{Db, Declaration, FilePath, Kind, Origin, Probability, SourceFile};
 use crate::syntax::{Expr, ExprKind, NodeId, Operator, Word, quote};
@@ -54,7 +54,7 @@ pub struct Evaluator<'a> {
     pub origin: &'a Arc<Origin>,
     /// While the file's own constants are evaluated, those that are done.
     pub siblings: Option<&'a FxHashMap<String, Constant>>,
-    pub findings: &'a mut Findings,
+    pub findings: &'a mut Remarks,
 }
 
 impl Evaluator<'_> {

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::block::{Block, Data, Field};
 use super::structure::{Parent, own};
 use crate::diagnostic::{Code, closest};
-use crate::model::findings::{Anchor, Findings, Problem};
+use crate::model::findings::{Anchor, Problem, Remarks};
 use crate::model::schema::{Preset, Type};
 use crate::model::{Db, Declaration, wording};
 
@@ -18,7 +18,7 @@ pub const MOST_ANCESTORS: usize = 64;
 #[derive(Debug, PartialEq)]
 pub struct Merged {
     pub block: Block,
-    pub findings: Findings,
+    pub findings: Remarks,
     /// Neither it nor an ancestor has an error in its entries.
     pub sound: bool,
 }
@@ -26,7 +26,7 @@ pub struct Merged {
 #[salsa::tracked]
 pub fn merged<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Option<Merged> {
     let own = own(db, declaration).as_ref()?;
-    let mut findings = Findings::default();
+    let mut findings = Remarks::default();
     let parent = match &own.parent {
         Parent::Known(origin, _) if has_root(db, declaration, &mut findings) => {
             merged(db, Declaration::of(db, origin)).as_ref()
@@ -45,7 +45,7 @@ fn parent<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Parent {
 }
 
 /// Whether the chain of parents ends. It is walked in a loop, so that a cycle never reaches salsa.
-fn has_root<'db>(db: &'db dyn Db, start: Declaration<'db>, findings: &mut Findings) -> bool {
+fn has_root<'db>(db: &'db dyn Db, start: Declaration<'db>, findings: &mut Remarks) -> bool {
     let mut chain: Vec<(Declaration<'db>, &Anchor)> = Vec::new();
     let mut current = start;
     while let Parent::Known(origin, place) = parent(db, current) {
@@ -72,7 +72,7 @@ fn has_root<'db>(db: &'db dyn Db, start: Declaration<'db>, findings: &mut Findin
 }
 
 /// An orphan's parent is unknown, so any of its blocks may lack what the parent would have given.
-fn merge(parent: Option<&Block>, child: &Block, orphan: bool, findings: &mut Findings) -> Block {
+fn merge(parent: Option<&Block>, child: &Block, orphan: bool, findings: &mut Remarks) -> Block {
     let mut fields = parent.map_or(Vec::new(), |parent| parent.fields.clone());
     let inherited: FxHashMap<_, _> = parent.iter().flat_map(|parent| &parent.fields).map(Field::key).zip(0..).collect();
     for field in &child.fields {
@@ -127,7 +127,7 @@ fn removes(block: &Block) -> bool {
 }
 
 /// Renaming one must rename the other.
-fn link_namesakes(block: &Block, namesake: &Block, findings: &mut Findings) {
+fn link_namesakes(block: &Block, namesake: &Block, findings: &mut Remarks) {
     let is_member = matches!(block.schema.head.name(), Some(Type::Member(_)));
     let names = block.name.iter().zip(&namesake.name).filter(|_| is_member);
     names.chain(block.qualifier.iter().zip(&namesake.qualifier)).for_each(|(name, other)| findings.link(name, other));
@@ -154,7 +154,7 @@ fn changes_kind(block: &Block, namesake: &Block) -> Problem {
 }
 
 /// Reports the required fields that a block, or a block within it, lacks.
-pub fn require_fields(block: &Block, findings: &mut Findings) {
+pub fn require_fields(block: &Block, findings: &mut Remarks) {
     let missing = block.schema.fields.iter().filter(|field| field.preset == Preset::Required && !block.has(field.name));
     for field in missing.filter(|_| !block.incomplete) {
         let message = format!("`{}` needs `{}`", block.title(), field.name);

@@ -10,7 +10,7 @@ use super::block::{Block, Data, Field, Value};
 use super::evaluate::Evaluator;
 use super::values::Expectation;
 use crate::diagnostic::Code;
-use crate::model::findings::{Anchor, Findings, Name, Problem};
+use crate::model::findings::{Anchor, Name, Problem, Remarks};
 use crate::model::outline::{is_well_formed, written};
 use crate::model::schema::{BlockSchema, FAULT_MODELS, Head, KINDS, Member, Rows, Type};
 use crate::model::scope::resolve;
@@ -22,7 +22,7 @@ use crate::syntax::{Body, Entry, Path, Relation, Word};
 pub struct Own {
     pub block: Block,
     pub parent: Parent,
-    pub findings: Findings,
+    pub findings: Remarks,
     /// Every entry was understood, and every value is right.
     pub sound: bool,
 }
@@ -40,7 +40,7 @@ pub fn own<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Option<Own> {
     let (kind, file) = (declaration.kind(db), declaration.file(db));
     let (schema, written) = (kind.schema()?, written(db, declaration).as_ref()?);
     let (entry, origin) = (&*written.entry, &Arc::new(declaration.origin(db)));
-    let mut findings = Findings::default();
+    let mut findings = Remarks::default();
     let parent = match entry.head.get(3) {
         _ if entry.broken || !is_well_formed(kind, entry) => Parent::Unknown,
         None => Parent::None,
@@ -59,7 +59,7 @@ pub fn own<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Option<Own> {
     if written.balanced {
         reader.fill(&mut block, entries);
     } else {
-        Evaluator { findings: &mut Findings::default(), ..reader }.fill(&mut block, entries);
+        Evaluator { findings: &mut Remarks::default(), ..reader }.fill(&mut block, entries);
         keep_only_names(&mut block);
     }
     let sound = is_sound(&block) && !findings.has_errors() && parent != Parent::Unknown;

@@ -58,9 +58,9 @@ impl Responses {
 }
 
 /// A plan for the shape of one call graph. It serves any values.
-pub struct Propagation(Method);
+pub struct Propagation(Solver);
 
-enum Method {
+enum Solver {
     Stack(stack::Walk),
     NoisyMax(noisy_max::NoisyMax),
 }
@@ -76,15 +76,15 @@ impl Propagation {
 
     pub fn from_sources(tables: &Tables, sources: &[usize], watch: &Watch) -> Result<Self, Problem> {
         Ok(Self(match tables.propagation {
-            model::Propagation::Stack => Method::Stack(stack::Walk::new(tables, sources, watch)?),
-            model::Propagation::NoisyMax => Method::NoisyMax(noisy_max::NoisyMax::new(tables, sources, watch)),
+            model::Propagation::Stack => Solver::Stack(stack::Walk::new(tables, sources, watch)?),
+            model::Propagation::NoisyMax => Solver::NoisyMax(noisy_max::NoisyMax::new(tables, sources, watch)),
         }))
     }
 
     pub fn solve(&self, tables: &Tables, values: &[f64]) -> Responses {
         match &self.0 {
-            Method::Stack(walk) => walk.solve(tables, values),
-            Method::NoisyMax(plan) => plan.solve(tables, values),
+            Solver::Stack(walk) => walk.solve(tables, values),
+            Solver::NoisyMax(plan) => plan.solve(tables, values),
         }
     }
 

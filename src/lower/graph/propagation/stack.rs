@@ -39,7 +39,7 @@ pub struct Walk {
     all_witnessed: u8,
 }
 
-struct Explorer<'a> {
+struct StateFinder<'a> {
     tables: &'a Tables,
     watch: &'a Watch,
     calls: Chain,
@@ -63,7 +63,8 @@ impl Walk {
         let mut ruled_out = vec![false; functions.len()];
         watch.right.iter().for_each(|&function| ruled_out[function] = true);
 
-        let mut explorer = Explorer { tables, watch, calls, bits, states: Vec::new(), numbers: FxHashMap::default() };
+        let mut explorer =
+            StateFinder { tables, watch, calls, bits, states: Vec::new(), numbers: FxHashMap::default() };
         let fresh = |function| State { function, mapping: false, worst: 0, drawn: 0, witnessed: 0 };
         let starts = sources.iter().map(|&source| (source, explorer.enter(source, fresh(source)))).collect();
         let most = MOST_EXTRA_STATES + ((2 * functions.len() * tables.width()) << watch.wrong.len());
@@ -113,7 +114,7 @@ impl Walk {
     }
 }
 
-impl Explorer<'_> {
+impl StateFinder<'_> {
     fn number(&mut self, state: State) -> usize {
         *self.numbers.entry(state).or_insert_with(|| {
             self.states.push(state);

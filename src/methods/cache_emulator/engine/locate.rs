@@ -9,7 +9,7 @@ use crate::machine::config::Replacement;
 use crate::methods::mutants::engine::instrument::Catalog;
 use crate::methods::mutants::engine::mutant::{Mutant, Mutation};
 use crate::methods::mutants::engine::server::{Spell, TraceEvent};
-use crate::methods::mutants::engine::subject::{Strike, Subject, SubjectError};
+use crate::methods::mutants::engine::subject::{CacheStrike, Subject, SubjectError};
 use crate::stats::Stream;
 
 const WORD: u64 = 8;
@@ -35,7 +35,7 @@ pub fn locate(
     permanent: bool,
     victims: Stream,
     mut faults: Vec<Stream>,
-) -> Result<Vec<Option<Strike>>, SubjectError> {
+) -> Result<Vec<Option<CacheStrike>>, SubjectError> {
     let mut blocks = vec![Vec::new(); catalog.blocks.len()];
     for (number, instruction) in catalog.instructions.iter().enumerate() {
         let bytes = cache.encodings.as_ref().map_or(1, |encodings| encodings.of(instruction).bytes);
@@ -74,7 +74,7 @@ struct Emulator<'a> {
     queue: Queue,
     /// As the current block began.
     clock: u64,
-    strikes: Vec<Option<Strike>>,
+    strikes: Vec<Option<CacheStrike>>,
 }
 
 impl Emulator<'_> {
@@ -93,7 +93,7 @@ impl Emulator<'_> {
                 repeats: self.permanent,
             },
         };
-        self.strikes[fault] = Some(Strike { mutant, spell: Spell { from: self.clock, until: u64::MAX } });
+        self.strikes[fault] = Some(CacheStrike { mutant, spell: Spell { from: self.clock, until: u64::MAX } });
         entry.faults.extend((!self.permanent).then_some(fault));
         Some(())
     }

@@ -18,4 +18,4 @@ pub use layout::definitions;
 pub use mutant::{Class, Mutant, Population};
 pub use server::{Inputs, LINK_FLAGS, RUNTIME};
 pub use single::single_mutant;
-pub use subject::{Calls, Subject, SubjectError, Trial};
+pub use subject::{CallCount, Subject, SubjectError, Trial};

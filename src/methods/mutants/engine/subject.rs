@@ -32,7 +32,7 @@ pub enum SubjectError {
 
 /// How often one function called another, directly, through a pointer or by way of a library.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Calls {
+pub struct CallCount {
     /// `None` is the C library's start-up code.
     pub caller: Option<u32>,
     pub callee: u32,
@@ -42,7 +42,7 @@ pub struct Calls {
 /// What the fault-free run does.
 pub struct Profile {
     pub exit: u8,
-    pub calls: Vec<Calls>,
+    pub calls: Vec<CallCount>,
     /// How often each block ran.
     pub runs: Vec<u64>,
     /// How often each observed function was called.
@@ -65,7 +65,7 @@ pub struct Trial {
 
 /// A fault that has to be run.
 #[derive(Clone, Copy, Debug)]
-pub struct Strike {
+pub struct CacheStrike {
     pub mutant: Mutant,
     pub spell: Spell,
 }
@@ -117,9 +117,9 @@ impl<'a> Subject<'a> {
 
         let call = |&[pair, count]: &[u64; 2]| {
             let caller = Some((pair >> 32) as u32).filter(|&caller| caller != u32::MAX);
-            Calls { caller, callee: pair as u32, count }
+            CallCount { caller, callee: pair as u32, count }
         };
-        let mut calls: Vec<Calls> = edges.as_chunks().0.iter().map(call).collect();
+        let mut calls: Vec<CallCount> = edges.as_chunks().0.iter().map(call).collect();
         calls.sort_by_key(|calls| (calls.caller, calls.callee));
         let profile = Profile {
             exit: fault_free.status,
@@ -159,7 +159,7 @@ impl<'a> Subject<'a> {
         report.exit.filter(|exit| exit.output == self.fault_free.output).map(drop).ok_or(SubjectError::Varies)
     }
 
-    pub fn try_strike(&self, Strike { mutant, spell }: Strike) -> Result<Outcome, SubjectError> {
+    pub fn try_strike(&self, CacheStrike { mutant, spell }: CacheStrike) -> Result<Outcome, SubjectError> {
         let request = RunRequest { mutant: Some(mutant), spell: Some(spell), ..RunRequest::plain(self.limits) };
         let report = self.with_server(|it| it.run(&request, None).map_err(SubjectError::Uncontained))?;
         match report.exit.filter(|exit| exit.status == self.fault_free.status) {

@@ -46,12 +46,12 @@ pub struct Experiment<'a> {
 }
 
 /// The variables, with no outcome counted yet, and their faults in the order of their times.
-pub struct Design {
+pub struct FaultPlan {
     rows: Vec<Measured>,
     trials: Vec<(usize, StruckNumber)>,
 }
 
-impl Design {
+impl FaultPlan {
     pub fn shards(&self) -> usize {
         self.trials.len().div_ceil(SHARD)
     }
@@ -67,7 +67,7 @@ impl Design {
 }
 
 impl Experiment<'_> {
-    pub fn design(&self) -> Result<Design, Stopped> {
+    pub fn design(&self) -> Result<FaultPlan, Stopped> {
         let mut ledger = Ledger::new(self.cache_bytes, self.faults.max(FEWEST) as usize, stream(self.seed, "lives", 0));
         census::take(self.fault_free, self.variables, &mut ledger, self.monitor)?;
         ledger.accounts.retain(|account| account.byte_time > 0.0);
@@ -89,10 +89,10 @@ impl Experiment<'_> {
             });
         }
         trials.sort_by_key(|(_, target)| target.time);
-        Ok(Design { rows, trials })
+        Ok(FaultPlan { rows, trials })
     }
 
-    pub fn run_shard(&self, design: &Design, shard: usize) -> Result<Vec<Outcome>, Stopped> {
+    pub fn run_shard(&self, design: &FaultPlan, shard: usize) -> Result<Vec<Outcome>, Stopped> {
         let (fault_free, mut random) = (self.fault_free, stream(self.seed, "values", shard as u64));
         let (mut core, mut sound) = (FastCore::new(fault_free.image.front_end()), fault_free.image.start());
         sound.limit_like(&fault_free.end);

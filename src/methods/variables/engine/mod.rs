@@ -4,4 +4,4 @@ mod census;
 mod experiment;
 mod ledger;
 
-pub use experiment::{Design, Experiment, Measured};
+pub use experiment::{Experiment, FaultPlan, Measured};
