@@ -49,6 +49,8 @@ pub struct InjectedFaults {
     pub faults: u64,
     pub sdc: u64,
     pub crash: u64,
+    #[serde(skip_serializing_if = "crate::fault::is_default")]
+    pub detected: u64,
 }
 
 impl ArrayResult {
@@ -65,11 +67,11 @@ impl ArrayResult {
     /// The mean of one array's estimates, each under a workload with this share of the time.
     pub fn estimated(each: &[(f64, Estimate)]) -> Self {
         let mut sum = Self { settled: Some(0.0), ..Self::new(each[0].1.array.clone(), 0.0, Interval::point(0.0)) };
-        for (share, Estimate { sdc, crash, margin, settled, .. }) in each {
-            sum.avf += share * (sdc + crash);
+        for (share, estimate @ Estimate { margin, settled, .. }) in each {
+            sum.avf += share * estimate.avf();
             sum.settled = sum.settled.zip(*settled).map(|(sum, settled)| sum + share * settled);
-            sum.interval.low += share * (sdc + crash - margin).max(0.0);
-            sum.interval.high += share * (sdc + crash + margin).min(1.0);
+            sum.interval.low += share * (estimate.avf() - margin).max(0.0);
+            sum.interval.high += share * (estimate.avf() + margin).min(1.0);
         }
         sum
     }
@@ -77,10 +79,15 @@ impl ArrayResult {
     /// The same for what plain injection found.
     pub fn injected(name: String, each: &[(f64, Tally)], confidence: f64) -> Self {
         let (mut avf, mut heaviest, mut sum) = (0.0, 0.0_f64, InjectedFaults::default());
-        for &(share, Tally { faults, sdc, crash, .. }) in each {
+        for &(share, Tally { faults, sdc, crash, detected, .. }) in each {
             (avf, heaviest) =
-                (avf + share * ((sdc + crash) as f64 / faults as f64), heaviest.max(share / faults as f64));
-            sum = InjectedFaults { faults: sum.faults + faults, sdc: sum.sdc + sdc, crash: sum.crash + crash };
+                (avf + share * ((sdc + crash + detected) as f64 / faults as f64), heaviest.max(share / faults as f64));
+            sum = InjectedFaults {
+                faults: sum.faults + faults,
+                sdc: sum.sdc + sdc,
+                crash: sum.crash + crash,
+                detected: sum.detected + detected,
+            };
         }
         // As if every fault had the greatest weight, with the counts rounded outwards.
         let trials = (heaviest.recip() + 1e-6).floor();
@@ -95,7 +102,8 @@ pub fn validated(solved: &Solved, injected: &[ArrayResult]) -> Result<Metrics, P
     let (mut metrics, bare) = (Metrics::clone(&solved.metrics), solved.bare()?);
     for (array, estimate) in metrics.arrays.iter_mut().zip(&bare.arrays) {
         let found = injected.iter().find(|it| it.name == array.name);
-        let Some(&ArrayResult { avf, interval, counts: Some(InjectedFaults { faults, sdc, crash }), .. }) = found
+        let Some(&ArrayResult { avf, interval, counts: Some(InjectedFaults { faults, sdc, crash, detected }), .. }) =
+            found
         else {
             continue;
         };
@@ -105,6 +113,7 @@ pub fn validated(solved: &Solved, injected: &[ArrayResult]) -> Result<Metrics, P
             faults,
             sdc,
             crash,
+            detected,
             estimate: estimate.avf,
             estimate_interval: estimate.interval,
             agrees: interval.low <= estimate.interval.high && estimate.interval.low <= interval.high,

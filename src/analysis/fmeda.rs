@@ -8,6 +8,7 @@ use super::gauge::Gauge;
 use super::solved::Solved;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::lower::{Network, Place, Problem, Watch};
+use crate::model::DETECTED;
 use crate::stats::Interval;
 
 pub const SCOPE: &str = "Covers only transient faults in memory arrays: no logic, and no permanent or latent faults.";
@@ -54,8 +55,11 @@ pub fn fmeda(solved: &Solved, modes: &[String]) -> Result<Fmeda, Problem> {
     }
     let modes = if modes.is_empty() { &tables.modes } else { modes };
     let weights = tables.outcome_names().map(|name| f64::from(modes.iter().any(|mode| mode == name))).collect();
+    // With no protection, all that is detected is so by the program, and would have violated the goal unchecked.
+    let unchecked =
+        tables.outcome_names().map(|name| f64::from(name == DETECTED || modes.iter().any(|it| it == name))).collect();
     let bare = Network::new(Arc::new(tables.unprotected()), &Watch::default())?;
-    let (potential, left) = (Gauge::new(&bare)?.weighed(&weights), Gauge::new(&solved.network)?.weighed(&weights));
+    let (potential, left) = (Gauge::new(&bare)?.weighed(&unchecked), Gauge::new(&solved.network)?.weighed(&weights));
 
     let element = |name: &str,
                    bits,
@@ -82,7 +86,8 @@ pub fn fmeda(solved: &Solved, modes: &[String]) -> Result<Fmeda, Problem> {
     let mut arrays = Vec::new();
     for (index, array) in solved.metrics.arrays.iter().enumerate() {
         let (potential, fit) = (array.raw_fit * potential.avfs[index], array.raw_fit * left.avfs[index]);
-        let in_software = (potential - fit > 1e-12 * potential).then(|| "protected functions".to_owned());
+        let in_software = (potential - fit > 1e-12 * potential)
+            .then(|| if tables.detects { "the program's checks" } else { "protected functions" }.to_owned());
         let mechanism = array.protection.clone().or(in_software);
         let split = if mechanism.is_some() { [0.0, fit] } else { [fit, 0.0] };
         let interval = left.intervals[index].scaled(array.raw_fit);

@@ -63,6 +63,7 @@ fn a_systems_interval_covers_its_true_fit_as_often_as_it_says() {
                         landing: landing.clone(),
                         outcome,
                         wrong_points: 0,
+                        ending: None,
                     }
                 };
                 Sample { array, live: 0.5, records: (0..100).map(record).collect(), capped: false }

@@ -18,7 +18,7 @@ pub struct Run {
     /// Leave the timing out
     #[arg(long)]
     fast: bool,
-    /// Save what each program puts out, as DIR/SYSTEM.stdout and under DIR/SYSTEM/
+    /// Save what each program puts out, as DIR/SYSTEM.stdout, DIR/SYSTEM.stderr and under DIR/SYSTEM/
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 }
@@ -49,6 +49,9 @@ impl Run {
 fn save(folder: &Path, SystemRun { name, run }: &SystemRun) -> Outcome {
     let name = file_name(name);
     write_file(&folder.join(format!("{name}.stdout")), run.stdout.as_deref().unwrap_or_default())?;
+    if let Some(stderr) = run.stderr.as_deref().filter(|it| !it.is_empty()) {
+        write_file(&folder.join(format!("{name}.stderr")), stderr)?;
+    }
     run.files
         .iter()
         .flatten()

@@ -3,7 +3,7 @@
 use super::cells::rate;
 use crate::analysis::{Run, SystemRun};
 use crate::jobs::Effort;
-use crate::jobs::run::{RunJob, RunResult};
+use crate::jobs::run::{RunJob, RunResult, StderrJob};
 use crate::methods::variables::{FaultsInVariables, VariableStudy, study};
 use crate::methods::{self, Method};
 use crate::model::{Case, Db};
@@ -20,9 +20,11 @@ pub fn run(
     let request = &mut methods::request(session, db, case.declaration, effort)?;
     let Some(plan) = request.plan else { return Ok(None) };
     let job = RunJob { workload: request.workload(&plan.launch)?, core: timed.then(|| plan.simulation.core.clone()) };
-    let RunResult { summary, stdout, files } = request.simulate(&job)?;
+    let RunResult { summary, stdout, stderr, files } = request.simulate(&job)?;
     request.warn_of_missing_files(&plan.launch, &summary.missing_files);
-    let run = Run { stdout: Some(stdout), files: Some(files), ..Run::new(request.system, &summary) };
+    let stderr = stderr.map_or_else(|| request.simulate(&StderrJob(job.workload)), Ok)?;
+    let run =
+        Run { stdout: Some(stdout), stderr: Some(stderr), files: Some(files), ..Run::new(request.system, &summary) };
     Ok(Some(SystemRun { name: case.name(db), run }))
 }
 

@@ -1,7 +1,9 @@
 //! The words for faults and their outcomes that every layer shares.
 
+mod judge;
 mod tolerance;
 
+pub use judge::{Judge, Outcomes, Output, STDERR, pattern};
 use serde::{Deserialize, Serialize};
 pub use tolerance::Tolerance;
 
@@ -11,6 +13,8 @@ pub enum Outcome {
     Masked,
     Sdc,
     Crash,
+    /// Something noticed the fault and ended the run, before any wrong output.
+    Detected,
 }
 
 /// How a fault shows in an instruction.
@@ -32,4 +36,20 @@ impl FaultModel {
     pub fn name(self) -> &'static str {
         ["wdo", "dwi", "ofs", "ir"][self as usize]
     }
+}
+
+/// For serde: a field is left out of keys and stored results while it has its default, so that earlier ones stay valid.
+pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+/// The part of a run in which upsets strike.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Exposure {
+    /// It begins at an arrival at this function or label, `after` so many others; or else with the run.
+    pub from: Option<String>,
+    pub after: u64,
+    /// It ends so many arrivals later, or on reaching `until`; or else with the run.
+    pub count: Option<u64>,
+    pub until: Option<String>,
 }

@@ -1,10 +1,13 @@
-//! What counts as failure beyond wrong output: observed functions, and a tolerance on numbers.
+//! What counts as failure beyond wrong output: observed functions, a tolerance on numbers and the program's own
+//! verdicts. And when upsets strike.
 
 use serde::{Deserialize, Serialize};
 
-use super::fault_free::{Concern, RunError};
-use crate::fault::Tolerance;
+use super::run_error::{Concern, RunError};
+use crate::diagnostic::closest;
+use crate::fault::{Exposure, Outcomes, Tolerance, is_default};
 use crate::machine::debug::Returns;
+use crate::machine::elf::SymbolKind;
 use crate::machine::guest::Image;
 use crate::machine::trace::{ObservedBody, Tracer};
 
@@ -13,6 +16,10 @@ pub struct Criteria {
     /// Functions, by their names in the source.
     pub observed: Vec<String>,
     pub tolerance: Tolerance,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub outcomes: Outcomes,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub exposure: Option<Exposure>,
 }
 
 const KEEP: &str = "mark it `__attribute__((noinline))`, or observe its caller";
@@ -28,11 +35,42 @@ pub(super) fn refusal(function: &str, cause: &str, fix: &str) -> RunError {
     RunError { concern: Concern::Observed(function.to_owned()), cause, fix: fix.to_owned() }
 }
 
+/// The addresses at which the function or label begins. `field` is the block and the field that name it.
+pub(super) fn entries_of(
+    name: &str,
+    image: &Image,
+    binary: &[u8],
+    field: (&'static str, &'static str),
+) -> Result<Vec<u64>, RunError> {
+    let refuse = |cause, fix| Err(RunError { concern: Concern::Field(field.0, field.1), cause, fix });
+    let keep = "mark it `__attribute__((noinline))`";
+    if Returns::read(image.isa, binary).inlined.contains(name) {
+        return refuse(format!("the compiler has inlined `{name}`, so its calls cannot be seen"), keep.into());
+    }
+    let code = image.symbols.all().iter().filter(|symbol| symbol.kind != SymbolKind::Variable);
+    // The part that a compiler splits off runs in the course of a call, and begins none.
+    let bodies =
+        code.clone().filter(|it| is_body_of(&it.name, name) && (field.0 != "exposure" || !it.name.contains(".part")));
+    let addresses = Vec::from_iter(bodies.map(|symbol| image.isa.address(symbol.address)));
+    if addresses.is_empty() {
+        let guess = closest(name, code.map(|symbol| &*symbol.name)).map(|other| format!("did you mean `{other}`?"));
+        let fix = guess.unwrap_or(format!("check the name; if the compiler has inlined or removed it, {keep}"));
+        return refuse(format!("the program has no function or label `{name}`"), fix);
+    }
+    Ok(addresses)
+}
+
 impl Criteria {
     pub const MOST_OBSERVED: usize = 32;
 
-    /// Makes the image trace the observed functions. Gives those whose return type is unknown.
+    /// Makes the image watch what is judged. Gives the observed functions whose return type is unknown.
     pub(super) fn apply(&self, image: &mut Image, binary: &[u8]) -> Result<Vec<String>, RunError> {
+        if self.outcomes.stderr {
+            image.os_mut().judge_stderr();
+        }
+        for name in &self.outcomes.detected_at {
+            image.marks.extend(entries_of(name, image, binary, ("outcomes", "detected_at"))?);
+        }
         if self.observed.is_empty() {
             return Ok(Vec::new());
         }

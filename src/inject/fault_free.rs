@@ -1,51 +1,43 @@
 //! The fault-free run, and the rule that judges a faulty run against it.
 
+use std::ops::Range;
+use std::sync::{Mutex, OnceLock};
+
 use super::criteria::{Criteria, refusal};
-use super::monitor::{Monitor, Stage, Stopped};
-use super::record::Outcome;
-use crate::fault::Tolerance;
-use crate::machine::config::{CoreConfig, Workload};
+use super::exposure::window;
+use super::lead_in::LeadIn;
+use super::record::{Ending, Outcome};
+use super::run_error::{Concern, RunError, explain_endless, explain_trap, place};
+use crate::fault::{Judge, Output};
+use crate::machine::config::Workload;
 use crate::machine::elf;
 use crate::machine::fast::{FastCore, Unwatched};
 use crate::machine::guest::{Guest, Image};
-use crate::machine::memory::MEMORY_LIMIT;
 use crate::machine::os::Os;
-use crate::machine::timed::{Plans, Probe, TimedCore};
 use crate::machine::trap::{End, Trap};
-use crate::machine::uop::{Cause, LONGEST_INSTRUCTION};
+use crate::machine::uop::Cause;
 
 /// A fault-free run that is still going after this many instructions is taken to be endless.
 const INSTRUCTION_LIMIT: u64 = 4_000_000_000;
 /// Instructions between looks at a run's progress.
-const SLICE: u64 = 1 << 16;
-
-/// What an error is about.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Concern {
-    /// The file cannot even be loaded.
-    File,
-    Run,
-    /// This function cannot be observed.
-    Observed(String),
-}
-
-/// A program that cannot be measured.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{cause}")]
-pub struct RunError {
-    pub concern: Concern,
-    pub cause: String,
-    pub fix: String,
-}
+pub(super) const SLICE: u64 = 1 << 16;
+/// However little of a long run is exposed, a faulty one may take this many instructions more.
+const LEAST_ALLOWANCE: u64 = 10_000_000;
+const SIGABRT: u64 = 6;
 
 /// A program that has run to its exit.
 pub struct FaultFree {
     pub image: Image,
     pub end: Guest,
     pub exit: i32,
-    pub tolerance: Tolerance,
+    pub judge: Judge,
     /// The observed functions whose return type is unknown.
     pub untyped: Vec<String>,
+    /// The instructions during which upsets strike, if not all.
+    pub window: Option<Range<u64>>,
+    output: OnceLock<Output>,
+    /// For the core that it was last timed on.
+    pub(super) lead_in: Mutex<Option<LeadIn>>,
 }
 
 impl FaultFree {
@@ -58,16 +50,26 @@ impl FaultFree {
         let mut image =
             loaded.map_err(|error| RunError { concern: Concern::File, cause: error.cause, fix: error.fix })?;
         let untyped = criteria.apply(&mut image, &workload.binary)?;
-        let (end, exit) = FaultFree::to_exit(&image)?;
+        let (end, exit) = FaultFree::to_exit(&image, criteria.outcomes.detects())?;
+        if let Some(field) = criteria.outcomes.field_with(exit as u8) {
+            let cause = format!("the fault-free run itself exits with status {exit}");
+            let fix = "see with `syra run` why it does, or list only the statuses of runs that went wrong".into();
+            return Err(RunError { concern: Concern::Field("outcomes", field), cause, fix });
+        }
         if let Some((function, _)) = criteria.observed.iter().zip(end.seen()).find(|(_, seen)| seen.calls == 0) {
             let fix = "give the program an input that calls it; if it was inlined, mark it `__attribute__((noinline))`";
             return Err(refusal(function, "it never ran", fix));
         }
-        Ok(FaultFree { image, end, exit, tolerance: criteria.tolerance, untyped })
+        let exposed = criteria.exposure.as_ref().map(|it| window(it, &image, &workload.binary, end.instructions));
+        let (judge, window) = (Judge::new(&criteria.outcomes, criteria.tolerance), exposed.transpose()?);
+        Ok(FaultFree { image, end, exit, judge, untyped, window, output: OnceLock::new(), lead_in: Mutex::new(None) })
     }
 
-    fn to_exit(image: &Image) -> Result<(Guest, i32), RunError> {
+    fn to_exit(image: &Image, keeps_history: bool) -> Result<(Guest, i32), RunError> {
         let (mut core, mut guest) = (FastCore::new(image.front_end()), image.start());
+        if let Some(tracer) = guest.cpu.tracer.as_mut().filter(|_| keeps_history) {
+            tracer.history = vec![Vec::new(); tracer.seen().count()];
+        }
         // Brent's cycle detection finds `for (;;);` at once. A system call may read the clock, so it starts anew.
         let mut earlier = (guest.clone(), core.system_calls());
         for slice in 1..=INSTRUCTION_LIMIT / SLICE {
@@ -91,113 +93,64 @@ impl FaultFree {
         self.end.instructions
     }
 
-    /// A faulty run that has not ended by this many instructions has crashed.
+    /// The instructions ahead of the first that is exposed.
+    pub fn lead_in(&self) -> u64 {
+        self.window.as_ref().map_or(0, |window| window.start)
+    }
+
+    /// A faulty run that has not ended by this many instructions has crashed: twice as many, but after a long lead-in.
     pub fn deadline(&self) -> u64 {
-        2 * self.instructions()
+        let all = self.instructions();
+        all + all.min(LEAST_ALLOWANCE.max(2 * (all - self.lead_in())))
+    }
+
+    pub fn output(&self) -> &Output {
+        self.output.get_or_init(|| self.end.os.output())
     }
 
     /// Judges a faulty run that ended so, with that output.
     pub fn judge(&self, end: End, os: &Os) -> Outcome {
         match end {
-            End::Exit(status) if status == self.exit && self.accepts(os) => Outcome::Masked,
-            End::Exit(status) if status == self.exit => Outcome::Sdc,
-            End::Exit(_) | End::Trap(_) => Outcome::Crash,
+            End::Exit(status) => self.judge.exit((self.exit, status), || self.accepts(os), || self.accepts_start(os)),
+            End::Trap(Trap::Instruction(Cause::Mark)) => self.judge_detection(os),
+            End::Trap(_) => Outcome::Crash,
         }
     }
 
-    fn accepts(&self, os: &Os) -> bool {
-        let right = &self.end.os;
-        let within_tolerance = || {
-            let (right_files, files) = (right.written_files(), os.written_files());
-            self.tolerance.accepts(&right.stdout(), &os.stdout())
-                && right_files.keys().eq(files.keys())
-                && right_files.values().zip(files.values()).all(|(right, found)| self.tolerance.accepts(right, found))
+    /// Judges a run that a detection has ended, with that output.
+    pub fn judge_detection(&self, os: &Os) -> Outcome {
+        Judge::detection(self.accepts_start(os))
+    }
+
+    pub fn accepts(&self, os: &Os) -> bool {
+        os.same_output(&self.end.os) || (!self.judge.is_exact() && self.judge.accepts(self.output(), &os.output()))
+    }
+
+    fn accepts_start(&self, os: &Os) -> bool {
+        self.judge.accepts_start(self.output(), &os.output())
+    }
+
+    /// How a faulty run ended, unless it did as the fault-free one. With no `end`, it ran out of time.
+    pub fn ending(&self, end: Option<End>, guest: &Guest) -> Option<Ending> {
+        let function = self.image.symbols.function_at(self.image.isa.address(guest.cpu.location));
+        Some(match end {
+            Some(End::Exit(status)) if status == self.exit => return None,
+            Some(End::Exit(status)) if self.judge.outcomes.detected_exit.contains(&(status as u8)) => Ending::Detection,
+            Some(End::Trap(Trap::Instruction(Cause::Mark))) => Ending::Detection,
+            Some(End::Exit(status)) => Ending::Exit(status),
+            Some(End::Trap(Trap::Signal(SIGABRT))) => Ending::In("abort".into()),
+            Some(End::Trap(_)) | None => Ending::In(function.unwrap_or_default().into()),
+        })
+    }
+
+    /// A bit for each observed function that gave wrong results in a run that ended so.
+    pub fn wrong_points(&self, ending: Option<&Ending>, guest: &Guest, right: &Guest) -> u32 {
+        let Some((tracer, right_tracer)) = guest.cpu.tracer.as_ref().zip(right.cpu.tracer.as_ref()) else { return 0 };
+        let wrong: Vec<bool> = match ending {
+            // The calls that a detection has kept from being made are not wrong.
+            Some(Ending::Detection) => tracer.has_seen_wrong(right_tracer).collect(),
+            _ => guest.seen().zip(right.seen()).map(|(seen, right)| seen != right).collect(),
         };
-        os.same_output(right) || (self.tolerance != Tolerance::default() && within_tolerance())
+        wrong.into_iter().enumerate().map(|(index, wrong)| u32::from(wrong) << index).sum()
     }
-
-    /// Runs the program again on the timed core.
-    ///
-    /// # Panics
-    /// If the two cores disagree, since every figure would then be wrong.
-    pub fn time(
-        &self,
-        config: &CoreConfig,
-        probe: &mut impl Probe,
-        stage: Stage,
-        monitor: &dyn Monitor,
-    ) -> Result<TimedCore, Stopped> {
-        let (mut core, mut plans) = (TimedCore::new(config, &self.image), Plans::new(&self.image));
-        let end = loop {
-            monitor.progress(stage, core.instructions(), self.instructions())?;
-            let until = self.instructions().min(core.instructions() + SLICE);
-            match core.run(&mut plans, until, probe) {
-                Ok(()) if until < self.instructions() => {}
-                result => break result.err(),
-            }
-        };
-        let agrees = end.is_some_and(|end| self.judge(end, core.os()) == Outcome::Masked);
-        assert!(agrees && core.instructions() == self.instructions(), "the timed core and the fast core disagree");
-        Ok(core)
-    }
-}
-
-fn place(image: &Image, guest: &Guest) -> String {
-    let address = image.isa.address(guest.cpu.location);
-    match image.symbols.function_at(address) {
-        Some(function) => format!("in `{function}` (at {address:#x})"),
-        None => format!("at {address:#x}"),
-    }
-}
-
-fn explain_endless(detail: String) -> RunError {
-    let fix = "make the program exit, give it a smaller input, or give firmware a `stop`: a run is judged at its end";
-    RunError { concern: Concern::Run, cause: format!("the fault-free run never ends: {detail}"), fix: fix.into() }
-}
-
-fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError {
-    let debug = || "the program must run to its exit: check its `args`, `stdin` and `inputs`, or debug it".to_owned();
-    let (what, fix) = match trap {
-        Trap::Read(address) => (format!("reads the unmapped address {address:#x}"), debug()),
-        Trap::Write(address) => (format!("writes to {address:#x}, which is not writable,"), debug()),
-        Trap::Fetch(address) => (format!("jumps to {address:#x}, which holds no code,"), debug()),
-        Trap::Misaligned(address) => (format!("makes a misaligned access to {address:#x}"), debug()),
-        Trap::Signal(number) => (format!("is killed by signal {number}, as by `abort` or a failed `assert`,"), debug()),
-        Trap::Instruction(Cause::Breakpoint) => ("reaches a breakpoint or `__builtin_trap`".into(), debug()),
-        Trap::Instruction(Cause::Misaligned) => ("jumps to a misaligned address".into(), debug()),
-        Trap::Instruction(Cause::Divide) => ("divides by zero, or overflows a division,".into(), debug()),
-        Trap::Instruction(cause @ (Cause::Undefined | Cause::Unsupported)) => {
-            let mut bytes = [0; LONGEST_INSTRUCTION];
-            guest.memory.pages.read(image.isa.address(guest.cpu.location), &mut bytes);
-            let length = image.isa.decode(guest.cpu.location, &bytes).map_or(4, |instruction| instruction.length);
-            let shown: Vec<String> = bytes[..length.into()].iter().map(|byte| format!("{byte:02x}")).collect();
-            let (kind, fix) = match cause {
-                Cause::Unsupported => {
-                    let (what, fix) = image.isa.advice_for_unsupported(guest.cpu.location, &bytes);
-                    (format!("{what}, which syra lacks"), fix)
-                }
-                _ => ("an undefined instruction".into(), debug()),
-            };
-            (format!("reaches {kind} (bytes {})", shown.join(" ")), fix)
-        }
-        Trap::OutOfMemory => (
-            format!("passes the limit of {} GiB of memory, or the limit on output,", MEMORY_LIMIT >> 30),
-            "give the program a smaller input".into(),
-        ),
-        Trap::SystemCall(number) => (
-            format!("makes the system call {}, which syra does not simulate,", guest.os.describe_system_call(number)),
-            "a measured program is one sealed thread with files, a heap and a clock: leave that call out".into(),
-        ),
-    };
-    let cause = format!("the fault-free run {what} {}, after {} instructions", place(image, guest), guest.instructions);
-    let complaint = String::from_utf8_lossy(guest.os.stderr()).lines().last().map(|line| format!("; it said {line:?}"));
-    let cause = cause + &complaint.unwrap_or_default();
-    let missing = guest.os.missing_files();
-    let fix = match missing.first() {
-        Some(file) if fix == debug() => {
-            format!("it could not open {file:?}: if it needs that file, add it to `inputs`")
-        }
-        _ => fix,
-    };
-    RunError { concern: Concern::Run, cause, fix }
 }

@@ -2,14 +2,20 @@
 //! the size of a sample.
 
 mod criteria;
+mod exposure;
 mod fault_free;
+mod lead_in;
 mod monitor;
 mod profile;
 mod record;
+mod run_error;
 mod sampling;
+mod timing;
 
 pub use criteria::Criteria;
-pub use fault_free::{Concern, FaultFree, RunError};
+pub use fault_free::FaultFree;
 pub use monitor::{Monitor, Stage, Stopped};
-pub use record::{FaultModel, FirstRead, Holder, Outcome, Record};
+pub use record::{Ending, FaultModel, FirstRead, Holder, Outcome, Record};
+pub use run_error::{Concern, RunError};
 pub use sampling::{Sampling, ShardId, ShardStore, Sufficiency, shard_from, shards};
+pub use timing::{Exposed, Timing};

@@ -40,4 +40,17 @@ pub struct Record {
     pub outcome: Outcome,
     /// A bit for each observed function that ever gave wrong results. It is 0 after a crash.
     pub wrong_points: u32,
+    /// Crashes that the first release stored have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ending: Option<Ending>,
+}
+
+/// How a run ended that did not exit as the fault-free one does.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Ending {
+    Exit(i32),
+    /// At one of the program's own detections.
+    Detection,
+    /// By a trap or a hang in this function. The name is empty if no symbol covers the place.
+    In(String),
 }

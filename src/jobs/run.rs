@@ -6,7 +6,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Job, Key, Layer, Store, StoreError, WorkError, Worker};
-use crate::inject::{FaultFree, Monitor, RunError, Stage, Stopped};
+use crate::fault::{Outcomes, STDERR};
+use crate::inject::{Criteria, Exposed, FaultFree, RunError, Stage, Stopped, Timing};
 use crate::machine::config::{ConfigError, CoreConfig, Workload};
 
 /// The version of the simulator's behaviour and of its stored results.
@@ -51,6 +52,8 @@ pub struct RunSummary {
     pub stdout: Key,
     /// The observed functions whose return type is unknown.
     pub untyped: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exposure: Option<Exposed>,
 }
 
 impl RunSummary {
@@ -64,17 +67,13 @@ impl RunSummary {
             profile: BTreeMap::new(),
             stdout: output_key(&fault_free.end.os.stdout()),
             untyped: fault_free.untyped.clone(),
+            exposure: None,
         }
     }
 
-    pub fn timed(fault_free: &FaultFree, core: &CoreConfig, monitor: &dyn Monitor) -> Result<RunSummary, Stopped> {
-        let (core, profile) = (fault_free.time(core, &mut (), Stage::Timing, monitor)?, fault_free.profile());
-        Ok(RunSummary {
-            cycles: Some(core.cycles()),
-            misses: core.misses(),
-            profile,
-            ..RunSummary::untimed(fault_free)
-        })
+    pub fn timed(fault_free: &FaultFree, timing: Timing, profile: BTreeMap<String, f64>) -> RunSummary {
+        let Timing { cycles, misses, exposure } = timing;
+        RunSummary { cycles: Some(cycles), misses, exposure, profile, ..RunSummary::untimed(fault_free) }
     }
 }
 
@@ -100,8 +99,15 @@ pub struct RunJob {
 pub struct RunResult {
     pub summary: RunSummary,
     pub stdout: Vec<u8>,
+    /// `None` in what the first release stored.
+    pub stderr: Option<Vec<u8>>,
     /// The files that the program wrote, by name.
     pub files: BTreeMap<String, Vec<u8>>,
+}
+
+/// Criteria under which all of standard error is kept.
+pub fn with_stderr() -> Criteria {
+    Criteria { outcomes: Outcomes { stderr: true, ..Outcomes::default() }, ..Criteria::default() }
 }
 
 impl Job for RunJob {
@@ -115,12 +121,17 @@ impl Job for RunJob {
 
     fn compute(&self, _: Key, worker: &Worker) -> Result<RunResult, SimulationError> {
         self.core.iter().try_for_each(|core| core.check(self.workload.isa))?;
-        let fault_free = FaultFree::run(&self.workload)?;
+        let fault_free = FaultFree::judged_by(&self.workload, &with_stderr())?;
         let summary = match &self.core {
-            Some(core) => RunSummary::timed(&fault_free, core, worker.monitor)?,
+            Some(core) => RunSummary::timed(
+                &fault_free,
+                fault_free.time(core, &mut (), Stage::Timing, worker.monitor)?,
+                fault_free.profile(),
+            ),
             None => RunSummary::untimed(&fault_free),
         };
-        Ok(RunResult { summary, stdout: fault_free.end.os.stdout(), files: fault_free.end.os.written_files() })
+        let stderr = fault_free.output().get(STDERR.as_bytes()).cloned();
+        Ok(RunResult { summary, stderr, stdout: fault_free.end.os.stdout(), files: fault_free.end.os.written_files() })
     }
 
     /// The output is stored as raw bytes: standard output in part 0, then each file.
@@ -128,13 +139,33 @@ impl Job for RunJob {
         let (summary, names): (RunSummary, Vec<String>) = store.get(&key)?;
         let output = |index| store.get_blob(&key.part("output", index));
         let files = names.into_iter().zip(1..).map(|(name, index)| Some((name, output(index)?)));
-        Some(RunResult { summary, stdout: output(0)?, files: files.collect::<Option<_>>()? })
+        let stderr = store.get_blob(&key.part("stderr", 0));
+        Some(RunResult { summary, stderr, stdout: output(0)?, files: files.collect::<Option<_>>()? })
     }
 
     fn save(&self, key: Key, store: &Store, value: &RunResult) -> Result<(), StoreError> {
         for (bytes, index) in [&value.stdout].into_iter().chain(value.files.values()).zip(0..) {
             store.put_blob(&key.part("output", index), bytes)?;
         }
+        store.put_blob(&key.part("stderr", 0), value.stderr.as_deref().unwrap_or_default())?;
         store.put(&key, &(&value.summary, value.files.keys().collect::<Vec<_>>()))
+    }
+}
+
+/// The standard error of a run that was stored without it.
+pub struct StderrJob(pub Arc<Workload>);
+
+impl Job for StderrJob {
+    type Output = Vec<u8>;
+    type Error = SimulationError;
+    const KIND: (Layer, &'static str) = (Layer::Hardware, "check");
+    const IS_LISTED: bool = false;
+
+    fn key(&self) -> Result<Key, SimulationError> {
+        Ok(workload_key("stderr", &self.0, None))
+    }
+
+    fn compute(&self, _: Key, _: &Worker) -> Result<Vec<u8>, SimulationError> {
+        Ok(FaultFree::judged_by(&self.0, &with_stderr())?.output()[STDERR.as_bytes()].clone())
     }
 }

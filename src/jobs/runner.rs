@@ -63,7 +63,7 @@ impl Runner {
             }
         };
         let record = |cached| JobRecord { layer: J::KIND.0, cached, kind: J::KIND.1, system: user.to_owned() };
-        self.log.extend(cached.into_iter().map(record));
+        self.log.extend(cached.into_iter().filter(|_| J::IS_LISTED).map(record));
         Ok(output)
     }
 
@@ -76,9 +76,14 @@ impl Runner {
         {
             return Ok((stored, parts.unwrap_or(vec![true])));
         }
-        store.check_writable(&key)?;
+        let keeps = match store.check_writable(&key) {
+            Err(error) if J::IS_LISTED => return Err(error.into()),
+            checked => checked.is_ok(),
+        };
         let output = job.compute(key, &Worker { store, monitor, cluster: self.cluster.as_ref() })?;
-        job.save(key, store, &output)?;
+        if keeps {
+            job.save(key, store, &output)?;
+        }
         Ok((output, parts.unwrap_or(vec![false])))
     }
 

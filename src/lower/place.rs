@@ -14,6 +14,10 @@ impl Place {
     pub fn new(origin: &Origin, path: &[&str]) -> Self {
         Self { origin: origin.clone(), path: path.iter().map(|&step| step.to_owned()).collect() }
     }
+
+    pub fn origin(&self) -> &Origin {
+        &self.origin
+    }
 }
 
 pub type Problem = Box<Diagnostic<Place>>;

@@ -3,8 +3,9 @@
 //! The shape and the numbers are kept apart: everything that computes takes `values` as an argument, so the same code
 //! serves the estimate, the ends of an interval and each Monte Carlo draw.
 //!
-//! Two scales have `modes.len() + 2` steps each. A *severity* is what the program does: nothing, the worst mode that
-//! its points saw, or a crash. An *outcome* is what the system does: masked, a mode, or detected.
+//! There are two scales. A *severity* is what the program does: nothing, the worst mode that its points saw, or a crash.
+//! Where the program detects faults, that is the mildest mode. An *outcome* is what the system does: masked, a mode, or
+//! detected.
 
 use std::ops::Range;
 
@@ -26,6 +27,10 @@ pub struct Tables {
     pub upsets: Vec<Upset>,
     pub functions: Vec<Function>,
     pub entry: usize,
+    /// Whether `detected` is among the severities, and so comes first in the rows of points.
+    pub detects: bool,
+    /// The node whose wrong results mean that a measured run ended in a detection.
+    pub detection: Option<usize>,
     pub propagation: model::Propagation,
     pub numbers: Numbers,
     pub confidence: f64,
@@ -290,7 +295,7 @@ pub struct Caller {
     pub effect: Row,
 }
 
-/// An observation point. Each row has an entry for each mode.
+/// An observation point. Each row has an entry for each of [`Tables::point_modes`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Point {
     pub on_sdc: Row,
@@ -298,12 +303,26 @@ pub struct Point {
 }
 
 impl Tables {
-    /// The number of severities, and of outcomes.
+    /// The number of outcomes.
     pub fn width(&self) -> usize {
         self.modes.len() + 2
     }
 
-    /// The last outcome, and also the last severity, a crash.
+    /// The number of severities. The last is a crash.
+    pub fn severities(&self) -> usize {
+        self.width() + usize::from(self.detects)
+    }
+
+    /// What a point can make of what it sees, from least to most severe.
+    pub fn point_modes(&self) -> impl Iterator<Item = &str> {
+        self.detects.then_some(model::DETECTED).into_iter().chain(self.modes.iter().map(String::as_str))
+    }
+
+    pub fn is_detection(&self, landing: &Landing) -> bool {
+        self.detection.is_some() && landing.reaches == self.detection
+    }
+
+    /// The last outcome.
     pub fn detected(&self) -> usize {
         self.modes.len() + 1
     }
@@ -340,20 +359,26 @@ impl Tables {
         self.functions.iter().filter_map(|function| function.point)
     }
 
-    /// The outcomes of a crash, which every point sees.
-    pub fn crash_outcomes(&self, values: &[f64]) -> Vec<f64> {
-        let mut outcomes = self.certainly(0);
-        for point in self.points() {
-            outcomes = worst_of(&outcomes, &self.mapping(point.on_crash, values));
-        }
-        outcomes
+    /// What the points, which all see a crash, make of it.
+    pub fn crash_severities(&self, values: &[f64]) -> Vec<f64> {
+        self.points().fold(self.severity(0), |worst, point| worst_of(&worst, &self.mapping(point.on_crash, values)))
     }
 
-    /// A point's row, on either scale.
+    pub fn crash_outcomes(&self, values: &[f64]) -> Vec<f64> {
+        as_outcomes(&self.crash_severities(values), self.width()).collect()
+    }
+
+    /// A point's row, as severities.
     pub fn mapping(&self, row: Row, values: &[f64]) -> Vec<f64> {
         [&[row.rest(values)], row.of(values), &[0.0]].concat()
     }
 
+    /// One severity, for certain.
+    pub fn severity(&self, step: usize) -> Vec<f64> {
+        (0..self.severities()).map(|it| f64::from(it == step)).collect()
+    }
+
+    /// One outcome, for certain.
     pub fn certainly(&self, step: usize) -> Vec<f64> {
         (0..self.width()).map(|it| f64::from(it == step)).collect()
     }
@@ -373,12 +398,20 @@ impl Tables {
     /// The system with one point, at which wrong results, and crashes if asked, end in the first mode.
     pub fn observed_at(&self, function: usize, crashes: bool) -> Self {
         let mut changed = self.clone();
-        changed.functions.iter_mut().for_each(|function| function.point = None);
-        let [on_sdc, on_crash] =
-            [1, usize::from(crashes)].map(|it| changed.numbers.exact(&self.certainly(it)[1..self.detected()]));
+        let others = changed.functions.iter_mut().enumerate().filter(|(index, _)| Some(*index) != self.detection);
+        others.for_each(|(_, function)| function.point = None);
+        let first_mode = 1 + usize::from(self.detects);
+        let [on_sdc, on_crash] = [first_mode, if crashes { first_mode } else { 0 }]
+            .map(|it| changed.numbers.exact(&self.severity(it)[1..self.severities() - 1]));
         changed.functions[function].point = Some(Point { on_sdc, on_crash });
         changed
     }
+}
+
+/// The chances of `width` outcomes, from those of the severities. A crash is left out.
+pub fn as_outcomes(severities: &[f64], width: usize) -> impl Iterator<Item = f64> {
+    let (detected, modes) = severities[1..severities.len() - 1].split_at(severities.len() - width);
+    [severities[0]].into_iter().chain(modes.iter().copied()).chain([detected.first().copied().unwrap_or(0.0)])
 }
 
 /// The distribution of the higher of two independent draws.

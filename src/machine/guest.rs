@@ -63,13 +63,15 @@ pub struct Image {
     pub symbols: Symbols,
     /// See [`FrontEnd::checkpoint`].
     pub checkpoint: Option<u64>,
+    /// See [`FrontEnd::marks`].
+    pub marks: Vec<u64>,
     start: Guest,
 }
 
 impl Image {
     pub fn new(isa: Isa, symbols: Symbols, cpu: Cpu, mut memory: Memory, os: Os) -> Image {
         memory.code_intact = true;
-        Image { isa, symbols, checkpoint: None, start: Guest { instructions: 0, cpu, memory, os } }
+        Image { isa, symbols, checkpoint: None, marks: Vec::new(), start: Guest { instructions: 0, cpu, memory, os } }
     }
 
     /// From now on, runs of this image trace its observed functions.
@@ -77,10 +79,16 @@ impl Image {
         self.start.cpu.tracer = Some(Box::new(tracer));
     }
 
+    /// The system that each run starts with.
+    pub fn os_mut(&mut self) -> &mut Os {
+        &mut self.start.os
+    }
+
     /// The decoder that cores must use for it.
     pub fn front_end(&self) -> FrontEnd {
         let mut front_end = self.start.cpu.tracer.as_ref().map_or(self.isa.into(), |tracer| tracer.front_end());
         front_end.checkpoint = self.checkpoint;
+        front_end.marks = self.marks.as_slice().into();
         front_end
     }
 

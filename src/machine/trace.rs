@@ -11,7 +11,7 @@ use super::isa::Isa;
 use super::memory::{Access, Mapping, SystemMemory};
 use super::pages::Pages;
 use super::trap::Trap;
-use super::uop::{Instruction, Link, Location, Op, Reg, Size, Uop};
+use super::uop::{Cause, Instruction, Link, Location, Op, Reg, Size, Uop};
 
 /// How far below the stack pointer a function may write: a push, or x86-64's red zone.
 const BELOW_STACK: u64 = 256;
@@ -41,12 +41,14 @@ pub struct FrontEnd {
     pub isa: Isa,
     /// The address of the symbol where a bare-metal program may stop.
     pub checkpoint: Option<u64>,
+    /// The addresses whose instructions give [`Cause::Mark`].
+    pub marks: Arc<[u64]>,
     entries: Arc<[ObservedBody]>,
 }
 
 impl From<Isa> for FrontEnd {
     fn from(isa: Isa) -> FrontEnd {
-        FrontEnd { isa, checkpoint: None, entries: Arc::new([]) }
+        FrontEnd { isa, checkpoint: None, marks: Arc::new([]), entries: Arc::new([]) }
     }
 }
 
@@ -59,6 +61,9 @@ impl FrontEnd {
             return Some(checkpoint);
         }
         let mut instruction = self.isa.decode(location, bytes)?;
+        if self.marks.contains(&self.isa.address(location)) {
+            return Some(Instruction { uops: vec![Uop::new(Op::Trap(Cause::Mark))], link: Link::None, ..instruction });
+        }
         if self.entries.is_empty() {
             return Some(instruction);
         }
@@ -103,6 +108,8 @@ pub struct Seen {
 pub struct Tracer {
     front_end: FrontEnd,
     points: Vec<(Seen, Option<Call>)>,
+    /// If it has an entry for each point: that point's digest after each call.
+    pub history: Vec<Vec<u64>>,
 }
 
 fn mix(digest: u64, word: u64) -> u64 {
@@ -121,8 +128,9 @@ impl PartialEq for Tracer {
 impl Tracer {
     pub fn new(isa: Isa, entries: Vec<ObservedBody>, points: usize) -> Tracer {
         Tracer {
-            front_end: FrontEnd { isa, checkpoint: None, entries: entries.into() },
+            front_end: FrontEnd { entries: entries.into(), ..isa.into() },
             points: vec![(Seen::default(), None); points],
+            history: Vec::new(),
         }
     }
 
@@ -134,6 +142,14 @@ impl Tracer {
     pub fn seen(&self) -> impl Iterator<Item = Seen> {
         let with = |seen: &Seen, call: &Call| Seen { digest: mix(seen.digest, call.digest), ..*seen };
         self.points.iter().map(move |(seen, call)| call.as_ref().map_or(*seen, |call| with(seen, call)))
+    }
+
+    /// For each point, whether the calls that have returned gave other results than those in the `right` run's history.
+    pub fn has_seen_wrong(&self, right: &Tracer) -> impl Iterator<Item = bool> {
+        self.points.iter().zip(&right.history).map(|((seen, call), digests)| {
+            let last = (seen.calls - u64::from(call.is_some())).checked_sub(1);
+            last.is_some_and(|last| digests.get(last as usize) != Some(&seen.digest))
+        })
     }
 
     /// The memory that keeping this copy costs, given that `other` is kept too.
@@ -157,10 +173,11 @@ impl Tracer {
 
     /// The first return that gives a call's frame back ends it, so tail calls and exceptions need no care.
     fn leave(&mut self, cpu: &Cpu, stack: u64) {
-        for (seen, call) in &mut self.points {
+        for (point, (seen, call)) in self.points.iter_mut().enumerate() {
             if let Some(call) = call.take_if(|call| stack >= call.frame) {
                 let value = self.front_end.entries[call.entry].value.iter().map(|&(reg, bits)| cpu[reg] & bits);
                 seen.digest = value.fold(mix(seen.digest, call.digest), mix);
+                self.history.get_mut(point).into_iter().for_each(|digests| digests.push(seen.digest));
             }
         }
     }

@@ -271,6 +271,8 @@ pub enum Cause {
     Misaligned,
     /// A division by zero, or a quotient that is too large.
     Divide,
+    /// The front end has marked the address, so that a run stops ahead of it. No program can catch this.
+    Mark,
 }
 
 /// One micro-operation. Operands that it does not use are [`Reg::ZERO`], and an unused `d` is [`Reg::DISCARD`].

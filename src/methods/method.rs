@@ -68,10 +68,17 @@ pub(super) fn refuse(system: &System, lack: &str, fix: &str) -> Result<(), Probl
     Err(Diagnostic::new(Code::CannotMeasure, cause, fix).at(place).into())
 }
 
-/// What every estimator needs: something to work on, or else it gives this `fix`, and no observed function.
+/// What every estimator needs: something to work on, or else it gives this `fix`, and the whole run to judge.
 pub(super) fn check_whole_run(system: &System, has_work: bool, fix: &str) -> Result<(), Problem> {
     if !has_work {
         return refuse(system, "has no code to work on", fix);
+    }
+    if system.exposure().is_some() {
+        return refuse(
+            system,
+            "strikes the whole run, so it cannot keep to an `exposure`",
+            "use `replay`, or remove `exposure`",
+        );
     }
     if system.observations.iter().any(|point| point.function != system.program.entry) {
         let fix = "observe only the entry function, or use `replay`";

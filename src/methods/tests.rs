@@ -5,6 +5,7 @@ use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
 use super::injection::engine::plain::{ArrayUpset, inject};
 use super::replay::engine::{Campaign, Sample, Survey};
+use crate::fault::{Exposure, Outcomes};
 use crate::inject::*;
 use crate::machine::config::{ArrayId, CacheConfig, CoreConfig, Entries, Replacement};
 use crate::machine::isa::Isa;
@@ -102,7 +103,7 @@ fn uniform_faults_fail_as_often_as_the_live_sample_says() {
         let mut upset = || ArrayUpset {
             array,
             bit: random.random_range(0..config.bits(array)),
-            cycle: random.random_range(0..survey.cycles),
+            cycle: random.random_range(survey.timing.exposed()),
         };
         let upsets: Vec<ArrayUpset> = (0..FAULTS).map(|_| upset()).collect();
         let outcomes = inject(&fault_free, &config, &upsets, || Ok(())).unwrap();
@@ -120,4 +121,48 @@ fn each_sampled_fault_ends_as_under_plain_injection_on_x86() {
 #[test]
 fn each_sampled_fault_ends_as_under_plain_injection_on_riscv() {
     assert_same_outcomes(Isa::Rv64gc, &["-O2"], 12..20);
+}
+
+#[test]
+fn with_outcomes_and_an_exposure_each_fault_ends_as_under_plain_injection() {
+    let outcomes = Outcomes {
+        stderr: true,
+        ignore: vec!["^#".into()],
+        sdc_exit: vec![1],
+        detected_exit: vec![42],
+        detected_at: vec!["safe_state".into()],
+    };
+    let from = Some("step".to_owned());
+    // The last lead-in is long enough for the fast core to take most of it.
+    let cases = [
+        (Isa::Armv7, "-DROUNDS=12", Exposure { from: from.clone(), after: 3, count: Some(6), until: None }),
+        (
+            Isa::X86_64,
+            "-DROUNDS=12",
+            Exposure { from: from.clone(), after: 8, count: None, until: Some("report".into()) },
+        ),
+        (Isa::Rv64gc, "-DROUNDS=12000", Exposure { from, after: 11_994, count: Some(5), until: None }),
+    ];
+    let mut seen = std::collections::BTreeSet::new();
+    for (seed, (isa, rounds, exposure)) in cases.into_iter().enumerate() {
+        let criteria = Criteria { outcomes: outcomes.clone(), exposure: Some(exposure), ..Criteria::default() };
+        let program = workload(isa, compile(isa, "tests/programs/guarded.c", &["-O2", rounds]));
+        let fault_free = FaultFree::judged_by(&program, &criteria).unwrap();
+        let config = random_core(isa, &mut ChaCha8Rng::seed_from_u64(seed as u64));
+        let (survey, samples) = samples(&fault_free, &config, 0.5);
+        let exposed = survey.timing.exposure.unwrap();
+        assert_eq!(exposed.skipped > 1_000_000, isa == Isa::Rv64gc);
+        for Sample { array, records, .. } in samples {
+            let upsets =
+                Vec::from_iter(records.iter().map(|&Record { bit, cycle, .. }| ArrayUpset { array, bit, cycle }));
+            for (record, outcome) in records.iter().zip(inject(&fault_free, &config, &upsets, || Ok(())).unwrap()) {
+                assert_eq!(record.outcome, outcome, "{isa:?}, {array:?}: {record:x?}");
+                assert!(exposed.cycles.contains(&record.cycle), "{record:?} is not in {exposed:?}");
+                seen.insert(format!("{outcome:?} {:?}", record.ending));
+            }
+        }
+    }
+    for ending in ["Masked None", "Sdc None", "Sdc Some(Detection)", "Detected Some(Detection)"] {
+        assert!(seen.contains(ending), "no {ending} in {seen:?}");
+    }
 }

@@ -93,6 +93,11 @@ pub fn explain_simulation(db: &dyn Db, system: &System, program: Place, error: S
             let place = Place::new(&system.origin, &[&format!("observe {function}")]);
             Failure::input(db, &Diagnostic::new(Code::CannotMeasure, cause, fix).at(place))
         }
+        SimulationError::Program(RunError { concern: Concern::Field(block, field), cause, fix }) => {
+            let owner =
+                if block == "exposure" && system.exposure.is_some() { &system.origin } else { program.origin() };
+            Failure::input(db, &Diagnostic::new(Code::CannotMeasure, cause, fix).at(Place::new(owner, &[block, field])))
+        }
         SimulationError::Program(error) if error.concern == Concern::File => {
             Failure::input(db, &Diagnostic::new(Code::InvalidBinary, error.cause, error.fix).at(program))
         }

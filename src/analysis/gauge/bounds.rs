@@ -65,7 +65,7 @@ impl Bounds {
             let propagation = Propagation::new(tables, &Watch::default())?;
             (1..3).for_each(|corner| responses[corner] = propagation.solve(tables, &corners[corner]));
         }
-        Ok(Self { responses, of_crash: corners.map(|values| tables.crash_outcomes(&values)) })
+        Ok(Self { responses, of_crash: corners.map(|values| tables.crash_severities(&values)) })
     }
 
     /// `tables` may differ from the network's in their protections. `estimates` are the arrays' probabilities.
@@ -111,8 +111,10 @@ struct Extreme<'a> {
 
 impl<'a> Extreme<'a> {
     fn new(bounds: &Bounds, tables: &'a Tables, weights: &Weights, end: End) -> Self {
-        let crash = expected(bounds.of_crash.each_ref().map(Vec::as_slice), weights, end);
-        let by_severity = [&weights[..tables.detected()], &[crash]].concat();
+        let (modes, detected) = weights[1..].split_at(tables.modes.len());
+        let quiet = [&weights[..1], if tables.detects { detected } else { &[] }, modes].concat();
+        let crash = expected(bounds.of_crash.each_ref().map(Vec::as_slice), &[&quiet, detected].concat(), end);
+        let by_severity = [&quiet[..], &[crash]].concat();
         let wrong = |function| {
             let worth = expected(bounds.responses.each_ref().map(|it| it.of(function)), &by_severity, end);
             let error = bounds.responses[0].error(function) * by_severity.iter().copied().fold(0.0, f64::max);

@@ -74,6 +74,8 @@ pub struct Reader {
     /// Of these faults.
     pub sdc: f64,
     pub crash: f64,
+    #[serde(skip_serializing_if = "crate::fault::is_default")]
+    pub detected: f64,
 }
 
 /// What plain injection found in one array. It simulates no protection, and counts every wrong output or crash.
@@ -84,6 +86,8 @@ pub struct Injected {
     pub faults: u64,
     pub sdc: u64,
     pub crash: u64,
+    #[serde(skip_serializing_if = "crate::fault::is_default")]
+    pub detected: u64,
     /// The estimate on those same terms.
     pub estimate: f64,
     pub estimate_interval: Interval,
@@ -148,7 +152,7 @@ fn source(tables: &Tables, array: &lower::Array) -> Source {
 
 fn upset_table(tables: &Tables, array: &lower::Array) -> UpsetTable {
     let (upset, values) = (&tables.upsets[array.upset], &tables.numbers.values);
-    let (mut moves, mut landings) = (BTreeMap::<_, f64>::new(), BTreeMap::<_, [f64; 3]>::new());
+    let (mut moves, mut landings) = (BTreeMap::<_, f64>::new(), BTreeMap::<_, [f64; 4]>::new());
     for (route, &chance) in upset.routes.iter().zip(upset.row.of(values)).filter(|(_, chance)| **chance > 0.0) {
         let mut through = route.through;
         match route.to {
@@ -156,8 +160,10 @@ fn upset_table(tables: &Tables, array: &lower::Array) -> UpsetTable {
             Destination::Upset(table) => through = Some(Holder::Array(tables.upsets[table].array)),
             Destination::Function(landing) => {
                 let (sdc, crash) = landing.effect.pair(values);
+                let (sdc, detected) = if tables.is_detection(&landing) { (0.0, sdc) } else { (sdc, 0.0) };
                 let sums = landings.entry((through, landing.function, landing.fault)).or_default();
-                *sums = [sums[0] + chance, sums[1] + chance * sdc, sums[2] + chance * crash];
+                *sums =
+                    [sums[0] + chance, sums[1] + chance * sdc, sums[2] + chance * crash, sums[3] + chance * detected];
             }
         }
         through.into_iter().for_each(|holder| *moves.entry(holder).or_default() += chance);
@@ -166,17 +172,20 @@ fn upset_table(tables: &Tables, array: &lower::Array) -> UpsetTable {
         Holder::Array(index) => tables.arrays[index].name.clone(),
         Holder::Memory => "(elsewhere)".to_owned(),
     };
-    let reader =
-        |((through, function, fault), [probability, sdc, crash]): ((Option<_>, usize, model::FaultModel), [f64; 3])| {
-            Reader {
-                function: tables.functions[function].name.clone(),
-                fault: fault.name(),
-                through: through.map(name),
-                probability,
-                sdc: sdc / probability,
-                crash: crash / probability,
-            }
-        };
+    let reader = |((through, function, fault), [probability, sdc, crash, detected]): (
+        (Option<_>, usize, model::FaultModel),
+        [f64; 4],
+    )| {
+        Reader {
+            function: tables.functions[function].name.clone(),
+            fault: fault.name(),
+            through: through.map(name),
+            probability,
+            sdc: sdc / probability,
+            crash: crash / probability,
+            detected: detected / probability,
+        }
+    };
     UpsetTable {
         masked: upset.row.rest(values),
         moves: moves.into_iter().map(|(holder, probability)| Move { name: name(holder), probability }).collect(),

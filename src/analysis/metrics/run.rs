@@ -26,6 +26,8 @@ pub struct Run {
     pub misses: Vec<(String, u64)>,
     #[serde(serialize_with = "as_text", skip_serializing_if = "Option::is_none")]
     pub stdout: Option<Vec<u8>>,
+    #[serde(serialize_with = "as_text", skip_serializing_if = "Option::is_none")]
+    pub stderr: Option<Vec<u8>>,
     /// What the program wrote, by file name.
     #[serde(serialize_with = "as_sizes", skip_serializing_if = "Option::is_none")]
     pub files: Option<BTreeMap<String, Vec<u8>>>,
@@ -45,6 +47,7 @@ impl Run {
             exit: summary.exit,
             misses: array_ids(&system.core).iter().filter_map(misses).collect(),
             stdout: None,
+            stderr: None,
             files: None,
         }
     }

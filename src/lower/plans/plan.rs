@@ -63,7 +63,8 @@ impl Plan {
 pub fn criteria(system: &System) -> Criteria {
     let functions = system.observations.iter().map(|point| point.function.clone());
     let observed = functions.filter(|function| *function != system.program.entry).collect();
-    Criteria { observed, tolerance: system.program.tolerance }
+    let (outcomes, exposure) = (system.program.outcomes.clone(), system.exposure().cloned());
+    Criteria { observed, tolerance: system.program.tolerance, outcomes, exposure }
 }
 
 pub fn sampling(system: &System) -> Sampling {
@@ -82,7 +83,10 @@ impl Launch {
         // The loader refuses bare-metal x86, and says why.
         let memory = firmware.as_ref().filter(|_| isa.facts().bare_metal.is_some()).map(|firmware| &firmware.memory);
         // Debug information tells what was inlined where, and what functions return. It changes no code.
-        let looks_inside = debug || !criteria(system).observed.is_empty();
+        let looks_inside = debug
+            || !criteria(system).observed.is_empty()
+            || system.exposure().is_some()
+            || !program.outcomes.detected_at.is_empty();
         let program = match &code.executable {
             Executable::Binary(file) => ProgramSource::Binary(file.clone()),
             Executable::Sources { sources, flags, flags_folder } => ProgramSource::Build(BuildJob {
@@ -123,7 +127,11 @@ impl Simulation {
             .filter(|(name, _)| system.upset(name, None).is_none() && estimated.iter().all(|it| it.name != *name));
         let measured: Vec<ArrayId> = undeclared.map(|&(_, id)| id).collect();
         let observes = !measured.is_empty() || system.campaign.software == Software::Mutants;
-        let criteria = if observes { criteria(system) } else { Criteria::default() };
+        let criteria = if observes {
+            criteria(system)
+        } else {
+            Criteria { observed: Vec::new(), tolerance: Default::default(), ..criteria(system) }
+        };
         if let Some(function) = criteria.observed.get(Criteria::MOST_OBSERVED) {
             let cause =
                 format!("a measured program can have {} observed functions besides its entry", Criteria::MOST_OBSERVED);

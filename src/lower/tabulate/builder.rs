@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
+use crate::fault::Outcome;
 use crate::lower::criteria;
 use crate::lower::tables::*;
 use crate::model::{self, Effect, FaultModel, Probability, System};
@@ -26,7 +27,7 @@ pub struct Builder<'a> {
     /// The functions whose mutants go by way of the call graph, since a declared call or noisy-MAX lies on their way.
     pub by_call_graph: BTreeSet<usize>,
     /// The nodes of [`Builder::node_of_points`].
-    point_sets: FxHashMap<(u32, bool), usize>,
+    point_sets: FxHashMap<(u32, Outcome), usize>,
 }
 
 impl<'a> Builder<'a> {
@@ -52,6 +53,9 @@ impl<'a> Builder<'a> {
             upsets: (0..arrays.len()).map(Upset::empty).collect(),
             functions: Vec::new(),
             entry: 0,
+            detects: system.programs_detect()
+                || system.observations.iter().any(|it| it.detected != [Probability::ZERO; 2]),
+            detection: None,
             propagation: system.program.propagation,
             numbers: Numbers::default(),
             confidence: system.campaign.confidence,
@@ -111,14 +115,31 @@ impl<'a> Builder<'a> {
 
     /// With no rows given, `sdc` and `crash` map to themselves.
     pub fn add_point(&mut self, function: usize, rows: Option<&model::Observation>) {
-        let (modes, name) = (&self.system.modes, self.tables.functions[function].name.clone());
-        let mut row = |seen: &str, entries: Option<&Vec<Probability>>| {
-            let itself: Vec<_> = modes.iter().map(|mode| Probability::exactly(f64::from(mode == seen))).collect();
-            let label = |mode: usize| format!("observe {name} on {seen}: {}", modes[mode]);
-            self.tables.numbers.declared(entries.unwrap_or(&itself), label)
-        };
-        let (on_sdc, on_crash) = (row("sdc", rows.map(|it| &it.on_sdc)), row("crash", rows.map(|it| &it.on_crash)));
+        let modes = Vec::from_iter(self.tables.point_modes().map(str::to_owned));
+        let (name, detects) = (self.tables.functions[function].name.clone(), self.tables.detects);
+        let [on_sdc, on_crash] = [(0, "sdc"), (1, "crash")].map(|(index, seen)| {
+            let entries: Vec<_> = match rows {
+                Some(it) => detects
+                    .then_some(&it.detected[index])
+                    .into_iter()
+                    .chain([&it.on_sdc, &it.on_crash][index])
+                    .copied()
+                    .collect(),
+                None => modes.iter().map(|mode| Probability::exactly(f64::from(mode == seen))).collect(),
+            };
+            self.tables.numbers.declared(&entries, |mode| format!("observe {name} on {seen}: {}", modes[mode]))
+        });
         self.tables.functions[function].point = Some(Point { on_sdc, on_crash });
+    }
+
+    /// Adds [`Tables::detection`], if the system's programs have detections of their own.
+    pub(super) fn add_detection(&mut self) {
+        if self.system.programs_detect() {
+            let (node, last) = (self.add_node("(detection)".into()), self.tables.severities() - 1);
+            let [on_sdc, on_crash] =
+                [1, 0].map(|it| self.tables.severity(it)).map(|row| self.tables.numbers.exact(&row[1..last]));
+            (self.tables.functions[node].point, self.tables.detection) = (Some(Point { on_sdc, on_crash }), Some(node));
+        }
     }
 
     /// A zone that is not `fixed` moves about in its array, and takes no bits from the rest.
@@ -149,30 +170,34 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// The node whose wrong results are seen at the points with these bits, and at the entry if `output` is wrong.
+    /// The node whose wrong results are seen at the points with these bits, and as the run's `outcome`.
     ///
     /// One faulty run can show wrong results at several points. Each set of points that does so becomes a chain of nodes,
     /// with a copy of one point on each, and the run wrongs the first of them.
-    pub fn node_of_points(&mut self, points: u32, output: bool) -> Option<usize> {
+    pub fn node_of_points(&mut self, points: u32, outcome: Outcome) -> Option<usize> {
+        let output = outcome == Outcome::Sdc;
         if points == 0 {
-            return output.then_some(self.tables.entry);
+            return output
+                .then_some(self.tables.entry)
+                .or(self.tables.detection.filter(|_| outcome == Outcome::Detected));
         }
-        if let Some(&node) = self.point_sets.get(&(points, output)) {
+        if let Some(&node) = self.point_sets.get(&(points, outcome)) {
             return Some(node);
         }
         let observed = criteria(self.system).observed;
         let members = observed.iter().enumerate().filter(|(bit, _)| points >> bit & 1 != 0).map(|(_, name)| &**name);
-        let names: Vec<&str> = members.chain(output.then_some(&*self.system.program.entry)).collect();
-        let (first, rest) = (self.function(names[0]), self.node_of_points(points & (points - 1), output));
+        let names = members.chain(output.then_some(&*self.system.program.entry));
+        let names: Vec<&str> = names.chain((outcome == Outcome::Detected).then_some("a detection")).collect();
+        let (first, rest) = (self.function(names[0]), self.node_of_points(points & (points - 1), outcome));
         let node = self.add_node(format!("(results of {})", names.join(", ")));
 
         // The real point sees every crash already.
-        let on_crash = self.tables.numbers.exact(&vec![0.0; self.tables.modes.len()]);
+        let on_crash = self.tables.numbers.exact(&vec![0.0; self.tables.point_modes().count()]);
         let effect = self.tables.numbers.exact(&[1.0, 0.0]);
         self.tables.functions[node].point = self.tables.functions[first].point.map(|point| Point { on_crash, ..point });
         self.tables.functions[node].callers.extend(rest.map(|function| Caller { function, share: 1.0, effect }));
         self.tables.functions[node].outside = f64::from(rest.is_none());
-        self.point_sets.insert((points, output), node);
+        self.point_sets.insert((points, outcome), node);
         Some(node)
     }
 }

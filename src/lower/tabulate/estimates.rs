@@ -8,17 +8,24 @@ use crate::model::{FaultModel, Probability};
 const ANYWHERE: &str = "(any function)";
 
 /// What a method found for one array.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Estimate {
     pub array: String,
     pub sdc: f64,
     pub crash: f64,
+    pub detected: f64,
     /// Of their sum, from sampling.
     pub margin: f64,
     /// For the cache emulator, the share of its faults that needed no run.
     pub settled: Option<f64>,
     /// How it was found, and what it leaves out.
     pub note: String,
+}
+
+impl Estimate {
+    pub fn avf(&self) -> f64 {
+        self.sdc + self.crash + self.detected
+    }
 }
 
 /// Its numbers are never NaN, so it can be part of a query's key.
@@ -31,16 +38,24 @@ impl std::hash::Hash for Estimate {
 }
 
 pub(super) fn add_estimates(builder: &mut Builder, estimates: &[Estimate]) {
-    for Estimate { array, sdc, crash, margin, settled, note } in estimates {
+    for Estimate { array, sdc, crash, detected, margin, settled, note } in estimates {
         let (index, function, avf) = (builder.array(array), builder.function(ANYWHERE), (sdc + crash).min(1.0));
         let crashes = if *crash > 0.0 { crash / (sdc + crash) } else { 0.0 };
         let effect = builder.tables.numbers.exact(&[1.0 - crashes, crashes]);
         let landing = Landing { function, fault: FaultModel::Wdo, effect, reaches: Some(builder.tables.entry) };
-        let row = builder
-            .tables
-            .numbers
-            .declared(&[Probability { value: avf, margin: *margin }], |_| format!("estimate of {array}"));
-        let routes = vec![Route { zone: None, through: None, to: Destination::Function(landing) }];
+        let (mut ways, margin) = (vec![(avf, landing)], *margin);
+        if let Some(node) = builder.tables.detection.filter(|_| *detected > 0.0) {
+            ways.push((
+                *detected,
+                Landing { effect: builder.tables.numbers.exact(&[1.0, 0.0]), reaches: Some(node), ..landing },
+            ));
+        }
+        let entries = Vec::from_iter(ways.iter().map(|&(value, _)| Probability { value, margin }));
+        let row = builder.tables.numbers.declared(&entries, |_| format!("estimate of {array}"));
+        let routes = ways
+            .into_iter()
+            .map(|(_, it)| Route { zone: None, through: None, to: Destination::Function(it) })
+            .collect();
         builder.tables.upsets[index] = Upset { array: index, row, routes, counts: None };
         builder.tables.arrays[index].estimated_by = Some(builder.system.campaign.method);
         builder.tables.arrays[index].settled = *settled;

@@ -12,6 +12,8 @@ use crate::model::{self, Effect, Probability, TaskGraph};
 /// What a wrong bit in one buffer does to a task that reads it.
 pub struct MeasuredRead {
     pub effect: Effect,
+    /// The chance that the task detects it, if it neither goes wrong nor crashes.
+    pub detected: Option<Probability>,
     /// For each of the task's writes, the share of its wrong results that reach it, if that was measured.
     pub reach: Vec<Option<Probability>>,
 }

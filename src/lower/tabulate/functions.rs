@@ -43,6 +43,7 @@ pub(super) fn add_functions(builder: &mut Builder, findings: &dyn Findings) -> R
         function.callers.iter_mut().for_each(|caller| caller.share /= calls);
         function.outside = from_outside / calls;
     }
+    builder.add_detection();
     if builder.system.observations.is_empty() {
         builder.add_point(builder.tables.entry, None);
     }

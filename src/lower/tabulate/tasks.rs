@@ -21,6 +21,8 @@ use crate::model::{self, FaultModel, Probability, Response, TaskGraph};
 struct ReadRows {
     effect: Row,
     reach: Vec<Row>,
+    /// Its first entry is the chance that the task detects the wrong data.
+    detected: Option<Row>,
 }
 
 /// One who reads a buffer, and when: a node and its row.
@@ -56,6 +58,7 @@ pub(super) fn add_tasks(builder: &mut Builder, graph: &TaskGraph, findings: &dyn
     let homes =
         graph.buffers.iter().map(|buffer| builder.add_zone(&buffer.memory, &buffer.name, buffer.bits, true)).collect();
     let observed = add_outputs(builder, graph);
+    builder.add_detection();
     let always = builder.tables.numbers.exact(&[1.0, 0.0]);
     let mut lowering = Lowering { builder, graph, rows, always, homes, observed, routes: FxHashMap::default() };
     graph.schedules.iter().enumerate().for_each(|(index, schedule)| lowering.add_schedule(index, schedule));
@@ -94,8 +97,8 @@ fn read_rows(
 ) -> Result<ReadRows, Problem> {
     let (task, read) = (&graph.tasks[at.0], &graph.tasks[at.0].reads[at.1]);
     let owner = format!("{} reads {}", task.name, graph.buffers[read.buffer].name);
-    let MeasuredRead { effect, reach } = match read.response {
-        Response::Declared(effect) => MeasuredRead { effect, reach: vec![None; task.writes.len()] },
+    let MeasuredRead { effect, detected, reach } = match read.response {
+        Response::Declared(effect) => MeasuredRead { effect, detected: None, reach: vec![None; task.writes.len()] },
         _ => findings.read(builder, graph, at)?,
     };
     let row = |(write, measured): (&model::Write, Option<Probability>)| {
@@ -104,7 +107,9 @@ fn read_rows(
         builder.tables.numbers.declared(&[declared.or(measured).unwrap_or(Probability::ONE), Probability::ZERO], label)
     };
     let reach = task.writes.iter().zip(reach).map(row).collect();
-    Ok(ReadRows { effect: builder.effect(effect, || owner.clone()), reach })
+    let detected =
+        detected.map(|it| builder.tables.numbers.declared(&[it, Probability::ZERO], |_| format!("{owner}: detected")));
+    Ok(ReadRows { detected, effect: builder.effect(effect, || owner.clone()), reach })
 }
 
 impl Lowering<'_, '_> {
@@ -135,6 +140,13 @@ impl Lowering<'_, '_> {
                 }
                 let (at, effect) = (turn.start + read.at * turn.time, self.rows[turn.task][place].effect);
                 readers[read.buffer].push(Reader { at, task: Some(turn.task), node, effect });
+                let detection = self.builder.tables.detection.zip(self.rows[turn.task][place].detected);
+                readers[read.buffer].extend(detection.map(|(node, effect)| Reader {
+                    at,
+                    task: Some(turn.task),
+                    node,
+                    effect,
+                }));
             }
         }
         for (buffer, mut readers) in readers.into_iter().enumerate() {

@@ -93,6 +93,7 @@ impl<'a, W: Watch, const SLOTS: usize> FastBus<'a, W, SLOTS> {
     #[cold]
     fn load_slowly(&mut self, address: u64, size: Size) -> Result<u64, Trap> {
         let mut bytes = [0; 8];
+        self.watch.page_used(address / PAGE);
         self.memory.read(address, &mut bytes[..size.bytes()])?;
         self.readable[slot_of::<SLOTS>(address)] = self.shared_slot(address);
         Ok(u64::from_le_bytes(bytes))
@@ -100,6 +101,7 @@ impl<'a, W: Watch, const SLOTS: usize> FastBus<'a, W, SLOTS> {
 
     #[cold]
     fn store_slowly(&mut self, address: u64, size: Size, value: u64) -> Result<(), Trap> {
+        self.watch.page_used(address / PAGE);
         self.memory.write(address, &value.to_le_bytes()[..size.bytes()])?;
         for at in [address, address + (size.bytes() as u64 - 1)] {
             self.writable[slot_of::<SLOTS>(at)] =

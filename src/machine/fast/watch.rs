@@ -42,16 +42,29 @@ pub trait Watch {
     const ACTIVE: bool = true;
 
     /// What it watches. Only a fetch may change that.
-    fn filter(&self) -> Filter;
+    fn filter(&self) -> Filter {
+        Filter { start: 0, mask: 0, width: 0, quiet: u64::MAX }
+    }
+
     /// Gives the bits of the loaded value to invert.
-    fn load(&mut self, address: u64, length: usize) -> u64;
-    fn store(&mut self, address: u64, length: usize);
+    fn load(&mut self, _address: u64, _length: usize) -> u64 {
+        0
+    }
+
+    fn store(&mut self, _address: u64, _length: usize) {}
+
     /// Gives the bits to invert in the 16 bytes at `address`, and how many bytes one fetch there can deliver.
-    fn fetch(&mut self, address: u64) -> (u128, usize);
+    #[inline(always)]
+    fn fetch(&mut self, _address: u64) -> (u128, usize) {
+        (0, usize::MAX)
+    }
+
     /// A system call has read `bytes`, which this may change.
-    fn system_read(&mut self, address: u64, bytes: &mut [u8]);
+    fn system_read(&mut self, _address: u64, _bytes: &mut [u8]) {}
     /// A system call has overwritten or unmapped the range.
-    fn system_write(&mut self, range: Range<u64>);
+    fn system_write(&mut self, _range: Range<u64>) {}
+    /// A load or a store has used this page. Even a watch that is not active hears so, at least once in each run.
+    fn page_used(&mut self, _page: u64) {}
 }
 
 /// Watches nothing, at no cost.
@@ -59,25 +72,6 @@ pub struct Unwatched;
 
 impl Watch for Unwatched {
     const ACTIVE: bool = false;
-
-    fn filter(&self) -> Filter {
-        Filter { start: 0, mask: 0, width: 0, quiet: u64::MAX }
-    }
-
-    fn load(&mut self, _: u64, _: usize) -> u64 {
-        0
-    }
-
-    fn store(&mut self, _: u64, _: usize) {}
-
-    #[inline(always)]
-    fn fetch(&mut self, _: u64) -> (u128, usize) {
-        (0, usize::MAX)
-    }
-
-    fn system_read(&mut self, _: u64, _: &mut [u8]) {}
-
-    fn system_write(&mut self, _: Range<u64>) {}
 }
 
 /// Shows a system call's accesses to a [`Watch`].

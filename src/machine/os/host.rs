@@ -7,6 +7,7 @@ use super::files::Files;
 use super::linux::LinuxProcess;
 use super::{Board, board, linux};
 
+use crate::fault::{Output, STDERR};
 use crate::machine::config::Workload;
 use crate::machine::execute::Cpu;
 use crate::machine::isa::{Isa, Request};
@@ -40,6 +41,8 @@ pub struct Os {
     files: Files,
     host: Host,
     budget: Budget,
+    /// How fast the program's clocks run. It is 1, but for finding out whether they matter.
+    pub clock_rate: u64,
 }
 
 impl PartialEq for Os {
@@ -50,7 +53,13 @@ impl PartialEq for Os {
 
 impl Os {
     fn new(isa: Isa, files: Files, host: Host) -> Os {
-        Os { isa, files, host, budget: Budget { moved: 0, most_moved: 64 * OUTPUT_LIMIT, most_stored: OUTPUT_LIMIT } }
+        Os {
+            isa,
+            files,
+            host,
+            clock_rate: 1,
+            budget: Budget { moved: 0, most_moved: 64 * OUTPUT_LIMIT, most_stored: OUTPUT_LIMIT },
+        }
     }
 
     /// A Linux process whose heap starts at `heap`.
@@ -64,7 +73,8 @@ impl Os {
 
     /// Performs the system call that the registers ask for, after `instructions` instructions.
     pub fn call(&mut self, cpu: &mut Cpu, memory: &mut dyn SystemMemory, instructions: u64) -> Result<(), End> {
-        let Os { isa, files, host, budget } = self;
+        let Os { isa, files, host, budget, clock_rate } = self;
+        let instructions = instructions * *clock_rate;
         let [arguments @ .., number] = isa.system_call_registers().map(|reg| isa.word().truncate(cpu[reg]));
         let mut caller = Caller { isa: *isa, arguments, memory, budget, instructions };
         let reply = match (Request::of(cpu), host) {
@@ -132,7 +142,19 @@ impl Os {
         self.files.stdout()
     }
 
-    /// The last few thousand bytes of standard error, which no outcome depends on.
+    /// From now on, standard error is output like any other.
+    pub fn judge_stderr(&mut self) {
+        self.files.judge_stderr();
+    }
+
+    /// All that the program has put out.
+    pub fn output(&self) -> Output {
+        let files = self.written_files().into_iter().map(|(name, content)| (name.into_bytes(), content));
+        let stderr = self.files.judged_stderr().map(|text| (STDERR.into(), text));
+        files.chain(stderr).chain([(Vec::new(), self.stdout())]).collect()
+    }
+
+    /// The last few thousand bytes of standard error.
     pub fn stderr(&self) -> &[u8] {
         self.files.stderr()
     }

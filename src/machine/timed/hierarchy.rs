@@ -386,6 +386,15 @@ impl Hierarchy {
         }
     }
 
+    /// Each line that is held: its cache, its bytes there, and its address.
+    pub fn held(&self) -> impl Iterator<Item = (usize, Range<usize>, u64)> {
+        self.caches.iter().enumerate().flat_map(|(cache, level)| {
+            let (held, shift) =
+                (level.lines.iter().enumerate().filter(|(_, line)| line.number != INVALID), level.line_shift);
+            held.map(move |(index, line)| (cache, index << shift..(index + 1) << shift, line.number << shift))
+        })
+    }
+
     /// The addresses of the shortest lines that cover what the caches hold of `range`, a range of whole pages.
     pub fn held_within(&self, range: &Range<u64>) -> Vec<u64> {
         let step = self.shortest_line as usize;

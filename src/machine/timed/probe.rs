@@ -28,6 +28,9 @@ pub trait Probe {
     fn read(&mut self, cells: Cells, holding: Holding) {}
     fn written(&mut self, cells: Cells) {}
 
+    /// Upsets strike in these cycles alone. It is told at the start, with no end, and again once the end has come.
+    fn exposed(&mut self, cycles: Range<u64>) {}
+
     /// The instruction at `address` begins, after `completed` others.
     fn instruction(&mut self, completed: u64, address: u64) {}
     /// A store to the range enters the queue. Its drain follows at once.

@@ -44,7 +44,19 @@ pub struct TimedCore {
 impl TimedCore {
     /// A cold core at the start of the program. `config` must have passed [`CoreConfig::check`].
     pub fn new(config: &CoreConfig, image: &Image) -> TimedCore {
-        let (guest, caches) = (image.start(), Hierarchy::new(config));
+        TimedCore::cold(config, image, image.start())
+    }
+
+    /// Goes on from where the fast core has brought `guest`, with the lines and the predictions that this core has.
+    pub fn skip_to(self, config: &CoreConfig, image: &Image, guest: Guest) -> TimedCore {
+        let TimedCore { pipeline, predictor, caches, .. } = self;
+        let mut core = TimedCore { pipeline, predictor, caches, ..TimedCore::cold(config, image, guest) };
+        core.bytes.fill(&core.caches, &core.guest.memory);
+        core
+    }
+
+    fn cold(config: &CoreConfig, image: &Image, guest: Guest) -> TimedCore {
+        let caches = Hierarchy::new(config);
         TimedCore {
             isa: image.isa,
             pipeline: PipelineTiming::new(config, caches.hit_latency(Port::Instructions)),

@@ -26,6 +26,11 @@ impl CacheBytes {
         let caches = config.caches.iter().map(|cache| vec![0; cache.bytes as usize + LEADING]).collect();
         CacheBytes { caches, in_transit: vec![0; PAGE as usize] }
     }
+
+    /// Gives each line that is held the bytes that `memory` has.
+    pub fn fill(&mut self, lines: &Hierarchy, memory: &Memory) {
+        lines.held().for_each(|(cache, bytes, address)| memory.pages.read(address, &mut self.caches[cache][bytes]));
+    }
 }
 
 #[inline(always)]

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::inject::{FaultFree, Outcome, RunError};
+use crate::fault::Outcomes;
+use crate::inject::{Criteria, FaultFree, Outcome, RunError};
 use crate::machine::config::Workload;
 use crate::machine::elf;
 use crate::machine::fast::{FastCore, Unwatched};
 use crate::machine::guest::Guest;
+use crate::machine::trap::End;
 
 /// The data whose bits are flipped.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,6 +26,8 @@ pub struct FlipCounts {
     pub faults: u64,
     pub sdc: u64,
     pub crash: u64,
+    #[serde(default, skip_serializing_if = "crate::fault::is_default")]
+    pub detected: u64,
     /// For each file that the fault-free run writes, how many of the `sdc` runs got it wrong.
     pub wrong_files: BTreeMap<String, u64>,
 }
@@ -31,6 +35,7 @@ pub struct FlipCounts {
 impl FlipCounts {
     pub fn plus(mut self, other: Self) -> Self {
         other.wrong_files.into_iter().for_each(|(file, count)| *self.wrong_files.entry(file).or_default() += count);
+        self.detected += other.detected;
         Self { faults: self.faults + other.faults, sdc: self.sdc + other.sdc, crash: self.crash + other.crash, ..self }
     }
 }
@@ -45,8 +50,9 @@ pub struct BlackBox<'a> {
 }
 
 impl<'a> BlackBox<'a> {
-    pub fn new(workload: &'a Workload, subject: &'a FlippedData) -> Result<Self, RunError> {
-        let fault_free = FaultFree::run(workload)?;
+    pub fn new(workload: &'a Workload, subject: &'a FlippedData, outcomes: &Outcomes) -> Result<Self, RunError> {
+        let fault_free =
+            FaultFree::judged_by(workload, &Criteria { outcomes: outcomes.clone(), ..Criteria::default() })?;
         let refuse =
             |cause: String, fix: &str| RunError { concern: crate::inject::Concern::Run, cause, fix: fix.into() };
         let (address, bytes) = match subject {
@@ -95,11 +101,14 @@ impl<'a> BlackBox<'a> {
             match end.map_or(Outcome::Crash, |end| self.fault_free.judge(end, &guest.os)) {
                 Outcome::Masked => {}
                 Outcome::Crash => counts.crash += 1,
+                Outcome::Detected => counts.detected += 1,
                 Outcome::Sdc => {
                     let written = guest.os.written_files();
+                    // A self-check that fails does not tell which file is wrong.
+                    let is_unplaced = written == expected && end != Some(End::Exit(self.fault_free.exit));
                     counts.sdc += 1;
                     for (file, wrong) in &mut counts.wrong_files {
-                        *wrong += u64::from(written.get(file) != expected.get(file));
+                        *wrong += u64::from(is_unplaced || written.get(file) != expected.get(file));
                     }
                 }
             }
@@ -119,6 +128,10 @@ impl<'a> BlackBox<'a> {
             _ => &mut workload.stdin,
         };
         data[byte as usize] ^= 1 << bit;
-        elf::load(&workload).expect("the same binary loaded before").start()
+        let mut guest = elf::load(&workload).expect("the same binary loaded before").start();
+        if self.fault_free.judge.outcomes.stderr {
+            guest.os.judge_stderr();
+        }
+        guest
     }
 }

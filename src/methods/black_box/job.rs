@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::engine::{BlackBox, FlipCounts, FlippedData};
+use crate::fault::{Outcomes, is_default};
 use crate::inject::{Sampling, Stage};
 use crate::jobs::run::{SimulationError, workload_key};
 use crate::jobs::{Job, Key, Layer, Sharded, Store, Worker};
@@ -21,6 +22,7 @@ const SHARD: u64 = 100;
 pub struct BlackBoxJob {
     pub workload: Arc<Workload>,
     pub subject: FlippedData,
+    pub outcomes: Outcomes,
     /// Its `precision` does not apply.
     pub sampling: Sampling,
 }
@@ -40,11 +42,12 @@ impl Job for BlackBoxJob {
 
     fn key(&self) -> Result<Key, SimulationError> {
         let start = Key::builder("black box", VERSION).bytes(workload_key("black box", &self.workload, None));
-        Ok(start.value(&(&self.subject, self.sampling)).finish())
+        let key = start.value(&(&self.subject, self.sampling));
+        Ok(if is_default(&self.outcomes) { key } else { key.value(&self.outcomes) }.finish())
     }
 
     fn compute(&self, key: Key, worker: &Worker) -> Result<Flips, SimulationError> {
-        let (subject, done) = (BlackBox::new(&self.workload, &self.subject)?, AtomicU64::new(0));
+        let (subject, done) = (BlackBox::new(&self.workload, &self.subject, &self.outcomes)?, AtomicU64::new(0));
         let (faults, exhaustive) = self.faults(&subject);
         let indexes = 0..faults.div_ceil(SHARD);
         worker.offer(self, indexes.clone().map(|it| (key.part("shard", it), it)))?;
@@ -62,7 +65,7 @@ impl Sharded for BlackBoxJob {
     type Shard = u64;
 
     fn compute_shards(&self, key: Key, shards: &[u64], worker: &Worker) -> Result<(), SimulationError> {
-        let subject = BlackBox::new(&self.workload, &self.subject)?;
+        let subject = BlackBox::new(&self.workload, &self.subject, &self.outcomes)?;
         shards.iter().try_for_each(|&index| self.shard(worker.store, key, &subject, index).map(drop))
     }
 }

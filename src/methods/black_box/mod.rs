@@ -10,6 +10,7 @@ use self::engine::FlippedData;
 use self::job::BlackBoxJob;
 use self::tables::MeasuredReads;
 use crate::diagnostic::{Code, Diagnostic};
+use crate::fault::Outcomes;
 use crate::jobs::ShardedKind;
 use crate::lower::{Launch, Measurement, Place, Plan, Problem, sampling};
 use crate::methods::Method;
@@ -22,6 +23,7 @@ struct TaskPlan {
     read: (usize, usize),
     launch: Launch,
     subject: FlippedData,
+    outcomes: Outcomes,
     place: Place,
 }
 
@@ -35,6 +37,16 @@ impl TaskPlan {
             else {
                 continue;
             };
+            let outcomes = program.map(|it| it.outcomes.clone()).unwrap_or_default();
+            if program.is_some_and(|it| it.exposure.is_some()) {
+                let cause = "a task's program is given wrong data from its start, so it has no `exposure`";
+                let problem = Diagnostic::new(
+                    Code::CannotMeasure,
+                    cause,
+                    "remove `exposure`; a read's `at` says when the data is taken",
+                );
+                return Err(problem.at(Place::new(&launch.origin, &["exposure"])).into());
+            }
             for (index, read) in task.reads.iter().enumerate() {
                 let path = [format!("task {}", task.name), format!("reads {}", graph.buffers[read.buffer].name)];
                 let place = Place::new(&system.program.origin, &[&path[0], &path[1]]);
@@ -51,7 +63,13 @@ impl TaskPlan {
                         return Err(Diagnostic::new(Code::UnknownName, cause, fix).at(place).into());
                     }
                 };
-                plans.push(Self { read: (number, index), launch: launch.clone(), subject, place });
+                plans.push(Self {
+                    read: (number, index),
+                    launch: launch.clone(),
+                    subject,
+                    outcomes: outcomes.clone(),
+                    place,
+                });
             }
         }
         Ok(plans)
@@ -84,9 +102,12 @@ impl Method for BlackBoxTasks {
     fn measure(&self, request: &mut Request, _: Option<Measurement>) -> Result<Option<Measurement>, Failure> {
         let (db, system, mut jobs) = (request.db, request.system, Vec::new());
         let plans = TaskPlan::all_of(system).map_err(|problem| request.refuse(problem))?;
-        for TaskPlan { read, launch, subject, .. } in &plans {
+        for TaskPlan { read, launch, subject, outcomes, .. } in &plans {
             let (workload, subject) = (request.workload(launch)?, subject.clone());
-            jobs.push((*read, BlackBoxJob { workload, subject, sampling: sampling(system) }));
+            jobs.push((
+                *read,
+                BlackBoxJob { workload, subject, outcomes: outcomes.clone(), sampling: sampling(system) },
+            ));
         }
         let measurement = request.measurement(jobs.clone(), |request| {
             let flip = |((read, job), plan): (&(_, BlackBoxJob), &TaskPlan)| {

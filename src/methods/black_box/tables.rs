@@ -38,6 +38,9 @@ impl Findings for MeasuredReads {
             Ok(Some(sampled(wrong, counts.sdc)))
         };
         let effect = Effect { sdc: sampled(counts.sdc, counts.faults), crash: sampled(counts.crash, counts.faults) };
-        Ok(MeasuredRead { effect, reach: task.writes.iter().map(reach).collect::<Result<_, Problem>>()? })
+        // Of the runs that are left, so that the three outcomes of one read exclude each other.
+        let detected =
+            (counts.detected > 0).then(|| sampled(counts.detected, counts.faults - counts.sdc - counts.crash));
+        Ok(MeasuredRead { effect, detected, reach: task.writes.iter().map(reach).collect::<Result<_, Problem>>()? })
     }
 }

@@ -74,14 +74,18 @@ fn emulate(request: &mut Request, caches: Vec<&Array>, permanent: bool) -> Resul
         let job = EmulationJob { program: program.clone(), emulation, faults };
         let outcomes = request.fetch(&job, |error| explain(db, system, error))?;
         let count = |wanted| outcomes.iter().filter(|&&outcome| outcome == wanted).count() as u64;
-        let (faults, counts) = (outcomes.len() as u64, [Some(Outcome::Sdc), Some(Outcome::Crash), None].map(count));
-        let [sdc, crash, settled] = counts.map(|count| count as f64 / faults as f64);
-        let margin = clopper_pearson(counts[0] + counts[1], faults, sampling.confidence).margin_around(sdc + crash);
+        let (faults, counts) = (
+            outcomes.len() as u64,
+            [Some(Outcome::Sdc), Some(Outcome::Crash), Some(Outcome::Detected), None].map(count),
+        );
+        let [sdc, crash, detected, settled] = counts.map(|count| count as f64 / faults as f64);
+        let margin = clopper_pearson(counts[..3].iter().sum(), faults, sampling.confidence)
+            .margin_around(sdc + crash + detected);
         let note = format!(
             "`{array}` is from the cache emulator, which settled {:.1}% of {faults} faults with no run. It leaves out libraries, and its interval is for sampling alone.{status}",
             100.0 * settled
         );
-        estimates.push(Estimate { array, sdc, crash, margin, settled: Some(settled), note });
+        estimates.push(Estimate { array, sdc, crash, detected, margin, settled: Some(settled), note });
     }
     Ok(estimates)
 }

@@ -7,7 +7,7 @@ pub use self::engine::stuck::Persistence;
 
 use self::engine::plain::{Injection, Tally};
 use self::stuck_job::StuckJob;
-use crate::inject::ShardId;
+use crate::inject::{ShardId, Stage};
 use crate::jobs::ShardedKind;
 use crate::jobs::campaign::{CampaignJob, CampaignSetup, Engine, PerArray, Shards};
 use crate::jobs::run::{RunSummary, SimulationError};
@@ -25,8 +25,8 @@ impl Engine for PlainInjection {
     fn run(store: &Shards<Self>, only: Option<&[ShardId]>) -> Result<PerArray<Tally>, SimulationError> {
         let (setup, monitor, job) = (&store.job.0, store.worker.monitor, &store.key.to_string());
         let (fault_free, config, sampling) = (&setup.fault_free()?, &setup.core, setup.sampling);
-        let summary = RunSummary::timed(fault_free, config, monitor)?;
-        let cycles = summary.cycles.expect("the run was timed");
+        let timing = fault_free.time(config, &mut (), Stage::Timing, monitor)?;
+        let (cycles, summary) = (timing.exposed(), RunSummary::timed(fault_free, timing, fault_free.profile()));
         let injection = Injection { fault_free, config, cycles, sampling, job, store, monitor };
         only.into_iter().flatten().try_for_each(|&shard| injection.run_shard(shard, || Ok(())).map(drop))?;
         Ok(PerArray { summary, arrays: if only.is_none() { injection.run(&setup.arrays)? } else { Vec::new() } })

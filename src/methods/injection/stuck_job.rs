@@ -35,11 +35,11 @@ impl Job for StuckJob {
         let (arrays, each) = (&self.0.arrays, self.0.sampling.plain_trials().div_ceil(SHARD));
         let shards: Vec<_> = arrays.iter().flat_map(|&array| (0..each).map(move |it| (array, it))).collect();
         let outcomes = self.outcomes(&shards, worker)?.concat();
-        let tally = |(&array, outcomes): (&ArrayId, &[Outcome])| {
-            let count = |wanted| outcomes.iter().filter(|&&outcome| outcome == wanted).count() as u64;
-            Tally { array, faults: outcomes.len() as u64, sdc: count(Outcome::Sdc), crash: count(Outcome::Crash) }
-        };
-        Ok(arrays.iter().zip(outcomes.chunks((each * SHARD) as usize)).map(tally).collect())
+        Ok(arrays
+            .iter()
+            .zip(outcomes.chunks((each * SHARD) as usize))
+            .map(|(&array, outcomes)| Tally::of(array, outcomes))
+            .collect())
     }
 }
 
@@ -62,7 +62,7 @@ impl StuckJob {
     fn outcomes(&self, shards: &[(ArrayId, u64)], worker: &Worker) -> Result<Vec<Vec<Outcome>>, SimulationError> {
         let (&Self(CampaignSetup { ref core, sampling, .. }, persistence), monitor) = (self, worker.monitor);
         let (fault_free, run) = (self.0.fault_free()?, self.run_key());
-        let (cycles, done) = (fault_free.time(core, &mut (), Stage::Timing, monitor)?.cycles(), AtomicU64::new(0));
+        let (cycles, done) = (fault_free.time(core, &mut (), Stage::Timing, monitor)?.exposed(), AtomicU64::new(0));
         let keyed: Vec<_> =
             shards.iter().map(|&(array, index)| (run.part(&format!("{array:?}"), index), (array, index))).collect();
         worker.offer(self, keyed.iter().copied())?;
@@ -72,7 +72,11 @@ impl StuckJob {
                 let trial = |trial| {
                     monitor.progress(Stage::Faults, done.load(Ordering::Relaxed), SHARD * shards.len() as u64)?;
                     let random = &mut stream(sampling.seed, key, trial);
-                    Ok(Stuck::draw(core, array, persistence, cycles, random).outcome(&fault_free, core, &mut plans))
+                    Ok(Stuck::draw(core, array, persistence, cycles.clone(), random).outcome(
+                        &fault_free,
+                        core,
+                        &mut plans,
+                    ))
                 };
                 (0..SHARD).map(trial).collect::<Result<Vec<Outcome>, SimulationError>>()
             });

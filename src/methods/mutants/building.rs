@@ -6,6 +6,7 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use super::engine::{self, Instrumented};
+use crate::inject::Criteria;
 use crate::jobs::build::{BuildError, Toolchain, host_flags, run_tool};
 use crate::jobs::{Key, read_file};
 
@@ -30,16 +31,17 @@ pub fn write_executable(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
     Ok(())
 }
 
-/// `observed` is the number of observed functions.
 pub fn compile(
     folder: &Path,
     flags: &[String],
-    observed: usize,
+    criteria: &Criteria,
     instrumented: &Instrumented,
     program: &Path,
 ) -> Result<(), BuildError> {
     let (Instrumented { modules, catalog }, clang) = (instrumented, Toolchain::clang()?);
     let named = modules.iter().enumerate().map(|(index, text)| (format!("{index}.ll"), text.as_str()));
+    let added = engine::outcomes_runtime(&criteria.outcomes);
+    let named = named.chain(added.as_deref().map(|text| ("outcomes.c".to_owned(), text)));
     let files: Vec<(String, &str)> = named.chain(engine::RUNTIME.map(|(name, text)| (name.to_owned(), text))).collect();
     for (name, text) in &files {
         fs::write(program.with_file_name(name), text).map_err(BuildError::host("write to the temporary folder"))?;
@@ -49,17 +51,33 @@ pub fn compile(
         match name.ends_with(".ll") {
             // The IR has been optimised already. Doing so again would trust what mutants make untrue.
             true => command.args(["-O1", "-Xclang", "-disable-llvm-passes"]),
-            false => command.arg("-O2").args(engine::definitions(catalog.blocks.len(), catalog.entry_blocks, observed)),
+            false => command.arg("-O2").args(engine::definitions(
+                catalog.blocks.len(),
+                catalog.entry_blocks,
+                criteria.observed.len(),
+            )),
         };
         command.args(["-w", "-c"]).arg(&source).arg("-o").arg(source.with_extension("o"));
         run_tool(command)?.map_err(|output| BuildError::Instrumented { output })?;
         Ok(source.with_extension("o"))
     };
-    let objects: Vec<_> = files[..=modules.len()].par_iter().map(compile_one).collect::<Result<_, BuildError>>()?;
+    let objects: Vec<_> = files[..=modules.len() + usize::from(added.is_some())]
+        .par_iter()
+        .map(compile_one)
+        .collect::<Result<_, BuildError>>()?;
 
     let mut link = clang.command(folder);
     if modules.iter().any(|text| text.contains("@_Z") || text.contains("@__cxa_") || text.contains("@__gxx_")) {
         link.arg("--driver-mode=g++");
+    }
+    // A library's function has no IR, so the linker sends its calls to the detection.
+    for name in criteria.outcomes.detected_at.iter().filter(|name| !catalog.functions.contains(name)) {
+        link.args([
+            "-Xlinker",
+            &format!("--wrap={name}"),
+            "-Xlinker",
+            &format!("--defsym=__wrap_{name}={}", engine::DETECT),
+        ]);
     }
     link.args(objects).args(host_flags(flags)).args(engine::LINK_FLAGS).args(["-lm", "-o"]).arg(program);
     run_tool(link)?.map(drop).map_err(|output| BuildError::Link { output })

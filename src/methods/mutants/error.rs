@@ -17,6 +17,8 @@ pub enum MutantError {
     Unreadable { module: usize, cause: String },
     #[error("`{0}` cannot be observed: it has no IR of its own, or it never ran")]
     Unobservable(String),
+    #[error("on the host, a detection must be a function that `sources` define or call, and `{0}` is none")]
+    NoDetector(String),
     #[error("the program cannot be tested")]
     Subject(SubjectError),
     #[error(transparent)]
@@ -53,6 +55,15 @@ pub fn explain(db: &dyn Db, system: &System, error: MutantError) -> Failure {
         MutantError::Unreadable { .. } => {
             Failure::input(db, &Diagnostic::new(Code::CannotMeasure, cause, INSTEAD).at(sources.clone()))
         }
+        MutantError::NoDetector(_) => {
+            let fix = "check the name; if the compiler has inlined it, mark it `__attribute__((noinline))`";
+            let place = Place::new(&system.program.origin, &["outcomes", "detected_at"]);
+            Failure::input(db, &Diagnostic::new(Code::CannotMeasure, cause, fix).at(place))
+        }
+        MutantError::Subject(SubjectError::FailsItself) => failed(
+            "built for the host, the fault-free program ends in a way that its `outcomes` take for a failure",
+            "list only the statuses and places of runs that went wrong",
+        ),
         MutantError::Unobservable(function) => {
             let fix =
                 "observe a function of `sources` that the input makes it call; mark it `__attribute__((noinline))`";

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::HostProgram;
 use crate::diagnostic::{Code, Diagnostic};
+use crate::inject::Criteria;
 use crate::jobs::build::BuildJob;
 use crate::lower::{Launch, Place, Problem, ProgramSource, criteria};
 use crate::machine::isa::Isa;
@@ -48,7 +49,8 @@ impl HostBuild {
             args: launch.args.clone(),
             stdin,
             inputs,
-            criteria: criteria(system),
+            // The core keeps to the exposure, and a mutant stands for a fault at any time.
+            criteria: Criteria { exposure: None, ..criteria(system) },
             seed: system.campaign.seed,
         }))
     }

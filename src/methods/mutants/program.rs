@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::MutantError;
 use super::building::{compile, libraries, write_executable};
 use super::engine::{self, Catalog, Inputs, Module, Subject, SubjectError};
+use crate::fault::Judge;
 use crate::inject::Criteria;
 use crate::jobs::build::{BuildError, Toolchain};
 use crate::jobs::{Key, Store};
@@ -34,7 +35,9 @@ impl HostProgram {
     fn build_key(&self) -> Result<Key, MutantError> {
         let start = Key::builder("switchable", VERSION).bytes(Toolchain::clang()?.identity());
         let start = start.value(&(&self.flags, &self.criteria.observed));
+        let added = Vec::from_iter(engine::outcomes_runtime(&self.criteria.outcomes));
         let texts = self.modules.iter().map(String::as_str).chain(engine::RUNTIME.map(|(_, text)| text));
+        let texts = texts.chain(added.iter().chain(&self.criteria.outcomes.detected_at).map(String::as_str));
         Ok(texts.fold(start, |key, text| key.bytes(text)).bytes(libraries(&self.folder, &self.flags)).finish())
     }
 
@@ -63,7 +66,15 @@ impl HostProgram {
             return Err(SubjectError::Uncontained("the sandbox exists for Linux on x86-64 alone".into()).into());
         }
         let observers = self.criteria.observed.iter().cloned().zip(0..).collect();
-        let instrumented = engine::instrument(&self.parse()?, &observers);
+        let outcomes = &self.criteria.outcomes;
+        let instrumented = engine::instrument(&self.parse()?, &observers, &outcomes.detected_at);
+        let is_called =
+            |name: &str| name == "abort" || self.modules.iter().any(|text| text.contains(&format!("@{name}(")));
+        if let Some(name) =
+            outcomes.detected_at.iter().find(|it| !instrumented.catalog.functions.contains(it) && !is_called(it))
+        {
+            return Err(MutantError::NoDetector(name.clone()));
+        }
         let folder = tempfile::tempdir().map_err(BuildError::host("make a temporary folder"))?;
         let path =
             std::path::absolute(folder.path().join("program")).map_err(BuildError::host("make a temporary folder"))?;
@@ -73,12 +84,12 @@ impl HostProgram {
                 write_executable(&path, &program).map_err(BuildError::host("write to the temporary folder"))?
             }
             None => {
-                compile(&self.folder, &self.flags, self.criteria.observed.len(), &instrumented, &path)?;
+                compile(&self.folder, &self.flags, &self.criteria, &instrumented, &path)?;
                 store.put_blob(key, &std::fs::read(&path).map_err(BuildError::host("read the linked program"))?)?;
             }
         }
         let (inputs, catalog) =
             (Inputs { args: &self.args, stdin: &self.stdin, files: &self.inputs }, &instrumented.catalog);
-        work(&Subject::new(folder.path(), inputs, catalog, self.criteria.tolerance)?, catalog)
+        work(&Subject::new(folder.path(), inputs, catalog, Judge::new(outcomes, self.criteria.tolerance))?, catalog)
     }
 }

@@ -105,6 +105,16 @@ impl Findings for Mutated {
     }
 
     fn add_upsets(&self, builder: &mut Builder, zones: &[ZoneMap]) -> Result<(), Problem> {
+        let criteria = lower::criteria(builder.system);
+        if criteria.exposure.is_some() {
+            builder.approximate(
+                "Faults land within the exposure, but the mutant that stands for each is from any call in the run.",
+            );
+        }
+        if criteria.outcomes.detects() && !criteria.observed.is_empty() {
+            builder
+                .approximate("Where a mutant is detected, what the observed functions gave before that is not judged.");
+        }
         let Some(hardware) = &self.hardware else { return Ok(()) };
         let (index, mut used) = (TableIndex::new(&self.overview), BTreeMap::new());
         // The rates of the faults that land, and of those among them that keep their replay.
@@ -132,7 +142,7 @@ fn state_at(trial: &Trial, level: usize) -> Outcome {
     match trial.outcome {
         _ if level < trial.wrong_calls => Outcome::Sdc,
         Outcome::Crash => Outcome::Crash,
-        Outcome::Masked | Outcome::Sdc => Outcome::Masked,
+        Outcome::Masked | Outcome::Sdc | Outcome::Detected => Outcome::Masked,
     }
 }
 
@@ -153,7 +163,8 @@ fn add_measured_calls(builder: &mut Builder, mutants: &Mutated) -> Result<(), Pr
     let functions = &builder.tables.functions;
     let mut under_declared: Vec<usize> = (0..functions.len()).filter(|&it| !functions[it].callers.is_empty()).collect();
     let mut handed: BTreeMap<(u32, u32), Vec<Outcome>> = BTreeMap::new();
-    for trial in mutants.trials.values().flatten() {
+    // A detected fault goes by way of no call.
+    for trial in mutants.trials.values().flatten().filter(|trial| trial.outcome != Outcome::Detected) {
         for (level, pair) in trial.chain.windows(2).enumerate().take(trial.wrong_calls) {
             handed.entry((pair[1], pair[0])).or_default().push(state_at(trial, level + 1));
         }
@@ -219,21 +230,20 @@ fn ways_of_mutants(
     let (function, fault) = (builder.function(&landing.function), landing.fault);
     let table = TableIndex::new(&mutants.overview).of_declared(builder.system, array, &landing.function, fault)?;
     let (trials, owner) = (&mutants.trials[&table], || format!("{} on {}", landing.function, fault.name()));
-    if builder.by_call_graph.contains(&function) {
-        let effect = sampled_effect(builder, &Vec::from_iter(trials.iter().map(|trial| state_at(trial, 0))), owner);
-        return Some(vec![(1.0, Landing { function, fault, effect, reaches: None })]);
-    }
     // One way for each set of points that saw wrong results. Crashes and masked runs go with the plain output.
-    let mut groups = BTreeMap::<usize, Vec<Outcome>>::new();
+    let mut groups = BTreeMap::<Option<usize>, Vec<Outcome>>::new();
     for trial in trials {
-        match builder.node_of_points(trial.wrong_points, trial.outcome == Outcome::Sdc) {
-            Some(node) => groups.entry(node).or_default().push(Outcome::Sdc),
-            None => groups.entry(builder.tables.entry).or_default().push(trial.outcome),
+        if builder.by_call_graph.contains(&function) && trial.outcome != Outcome::Detected {
+            groups.entry(None).or_default().push(state_at(trial, 0));
+        } else if let Some(node) = builder.node_of_points(trial.wrong_points, trial.outcome) {
+            groups.entry(Some(node)).or_default().push(Outcome::Sdc);
+        } else {
+            groups.entry(Some(builder.tables.entry)).or_default().push(trial.outcome);
         }
     }
-    let way = |(node, outcomes): (usize, Vec<Outcome>)| {
+    let way = |(reaches, outcomes): (Option<usize>, Vec<Outcome>)| {
         let effect = sampled_effect(builder, &outcomes, owner);
-        (outcomes.len() as f64 / trials.len() as f64, Landing { function, fault, effect, reaches: Some(node) })
+        (outcomes.len() as f64 / trials.len() as f64, Landing { function, fault, effect, reaches })
     };
     Some(groups.into_iter().map(way).collect())
 }

@@ -43,11 +43,8 @@ impl Engine for Replay {
         };
         let (sampled, profile) =
             rayon::join(sample, || only.map_or_else(|| fault_free.profile(), |_| Default::default()));
-        let (arrays, Survey { cycles, misses, .. }) = sampled?;
-        Ok(PerArray {
-            summary: RunSummary { cycles: Some(cycles), misses, profile, ..RunSummary::untimed(fault_free) },
-            arrays,
-        })
+        let (arrays, survey) = sampled?;
+        Ok(PerArray { summary: RunSummary::timed(fault_free, survey.timing, profile), arrays })
     }
 }
 

@@ -54,7 +54,7 @@ struct Context<'a, 'b> {
 impl Context<'_, '_> {
     fn certain(&self, outcome: Outcome) -> Row {
         match outcome {
-            Outcome::Masked => self.masked,
+            Outcome::Masked | Outcome::Detected => self.masked,
             Outcome::Sdc => self.sdc,
             Outcome::Crash => self.crash,
         }
@@ -228,13 +228,13 @@ fn landing(
         return Landing { function, fault, effect, reaches: None };
     }
     let (outcome, points) = match trial {
-        Some(trial) if builder.by_call_graph.contains(&function) => {
+        Some(trial) if builder.by_call_graph.contains(&function) && trial.outcome != Outcome::Detected => {
             return Landing { function, fault, effect: context.certain(trial.in_function), reaches: None };
         }
         Some(trial) => (trial.outcome, trial.wrong_points),
         None => (record.outcome, record.wrong_points),
     };
-    match builder.node_of_points(points, outcome == Outcome::Sdc) {
+    match builder.node_of_points(points, outcome) {
         Some(node) => Landing { function, fault, effect: context.sdc, reaches: Some(node) },
         None => Landing { function, fault, effect: context.certain(outcome), reaches: Some(builder.tables.entry) },
     }
@@ -243,17 +243,25 @@ fn landing(
 /// The ways that a fault could have gone, with their prior counts. An interval must allow for each, seen or not.
 fn possible_routes(builder: &mut Builder, array: usize, context: &Context) -> Vec<(Route, f64)> {
     let every_point = (1u64 << lower::criteria(builder.system).observed.len()) - 1;
-    let reaches = builder.node_of_points(every_point as u32, true);
+    let reaches = builder.node_of_points(every_point as u32, Outcome::Sdc);
     let replayed = |function| {
         let landing = |effect| Landing { function, fault: FaultModel::Wdo, effect, reaches };
         [context.sdc, context.crash].map(|effect| Destination::Function(landing(effect)))
     };
-    let [sdc, crash] = replayed(builder.function(UNNAMED));
+    let unnamed = builder.function(UNNAMED);
+    let [sdc, crash] = replayed(unnamed);
     let route = |zone, to| Route { zone: Some(zone), through: None, to };
+    let caught = |node| Landing { function: unnamed, fault: FaultModel::Wdo, effect: context.sdc, reaches: Some(node) };
+    let detected = builder.tables.detection.map(caught).map(Destination::Function);
     let mut routes = Vec::new();
     let zones = builder.tables.arrays[array].zones.iter().enumerate().filter(|(_, zone)| zone.bits > 0);
     for (index, zone) in zones.clone() {
-        routes.extend([Destination::Unread, sdc, crash].map(|to| (route(index, to), PRIOR * zone.share)));
+        routes.extend(
+            [Destination::Unread, sdc, crash]
+                .into_iter()
+                .chain(detected)
+                .map(|to| (route(index, to), PRIOR * zone.share)),
+        );
     }
     let first = zones.map(|(index, _)| index).next().unwrap_or(0);
     let guarded = builder.tables.functions.iter().enumerate().filter(|(_, function)| function.guard.is_some());
@@ -272,7 +280,8 @@ fn possible_routes(builder: &mut Builder, array: usize, context: &Context) -> Ve
 fn doubt_the_run(builder: &mut Builder, campaign: &PerArray<Sample>) {
     const CHECK: &str = "see with `syra run` that it does its work, and check its `args`, `stdin` and `inputs`.";
     let (run, mut records) = (&campaign.summary, campaign.arrays.iter().flat_map(|it| &it.records).peekable());
-    let is_quiet = |record: &Record| record.outcome != Outcome::Sdc && record.wrong_points == 0;
+    let is_quiet =
+        |record: &Record| !matches!(record.outcome, Outcome::Sdc | Outcome::Detected) && record.wrong_points == 0;
     if run.exit != 0 {
         builder.approximate(&format!("The fault-free run exits with status {}: {CHECK}", run.exit));
     } else if run.stdout == output_key(b"") && records.peek().is_some() && records.all(is_quiet) {

@@ -88,7 +88,7 @@ impl Method for TraceNetwork {
                 "`{}` is from the trace network, whose own error has no interval, and which takes every failure for `sdc`.{more}",
                 array.name
             );
-            Estimate { array: array.name.clone(), sdc, crash: 0.0, margin: 0.0, settled: None, note }
+            Estimate { array: array.name.clone(), sdc, note, ..Estimate::default() }
         };
         Ok(self.arrays(request.system).into_iter().map(estimate).collect())
     }
@@ -96,6 +96,6 @@ impl Method for TraceNetwork {
     fn estimate_permanent(&self, request: &mut Request) -> Result<Vec<Estimate>, Failure> {
         let Some(array) = request.plan.and(registers(request.system)) else { return Ok(Vec::new()) };
         let (array, sdc) = (array.name.clone(), solve(request)?.permanent);
-        Ok(vec![Estimate { array, sdc, crash: 0.0, margin: 0.0, settled: None, note: String::new() }])
+        Ok(vec![Estimate { array, sdc, ..Estimate::default() }])
     }
 }

@@ -53,13 +53,14 @@ impl Method for FaultsInVariables {
     fn estimate(&self, request: &mut Request) -> Result<Vec<Estimate>, Failure> {
         let (cache, confidence) = (self.arrays(request.system)[0], request.system.campaign.confidence);
         let (variables, _) = table(request, cache.bits)?;
-        let pvfs: [Weight; 3] = [|it| it.sdc, |it| it.crash, |it| it.sdc + it.crash];
-        let [(sdc, _), (crash, _), (_, margin)] = pvfs.map(|pvf| weighted(&variables, WEIGHTS[2].1, pvf, confidence));
-        let [sdc, crash, margin] = [sdc, crash, margin].map(|bits| bits / cache.bits as f64);
+        let pvfs: [Weight; 4] = [|it| it.sdc, |it| it.crash, |it| it.detected, |it| it.sdc + it.crash + it.detected];
+        let [(sdc, _), (crash, _), (detected, _), (_, margin)] =
+            pvfs.map(|pvf| weighted(&variables, WEIGHTS[2].1, pvf, confidence));
+        let [sdc, crash, detected, margin] = [sdc, crash, detected, margin].map(|bits| bits / cache.bits as f64);
         let note = format!(
             "`{}` is from the variables that it holds, by size, lifetime and cache factor. That method does not hold for crash rates.",
             cache.name
         );
-        Ok(vec![Estimate { array: cache.name.clone(), sdc, crash, margin, settled: None, note }])
+        Ok(vec![Estimate { array: cache.name.clone(), sdc, crash, detected, margin, note, ..Estimate::default() }])
     }
 }

@@ -21,6 +21,8 @@ pub struct VariableFigures {
     /// The PVF for silent corruption, and for crashes.
     pub sdc: f64,
     pub crash: f64,
+    #[serde(skip_serializing_if = "crate::fault::is_default")]
+    pub detected: f64,
     /// 0 if it is declared.
     pub faults: u64,
     /// Its part of the third estimate.
@@ -73,9 +75,9 @@ pub(super) fn weighted(variables: &[VariableFigures], weight: Weight, pvf: Weigh
 }
 
 fn figures(it: Measured) -> VariableFigures {
-    let Measured { name, kind, bits, lifetime, cache_factor, faults, sdc, crash } = it;
-    let [sdc, crash] = [sdc, crash].map(|count| count as f64 / faults as f64);
-    VariableFigures { name, kind, bits, lifetime, cache_factor, sdc, crash, faults, fit: 0.0 }
+    let Measured { name, kind, bits, lifetime, cache_factor, faults, sdc, crash, detected } = it;
+    let [sdc, crash, detected] = [sdc, crash, detected].map(|count| count as f64 / faults as f64);
+    VariableFigures { name, kind, bits, lifetime, cache_factor, sdc, crash, detected, faults, fit: 0.0 }
 }
 
 /// The variables as declared, or else as measured, and how many have no place in memory.
@@ -92,6 +94,7 @@ pub(super) fn table(request: &mut Request, cache_bits: u64) -> Result<(Vec<Varia
             cache_factor: it.cache_factor.unwrap_or(fitting),
             sdc: it.sdc,
             crash: it.crash,
+            detected: 0.0,
             faults: 0,
             fit: 0.0,
         };

@@ -7,6 +7,7 @@ mod firmware;
 pub mod flux;
 mod hardware;
 mod isas;
+mod judging;
 mod observations;
 mod physics;
 mod schematics;

@@ -27,6 +27,11 @@ impl Modes {
     pub fn find(&self, name: &Name, findings: &mut Remarks) -> Option<usize> {
         let Some(position) = self.position(&name.text) else {
             let (message, names) = (format!("there is no mode `{}`", name.text), self.names.iter().map(|mode| &**mode));
+            if *name.text == *"masked" {
+                let problem = Problem::new(Code::UnknownName, message, "remove it: what no mode takes is masked");
+                findings.problems.push(problem.at(name.place.clone()));
+                return None;
+            }
             findings.unknown(Code::UnknownName, name, message, names, |known| {
                 format!("add it to `modes`, or write {known}")
             });
@@ -95,7 +100,12 @@ impl Checker<'_> {
             return Some(Vec::new());
         }
         let function = parts.functions.owner?.word("entry")?.to_owned();
-        Some(vec![Observation { function, on_sdc: modes.identity("sdc"), on_crash: modes.identity("crash") }])
+        Some(vec![Observation {
+            function,
+            on_sdc: modes.identity("sdc"),
+            on_crash: modes.identity("crash"),
+            detected: [Probability::ZERO; 2],
+        }])
     }
 
     fn observation(&mut self, name: &Name, point: &Block, modes: &Modes) -> Option<Observation> {
@@ -111,12 +121,18 @@ impl Checker<'_> {
         }
         let [on_sdc, on_crash] = SEEN.map(|seen| {
             let Some(table) = table(seen) else { return Some(modes.identity(seen)) };
-            let terms =
-                table.fields.iter().map(|it| Some((modes.find(&it.key, &mut self.findings)?, it.value.probability()?)));
+            let terms = table
+                .fields
+                .iter()
+                .filter(|it| *it.key.text != *DETECTED)
+                .map(|it| Some((modes.find(&it.key, &mut self.findings)?, it.value.probability()?)));
             let mut row = vec![Probability::ZERO; modes.names.len()];
             all(terms)?.into_iter().for_each(|(mode, probability)| row[mode] = probability);
             Some(row)
         });
-        Some(Observation { function: name.text.to_string(), on_sdc: on_sdc?, on_crash: on_crash? })
+        let detected = SEEN.map(|seen| {
+            table(seen).and_then(|it| it.field(DETECTED)?.value.probability()).unwrap_or(Probability::ZERO)
+        });
+        Some(Observation { function: name.text.to_string(), detected, on_sdc: on_sdc?, on_crash: on_crash? })
     }
 }

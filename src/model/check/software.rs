@@ -60,6 +60,8 @@ pub fn program<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<P
                 .map(|(name, it)| checker.workload(name, it, code.as_ref())))?,
             code,
             tolerance,
+            outcomes: checker.outcomes(block),
+            exposure: checker.exposure(block),
             tasks,
             variables: checker.variables(block)?,
             ipc: block.number("ipc"),
@@ -84,7 +86,7 @@ impl Checker<'_> {
         let fields = ["flags", "args", "stdin", "inputs", "outputs"]
             .into_iter()
             .filter_map(|name| Some((name, &program.field(name)?.place)));
-        let blocks = ["tolerance", "memory", "stop"]
+        let blocks = ["tolerance", "memory", "stop", "outcomes", "exposure"]
             .into_iter()
             .filter_map(|name| Some((name, &program.blocks(name).next()?.place)));
         for (name, place) in fields.chain(blocks).filter(|(_, place)| place.origin == program.place.origin) {

@@ -83,7 +83,18 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
             true => Some(super::environment(db, checker.target(block, "environment")?).value.clone()?),
             false => None,
         };
+        let exposure = checker.exposure(block);
+        if let Some(entry) = block.blocks("exposure").next().filter(|_| parts.has_code() == Some(false)) {
+            let message = "`exposure` has no effect on a program that has no code";
+            checker.error(
+                Code::NoEffect,
+                &entry.place,
+                message,
+                "remove it, or give the program `sources` or a `binary`",
+            );
+        }
         Some(System {
+            exposure,
             origin: checker.origin.clone(),
             core: core?,
             program: program?,

@@ -1,7 +1,7 @@
 //! Programs, declared or to be measured.
 
 use super::{FilePath, Origin, Probability};
-pub use crate::fault::{FaultModel, Tolerance};
+pub use crate::fault::{Exposure, FaultModel, Outcomes, Tolerance};
 
 /// Code to measure, or a declared call graph, or both.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +22,8 @@ pub struct Program {
     pub workloads: Vec<Workload>,
     /// On the numbers that its code prints.
     pub tolerance: Tolerance,
+    pub outcomes: Outcomes,
+    pub exposure: Option<Exposure>,
     /// With one, there is no code and there are no functions.
     pub tasks: Option<super::TaskGraph>,
     pub variables: Vec<Variable>,

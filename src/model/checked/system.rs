@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Core, Environment, FaultModel, Origin, Probability, Program};
+use super::{Core, Environment, Exposure, FaultModel, Origin, Probability, Program};
 
 /// The mode in which detected faults end. It is never among [`System::modes`].
 pub const DETECTED: &str = "detected";
@@ -33,11 +33,22 @@ pub struct System {
     pub task_programs: Vec<Arc<Program>>,
     pub requirements: Vec<Requirement>,
     pub campaign: Campaign,
+    /// It takes the place of the program's.
+    pub exposure: Option<Exposure>,
 }
 
 impl System {
     pub fn name(&self) -> &str {
         &self.origin.name
+    }
+
+    pub fn exposure(&self) -> Option<&Exposure> {
+        self.exposure.as_ref().or(self.program.exposure.as_ref())
+    }
+
+    /// Whether code that is measured can end in a detection of its own.
+    pub fn programs_detect(&self) -> bool {
+        self.task_programs.iter().chain([&self.program]).any(|it| it.code.is_some() && it.outcomes.detects())
     }
 
     pub fn relative_flux(&self) -> f64 {
@@ -81,6 +92,8 @@ pub struct Observation {
     pub function: String,
     pub on_sdc: Vec<Probability>,
     pub on_crash: Vec<Probability>,
+    /// For each of the two rows, the probability of [`DETECTED`].
+    pub detected: [Probability; 2],
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -47,6 +47,7 @@ const MOST_ENTRIES: f64 = (1u64 << 24) as f64;
 pub const ENTRIES: Type = Type::Measure(&positive("a whole number", "4", NUMBER).whole(1.0, 1.0, MOST_ENTRIES));
 pub const COUNT: Type = Type::Measure(&positive("a whole number", "3", NUMBER).whole(1.0, 1.0, LARGEST_WHOLE));
 pub const PASSES: Type = Type::Measure(&positive("a whole number", "100", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
+pub const STATUS: Type = Type::Measure(&positive("an exit status", "1", NUMBER).whole(1.0, 0.0, 255.0));
 pub const SEED: Type = Type::Measure(&positive("a whole number", "1", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
 pub const FACTOR: Type = Type::Measure(&positive("a plain number", "3.5", NUMBER).between(0.0, 1e15));
 pub const WEIGHT: Type = Type::Measure(&positive("a plain number", "3", NUMBER).between(1e-15, 1e15));

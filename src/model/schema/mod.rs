@@ -8,6 +8,7 @@ mod estimators;
 mod firmware;
 mod hardware;
 mod isa;
+mod judging;
 mod measures;
 mod physics;
 mod software;

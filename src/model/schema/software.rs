@@ -31,6 +31,8 @@ pub static PROGRAM: BlockSchema = BlockSchema {
         &super::estimators::VARIABLE,
         &WORKLOAD,
         &TOLERANCE,
+        &super::judging::OUTCOMES,
+        &super::judging::EXPOSURE,
         &FUNCTION,
         &firmware::MEMORY,
         &firmware::STOP,

@@ -27,7 +27,16 @@ pub static SYSTEM: BlockSchema = BlockSchema {
         field("modes", Type::List(&Type::Member(Member::Mode)), "The failure modes, from least to most severe.")
             .or_word("[sdc, crash]"),
     ],
-    blocks: &[&UPSET, &OBSERVE, &choices::REGION, &PROTECT, &choices::CANDIDATE, &REQUIRE, &CAMPAIGN],
+    blocks: &[
+        &UPSET,
+        &OBSERVE,
+        &choices::REGION,
+        &PROTECT,
+        &choices::CANDIDATE,
+        &REQUIRE,
+        &CAMPAIGN,
+        &super::judging::EXPOSURE,
+    ],
     ..block(
         "system",
         Head::Bare,
@@ -68,7 +77,7 @@ static ON: BlockSchema = BlockSchema {
         "on",
         Head::Names(Type::Choice(SEEN)),
         "on sdc { hazard = 30% }",
-        "The failure modes that follow from what the point saw. The rest is masked.",
+        "The failure modes that follow from what the point saw, `detected` among them. The rest is masked.",
     )
 };
 

@@ -181,7 +181,7 @@ impl Frozen<'_> {
     }
 
     fn mapping(&self, row: Row) -> String {
-        let entries = self.tables.modes.iter().zip(row.of(&self.tables.numbers.values));
+        let entries = self.tables.point_modes().zip(row.of(&self.tables.numbers.values));
         entries.map(|(mode, chance)| format!("{} = {chance}", spell(mode))).collect::<Vec<_>>().join(", ")
     }
 

@@ -35,7 +35,10 @@ impl Report for Runs<'_> {
                 facts.push(("wrote".into(), format!("{file}  ({} bytes)", count(content.len() as u64))));
             }
             let stdout = run.stdout.as_deref().unwrap_or_default();
-            [Passage::Heading(format!("system {name}")), output(stdout), Passage::Facts(facts)]
+            let stderr = run.stderr.as_deref().filter(|it| !it.is_empty());
+            let stderr = stderr.map(|it| [Passage::Notes(vec!["On standard error:".into()]), output(it)]);
+            let start = [Passage::Heading(format!("system {name}")), output(stdout)];
+            start.into_iter().chain(stderr.into_iter().flatten()).chain([Passage::Facts(facts)])
         };
         self.0.iter().flat_map(system).collect()
     }

@@ -69,8 +69,8 @@ impl<'a> Calls<'a> {
             self.graph.factors.push(Factor { scope: vec![variable], values: vec![1.0, survival] });
         }
         if function.point.is_some() || function.callers.is_empty() && self.form == Form::WithCrashes {
-            let wrong = function.point.map_or(tables.certainly(0), |point| tables.mapping(point.on_sdc, self.values));
-            let rows = [tables.certainly(0), wrong, tables.certainly(tables.detected())];
+            let wrong = function.point.map_or(tables.severity(0), |point| tables.mapping(point.on_sdc, self.values));
+            let rows = [tables.severity(0), wrong, tables.severity(tables.severities() - 1)];
             self.seen.push(Cause { variable, table: rows[..self.states.len()].concat() });
         }
         for (_, state) in [(&watch.right, 0), (&watch.wrong, 1)].into_iter().filter(|(list, _)| list.contains(&index)) {
@@ -80,7 +80,7 @@ impl<'a> Calls<'a> {
     }
 
     pub fn add_severity(&mut self) -> usize {
-        let modes = self.tables.outcome_names().take(self.tables.detected());
+        let modes = ["masked"].into_iter().chain(self.tables.point_modes());
         self.graph.add_noisy_max("severity", &names(modes.chain(["crashed"])), &self.seen)
     }
 
@@ -88,7 +88,7 @@ impl<'a> Calls<'a> {
     pub fn add_joint(&mut self, exit: Option<usize>) {
         let causes = exit.and_then(|exit| self.causes.remove(&exit)).unwrap_or_default();
         let exit = self.graph.add_noisy_max("exit", &self.states, &causes);
-        let (severity, width) = (self.add_severity(), self.tables.width());
+        let (severity, width) = (self.add_severity(), self.tables.severities());
         let mut table = vec![0.0; self.states.len() * width * 2 * width];
         for (row, entries) in table.chunks_mut(2 * width).enumerate() {
             let crashed = row / width == 2 || row % width == width - 1;

@@ -52,8 +52,10 @@ impl Responses {
 
     /// The system's outcomes, given those of a crash.
     pub fn outcomes(&self, function: usize, of_crash: &[f64]) -> impl Iterator<Item = f64> {
-        let (&crash, quiet) = self.of(function).split_last().expect("a crash is a severity");
-        quiet.iter().chain(&[0.0]).zip(of_crash).map(move |(quiet, of_crash)| quiet + crash * of_crash)
+        let (severities, crash) = (self.of(function), self.of(function)[self.width - 1]);
+        crate::lower::as_outcomes(severities, of_crash.len())
+            .zip(of_crash)
+            .map(move |(quiet, of_crash)| quiet + crash * of_crash)
     }
 }
 

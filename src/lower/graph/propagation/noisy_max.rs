@@ -87,7 +87,7 @@ impl NoisyMax {
     }
 
     pub fn solve(&self, tables: &Tables, values: &[f64]) -> Responses {
-        let (width, count) = (tables.width(), tables.functions.len());
+        let (width, count) = (tables.severities(), tables.functions.len());
         let mut responses = Responses { width, severities: vec![0.0; count * width], errors: Vec::new() };
         let (regions, watch) = match self {
             Self::Regions(regions, watch) => (regions, watch),
@@ -165,13 +165,13 @@ impl Whole {
 
     /// The chance of a severity with one switch on, over the chance of that switch, is that source's response.
     fn solve(&self, tables: &Tables, values: &[f64], mut responses: Responses) -> Responses {
-        let width = tables.width();
+        let width = tables.severities();
         let column = |severity: usize| {
             let mut graph =
                 Self::network(Calls::new(tables, values, self.exact.form), &self.sources, &self.order, &self.watch)
                     .0
                     .graph;
-            graph.factors.last_mut()?.values = tables.certainly(severity);
+            graph.factors.last_mut()?.values = tables.severity(severity);
             let found = self.exact.tree.solve(&graph).ok()?;
             let scale = 10_f64.powf(found.log10_evidence) / SWITCH;
             // What takes two sources at once cannot happen.
@@ -185,7 +185,7 @@ impl Whole {
                 .iter_mut()
                 .zip(&columns)
                 .for_each(|(chance, it)| *chance = it.as_ref().map_or(0.0, |it| it[index]));
-            self.exact.complete(response, tables.detected());
+            self.exact.complete(response, tables.severities() - 1);
         }
         responses
     }
@@ -227,22 +227,22 @@ impl Region {
             }
         };
         // A network fails only if no run from this source agrees with the evidence, or survives.
-        let mut joint = posterior.map_or(vec![0.0; 2 * tables.width()], |found| {
+        let mut joint = posterior.map_or(vec![0.0; 2 * tables.severities()], |found| {
             found.marginals[0].iter().map(|chance| chance * 10_f64.powf(found.log10_evidence)).collect()
         });
         if let Solver::Exact(exact) = &self.solver {
-            exact.complete(&mut joint, tables.detected());
+            exact.complete(&mut joint, tables.severities() - 1);
         }
         joint
     }
 
     fn direct(&self, tables: &Tables, values: &[f64]) -> Vec<f64> {
         let function = &tables.functions[self.members[0]];
-        let seen = function.point.map_or_else(|| tables.certainly(0), |point| tables.mapping(point.on_sdc, values));
+        let seen = function.point.map_or_else(|| tables.severity(0), |point| tables.mapping(point.on_sdc, values));
         let effect = function.callers.first().map(|caller| caller.effect);
         let (right, (sdc, crash)) = effect.map_or((1.0, (0.0, 0.0)), |it| (it.rest(values), it.pair(values)));
         let mut joint: Vec<f64> = [right, sdc].iter().flat_map(|share| seen.iter().map(move |it| share * it)).collect();
-        joint[tables.detected()] = crash;
+        joint[tables.severities() - 1] = crash;
         joint
     }
 

@@ -67,7 +67,7 @@ impl Walk {
             StateFinder { tables, watch, calls, bits, states: Vec::new(), numbers: FxHashMap::default() };
         let fresh = |function| State { function, mapping: false, worst: 0, drawn: 0, witnessed: 0 };
         let starts = sources.iter().map(|&source| (source, explorer.enter(source, fresh(source)))).collect();
-        let most = MOST_EXTRA_STATES + ((2 * functions.len() * tables.width()) << watch.wrong.len());
+        let most = MOST_EXTRA_STATES + ((2 * functions.len() * tables.severities()) << watch.wrong.len());
         let mut steps = Vec::new();
         while let Some(&state) = explorer.states.get(steps.len()) {
             if explorer.states.len() > most {
@@ -80,7 +80,7 @@ impl Walk {
     }
 
     pub fn solve(&self, tables: &Tables, values: &[f64]) -> Responses {
-        let width = tables.width();
+        let width = tables.severities();
         let (mut chances, mut exits) = (Vec::with_capacity(2 * self.states.len()), vec![0.0; self.states.len()]);
         let mut gains = vec![0.0; self.states.len() * width];
         for ((state, exit), gain) in self.states.iter().zip(&mut exits).zip(gains.chunks_mut(width)) {

@@ -96,6 +96,8 @@ pub struct Files {
     /// What the program cannot read back: its standard output, and then the recordings.
     pub(super) outputs: Arc<Vec<Arc<FileData>>>,
     pub(super) stderr: Arc<Vec<u8>>,
+    /// Whether all of standard error is kept too, as the last of the `outputs`.
+    pub(super) judges_stderr: bool,
     pub(super) missing: Arc<BTreeSet<Vec<u8>>>,
     /// The bytes by which the output and files have grown, and the most that this has been.
     pub(super) stored: i64,
@@ -125,6 +127,7 @@ impl Files {
             random: 0,
             outputs: vec![Arc::default(); 1 + recordings].into(),
             stderr: Arc::default(),
+            judges_stderr: false,
             missing: Arc::default(),
             stored: 0,
             most_stored: 0,
@@ -162,7 +165,17 @@ impl Files {
     }
 
     pub fn recordings(&self) -> impl Iterator<Item = Vec<u8>> {
-        self.outputs[1..].iter().map(|contents| contents.to_vec())
+        self.outputs[1..self.outputs.len() - usize::from(self.judges_stderr)].iter().map(|contents| contents.to_vec())
+    }
+
+    pub fn judge_stderr(&mut self) {
+        if !std::mem::replace(&mut self.judges_stderr, true) {
+            Arc::make_mut(&mut self.outputs).push(Arc::default());
+        }
+    }
+
+    pub fn judged_stderr(&self) -> Option<Vec<u8>> {
+        self.outputs.last().filter(|_| self.judges_stderr).map(|contents| contents.to_vec())
     }
 
     pub fn stderr(&self) -> &[u8] {

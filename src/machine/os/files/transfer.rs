@@ -17,10 +17,12 @@ impl Files {
 
     /// Changes a node that keeps its bytes. A sparse file counts by its length.
     fn change(&mut self, node: &Node, edit: impl FnOnce(&mut FileData)) {
+        let last = self.outputs.len() - 1;
         let (all, index) = match *node {
             Node::File(index) => (&mut self.contents, index),
             Node::Stdout => (&mut self.outputs, 0),
             Node::Recording(index) => (&mut self.outputs, 1 + index),
+            Node::Stderr if self.judges_stderr => (&mut self.outputs, last),
             _ => return,
         };
         let contents = Arc::make_mut(&mut Arc::make_mut(all)[index]);
@@ -124,6 +126,7 @@ impl Files {
             }
             Node::Stdout | Node::Recording(_) => self.change(node, |contents| contents.write(contents.length, bytes)),
             Node::Stderr => {
+                self.change(node, |contents| contents.write(contents.length, bytes));
                 let kept = Arc::make_mut(&mut self.stderr);
                 kept.extend(bytes);
                 kept.drain(..kept.len().saturating_sub(STDERR_KEPT));

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::inject::{FaultFree, Monitor, Outcome, Sampling, ShardId, ShardStore, Stage, Stopped, shard_from, shards};
 use crate::machine::arrays::{Cells, StoredBit};
 use crate::machine::config::{ArrayId, CoreConfig};
-use crate::machine::timed::{Plans, Probe, TimedCore};
+use crate::machine::timed::{Plans, Probe};
 use crate::stats::stream;
 
 const FORK_POINTS: u64 = 64;
@@ -51,13 +51,23 @@ pub struct Tally {
     pub faults: u64,
     pub sdc: u64,
     pub crash: u64,
+    #[serde(default, skip_serializing_if = "crate::fault::is_default")]
+    pub detected: u64,
+}
+
+impl Tally {
+    pub fn of(array: ArrayId, outcomes: &[Outcome]) -> Tally {
+        let count = |wanted| outcomes.iter().filter(|&&outcome| outcome == wanted).count() as u64;
+        let [sdc, crash, detected] = [Outcome::Sdc, Outcome::Crash, Outcome::Detected].map(count);
+        Tally { array, faults: outcomes.len() as u64, sdc, crash, detected }
+    }
 }
 
 pub struct Injection<'a> {
     pub fault_free: &'a FaultFree,
     pub config: &'a CoreConfig,
-    /// The length of the timed fault-free run.
-    pub cycles: u64,
+    /// Those of the timed fault-free run in which upsets strike.
+    pub cycles: Range<u64>,
     /// Its `precision` does not apply.
     pub sampling: Sampling,
     /// Tells this job's random streams from those of other jobs.
@@ -83,9 +93,7 @@ impl Injection<'_> {
             let all: Vec<Range<u64>> = shards(0, faults).collect();
             let outcomes: Result<Vec<_>, _> =
                 all.into_par_iter().with_max_len(1).map(|trials| shard(array, trials)).collect();
-            let outcomes = outcomes?.concat();
-            let count = |wanted| outcomes.iter().filter(|&&outcome| outcome == wanted).count() as u64;
-            Ok(Tally { array, faults, sdc: count(Outcome::Sdc), crash: count(Outcome::Crash) })
+            Ok(Tally::of(array, &outcomes?.concat()))
         };
         arrays.par_iter().map(tally).collect()
     }
@@ -106,7 +114,7 @@ impl Injection<'_> {
         ArrayUpset {
             array,
             bit: random.random_range(0..self.config.bits(array)),
-            cycle: random.random_range(0..self.cycles),
+            cycle: random.random_range(self.cycles.clone()),
         }
     }
 }
@@ -119,10 +127,9 @@ pub fn inject(
     after_each: impl Fn() -> Result<(), Stopped>,
 ) -> Result<Vec<Outcome>, Stopped> {
     let mut plans = Plans::new(&fault_free.image);
-    let mut ahead = TimedCore::new(config, &fault_free.image);
-    ahead.limit_like(&fault_free.end);
+    let mut ahead = fault_free.exposed_core(config);
     let (mut fork, mut ended) = (ahead.clone(), false);
-    let stride = fault_free.instructions().div_ceil(FORK_POINTS);
+    let stride = (fault_free.instructions() - fault_free.lead_in()).div_ceil(FORK_POINTS);
 
     let mut order: Vec<usize> = (0..upsets.len()).collect();
     order.sort_by_key(|&index| upsets[index].cycle);

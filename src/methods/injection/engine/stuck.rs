@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::inject::{FaultFree, Outcome};
 use crate::machine::arrays::{Cells, StoredBit};
 use crate::machine::config::{ArrayId, CoreConfig};
-use crate::machine::timed::{Plans, Probe, TimedCore};
+use crate::machine::timed::{Plans, Probe};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Persistence {
@@ -26,29 +26,28 @@ pub struct Stuck {
 }
 
 impl Stuck {
-    /// Any bit of the array, at either value, in a run of `cycles`.
+    /// Any bit of the array, at either value, in a run that is exposed during `cycles`.
     pub fn draw(
         config: &CoreConfig,
         array: ArrayId,
         persistence: Persistence,
-        cycles: u64,
+        cycles: Range<u64>,
         random: &mut impl RngExt,
     ) -> Self {
         let (bit, high) = (random.random_range(0..config.bits(array)), random.random());
         let during = match persistence {
             Persistence::Permanent => 0..u64::MAX,
             Persistence::Intermittent(burst) => {
-                let start = random.random_range(0..cycles) + 1;
+                let start = random.random_range(cycles) + 1;
                 start..start.saturating_add(burst)
             }
         };
         Self { bit: config.stored_bit(array, bit), high, during, last_access: 0 }
     }
 
-    /// Runs the whole program on the timed core.
+    /// Runs the program on the timed core, from where its exposure begins.
     pub fn outcome(mut self, fault_free: &FaultFree, config: &CoreConfig, plans: &mut Plans) -> Outcome {
-        let mut core = TimedCore::new(config, &fault_free.image);
-        core.limit_like(&fault_free.end);
+        let mut core = fault_free.exposed_core(config);
         match core.run(plans, fault_free.deadline(), &mut self) {
             Ok(()) => Outcome::Crash,
             Err(end) => fault_free.judge(end, core.os()),

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use super::ir::{Block, Function, Instruction, Module, ModuleItem, Types, label_line, suffixed};
 use super::layout;
+use super::outcomes::DETECT;
 use super::sites::{FaultSite, Hooks, variable};
 use super::tracing::{DECLARATIONS, Tracing, frame_intrinsic};
 
@@ -58,8 +59,8 @@ fn function_names(modules: &[Module]) -> Vec<String> {
         .collect()
 }
 
-/// `observers` gives the observation point, if any, that a function is.
-pub fn instrument(modules: &[Module], observers: &HashMap<String, usize>) -> Instrumented {
+/// `observers` gives the observation point, if any, that a function is. The functions `detected_at` end the run.
+pub fn instrument(modules: &[Module], observers: &HashMap<String, usize>, detected_at: &[String]) -> Instrumented {
     let functions = function_names(modules);
     let numbers: HashMap<String, usize> = functions.iter().cloned().zip(0..).collect();
     let blocks: Vec<u32> = own_functions(modules).map(|function| numbers[&function.name] as u32).collect();
@@ -75,11 +76,16 @@ pub fn instrument(modules: &[Module], observers: &HashMap<String, usize>) -> Ins
                     let tracing = Tracing { types: &module.types, reports_writes: !observers.is_empty(), names: 0 };
                     let mut writer =
                         Instrumenter::new(function, numbers[&function.name], tracing, &mut catalog, &mut lines);
-                    writer.function(entry_blocks.next().unwrap_or(0), observers.get(&function.name).copied());
+                    writer.function(
+                        entry_blocks.next().unwrap_or(0),
+                        observers.get(&function.name).copied(),
+                        detected_at.contains(&function.name),
+                    );
                 }
             }
         }
         lines.push(DECLARATIONS.into());
+        lines.extend(detected_at.first().map(|_| format!("declare void @{DETECT}()")));
         if !lines.iter().any(|line| line.starts_with("declare") && line.contains("@llvm.addressofreturnaddress")) {
             lines.push(format!("declare {}", frame_intrinsic(&module.types)));
         }
@@ -130,13 +136,14 @@ impl<'a> Instrumenter<'a> {
         Instrumenter { function, number, types: tracing.types, tracing, catalog, lines, value_types, escaping, ends }
     }
 
-    fn function(&mut self, entry_block: u32, observer: Option<usize>) {
+    fn function(&mut self, entry_block: u32, observer: Option<usize>, detects: bool) {
         self.lines.push(self.function.header.clone());
         for (index, block) in self.function.blocks.iter().enumerate() {
             let (head, body, terminator) = block.parts(index == 0);
             self.lines.push(label_line(&block.label));
             head.iter().for_each(|instruction| self.head(instruction));
             let number = if index == 0 {
+                self.lines.extend(detects.then(|| format!("call void @{DETECT}()")));
                 self.tracing.enter(self.number, observer, self.lines);
                 entry_block
             } else {

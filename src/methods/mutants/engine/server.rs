@@ -7,6 +7,7 @@ use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 
 use super::layout::{BATCH_EVENTS, CHAIN, MOST_OBSERVED};
 use super::mutant::{Mutant, Mutation};
+use crate::fault::Output;
 
 /// The runtime's source, by file name. `server.c` includes the others.
 pub const RUNTIME: [(&str, &str); 5] = [
@@ -73,9 +74,6 @@ impl RunRequest {
         RunRequest { limits, mutant: None, spell: None, profile: false, other_world: false, digests: false }
     }
 }
-
-/// The written files, by name. Standard output has the empty name.
-pub type Output = BTreeMap<Vec<u8>, Vec<u8>>;
 
 /// How a program that exited did so.
 #[derive(Clone, Debug, PartialEq)]

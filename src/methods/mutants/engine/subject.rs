@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::instrument::Catalog;
 use super::layout::OUTPUT_BYTES;
 use super::mutant::{Mutant, Mutation};
-use super::server::{Exit, ForkServer, Inputs, Listener, Output, RunLimits, RunReport, RunRequest, Spell};
-use crate::fault::{Outcome, Tolerance};
+use super::server::{Exit, ForkServer, Inputs, Listener, RunLimits, RunReport, RunRequest, Spell};
+use crate::fault::{Judge, Outcome, Output};
 use crate::machine::os::is_library_probe;
 
 const FAULT_FREE_LIMITS: RunLimits =
@@ -28,6 +28,8 @@ pub enum SubjectError {
     NeverExits,
     /// Fault-free runs differ from one another.
     Varies,
+    /// The fault-free run ends in a way that `outcomes` takes for a failure.
+    FailsItself,
 }
 
 /// How often one function called another, directly, through a pointer or by way of a library.
@@ -73,7 +75,7 @@ pub struct CacheStrike {
 pub struct Subject<'a> {
     folder: &'a Path,
     inputs: Inputs<'a>,
-    tolerance: Tolerance,
+    judge: Judge,
     limits: RunLimits,
     fault_free: Exit,
     pub profile: Profile,
@@ -82,16 +84,14 @@ pub struct Subject<'a> {
 
 impl<'a> Subject<'a> {
     /// `folder` holds the switchable build, as `program`.
-    pub fn new(
-        folder: &'a Path,
-        inputs: Inputs<'a>,
-        catalog: &Catalog,
-        tolerance: Tolerance,
-    ) -> Result<Self, SubjectError> {
+    pub fn new(folder: &'a Path, inputs: Inputs<'a>, catalog: &Catalog, judge: Judge) -> Result<Self, SubjectError> {
         let mut server = ForkServer::start(folder, inputs).map_err(SubjectError::Uncontained)?;
         let mut run = |request: RunRequest| server.run(&request, None).map_err(SubjectError::Uncontained);
         let report = run(RunRequest { profile: true, ..RunRequest::plain(FAULT_FREE_LIMITS) })?;
         let profiled = report.exit.ok_or(SubjectError::NeverExits)?;
+        if profiled.reached_detection() || judge.outcomes.field_with(profiled.status).is_some() {
+            return Err(SubjectError::FailsItself);
+        }
         let (runs, edges) = report.profile.split_at_checked(catalog.blocks.len()).ok_or(SubjectError::NeverExits)?;
 
         let written: usize = profiled.output.values().map(Vec::len).sum();
@@ -133,7 +133,7 @@ impl<'a> Subject<'a> {
                 .map(|name| String::from_utf8_lossy(name).into())
                 .collect(),
         };
-        Ok(Subject { folder, inputs, tolerance, limits, fault_free, profile, idle: Mutex::new(vec![server]) })
+        Ok(Subject { folder, inputs, judge, limits, fault_free, profile, idle: Mutex::new(vec![server]) })
     }
 
     /// What the fault-free run puts out.
@@ -162,11 +162,8 @@ impl<'a> Subject<'a> {
     pub fn try_strike(&self, CacheStrike { mutant, spell }: CacheStrike) -> Result<Outcome, SubjectError> {
         let request = RunRequest { mutant: Some(mutant), spell: Some(spell), ..RunRequest::plain(self.limits) };
         let report = self.with_server(|it| it.run(&request, None).map_err(SubjectError::Uncontained))?;
-        match report.exit.filter(|exit| exit.status == self.fault_free.status) {
-            _ if !report.struck => Err(SubjectError::Varies),
-            None => Ok(Outcome::Crash),
-            Some(exit) => Ok(if self.accepts(&exit) { Outcome::Masked } else { Outcome::Sdc }),
-        }
+        let outcome = report.exit.map_or(Outcome::Crash, |exit| exit.outcome(&self.fault_free, &self.judge));
+        if report.struck { Ok(outcome) } else { Err(SubjectError::Varies) }
     }
 
     pub fn try_mutant(&self, mutant: Mutant) -> Result<Trial, SubjectError> {
@@ -184,15 +181,11 @@ impl<'a> Subject<'a> {
         }
         // The outermost call answers for the whole run.
         let outermost = chain.len().saturating_sub(1);
-        let Some(exit) = exit.filter(|exit| exit.status == self.fault_free.status) else {
-            return Ok(Trial {
-                outcome: Outcome::Crash,
-                wrong_points: 0,
-                wrong_calls: digests.len().min(outermost),
-                chain,
-            });
+        let outcome = exit.as_ref().map_or(Outcome::Crash, |exit| exit.outcome(&self.fault_free, &self.judge));
+        let Some(exit) = exit.filter(|_| !matches!(outcome, Outcome::Crash | Outcome::Detected)) else {
+            return Ok(Trial { outcome, wrong_points: 0, wrong_calls: digests.len().min(outermost), chain });
         };
-        let (is_sdc, differs) = (!self.accepts(&exit), exit.observed != self.fault_free.observed);
+        let (is_sdc, differs) = (outcome == Outcome::Sdc, exit.observed != self.fault_free.observed);
         let find_masking = !is_sdc && outermost > 0;
         let (mut wrong_points, mut wrong_calls) = (0, if is_sdc { chain.len() } else { 0 });
         // Hooks leave other rubbish on the stack, so results are held to those of a twin that changes nothing.
@@ -206,12 +199,6 @@ impl<'a> Subject<'a> {
                 wrong_calls = returns.take_while(|(found, right)| found != right).count().min(outermost);
             }
         }
-        Ok(Trial { outcome: if is_sdc { Outcome::Sdc } else { Outcome::Masked }, wrong_points, wrong_calls, chain })
-    }
-
-    fn accepts(&self, exit: &Exit) -> bool {
-        let right = &self.fault_free.output;
-        right.keys().eq(exit.output.keys())
-            && right.values().zip(exit.output.values()).all(|(right, found)| self.tolerance.accepts(right, found))
+        Ok(Trial { outcome, wrong_points, wrong_calls, chain })
     }
 }

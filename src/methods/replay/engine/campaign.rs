@@ -14,7 +14,8 @@ use super::liveness::Draw;
 use super::replay::Replayer;
 use super::tracker::{Landed, Tracker};
 use crate::inject::{
-    FaultFree, Monitor, Outcome, Record, Sampling, ShardId, ShardStore, Stage, Stopped, Sufficiency, shard_from, shards,
+    FaultFree, Monitor, Outcome, Record, Sampling, ShardId, ShardStore, Stage, Stopped, Sufficiency, Timing,
+    shard_from, shards,
 };
 use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::timed::Hierarchy;
@@ -30,27 +31,26 @@ const FEWEST_FOUND: u64 = 3_000;
 /// What the timed fault-free run tells.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Survey {
-    pub cycles: u64,
-    /// The misses of each cache.
-    pub misses: Vec<u64>,
+    #[serde(flatten)]
+    pub timing: Timing,
     live_byte_cycles: Vec<(ArrayId, u64)>,
 }
 
 impl Survey {
     pub fn take(fault_free: &FaultFree, config: &CoreConfig, monitor: &dyn Monitor) -> Result<Survey, Stopped> {
         let mut tracker = Tracker::new(config, &fault_free.image, &[], mpsc::channel().0);
-        let core = fault_free.time(config, &mut tracker, Stage::Timing, monitor)?;
+        let timing = fault_free.time(config, &mut tracker, Stage::Timing, monitor)?;
         let live_byte_cycles = config.arrays().map(|array| (array, tracker.liveness.live_byte_cycles(array))).collect();
-        Ok(Survey { cycles: core.cycles(), misses: core.misses(), live_byte_cycles })
+        Ok(Survey { timing, live_byte_cycles })
     }
 
     fn live_byte_cycles(&self, array: ArrayId) -> u64 {
         self.live_byte_cycles.iter().find(|(other, _)| *other == array).map_or(0, |&(_, live)| live)
     }
 
-    /// The share of the array's bit-cycles in which the bit is next read or copied. It has no sampling error.
+    /// The share of the array's exposed bit-cycles in which the bit is next read or copied. It has no sampling error.
     pub fn live_share(&self, config: &CoreConfig, array: ArrayId) -> f64 {
-        8.0 * self.live_byte_cycles(array) as f64 / (config.bits(array) as f64 * self.cycles as f64)
+        8.0 * self.live_byte_cycles(array) as f64 / (config.bits(array) as f64 * self.timing.exposed().count() as f64)
     }
 }
 
@@ -228,7 +228,7 @@ impl Campaign<'_> {
             let replayer = replayer();
             let take = |Landed { draw, instruction, effect }| match draw < due && !all_met.load(Ordering::Relaxed) {
                 true => (draw, replayer.outcome(instruction, effect), None),
-                false => (draw, (Outcome::Masked, 0), Some(effect)),
+                false => (draw, (Outcome::Masked, 0, None), Some(effect)),
             };
             receiver.into_iter().par_bridge().map(take).collect::<Vec<_>>()
         };
@@ -236,7 +236,7 @@ impl Campaign<'_> {
         let mut faults = Vec::from_iter(records?.into_iter().map(|record| Fault { record, effect: None }));
         for (draw, ending, effect) in landed {
             let fault = &mut faults[draw];
-            ((fault.record.outcome, fault.record.wrong_points), fault.effect) = (ending, effect);
+            ((fault.record.outcome, fault.record.wrong_points, fault.record.ending), fault.effect) = (ending, effect);
         }
         let mut faults = faults.into_iter();
         Ok(batch.iter().map(|shard| (*shard, faults.by_ref().take(size(shard)).collect())).collect())
@@ -261,7 +261,7 @@ impl Campaign<'_> {
         let finish = |Fault { mut record, effect }: Fault| {
             self.monitor.progress(Stage::Faults, done.fetch_add(1, Ordering::Relaxed).min(total), total)?;
             if let (Some(landing), Some(effect)) = (&record.landing, effect) {
-                (record.outcome, record.wrong_points) = replayer.outcome(landing.instruction, effect);
+                (record.outcome, record.wrong_points, record.ending) = replayer.outcome(landing.instruction, effect);
             }
             Ok(record)
         };

@@ -4,6 +4,8 @@
 //! in which they close, an array's intervals form its lifeline. One run measures that line; a second run, given uniform
 //! points on it, meets each point's fault just as it is read or copied. Neither keeps a trace.
 
+use std::ops::Range;
+
 use crate::machine::arrays::Cells;
 use crate::machine::config::{ArrayId, CoreConfig};
 
@@ -37,7 +39,7 @@ struct Lifeline {
 
 impl Lifeline {
     #[cold]
-    fn meet(&mut self, cells: Cells) -> Vec<Met> {
+    fn meet(&mut self, cells: Cells, start: u64) -> Vec<Met> {
         let (bytes, mut met) = (cells.bits as u64 / 8, Vec::new());
         for (index, entry) in (cells.entry..cells.entry + cells.entries).enumerate() {
             let since = std::mem::replace(&mut self.accesses[entry], cells.cycle);
@@ -46,7 +48,7 @@ impl Lifeline {
                 let offset = position - self.length;
                 let within = 8 * (offset % bytes) + u64::from(bit);
                 let (bit, position) = (entry as u64 * self.entry_bits + within, index * cells.bits + within as usize);
-                met.push(Met { draw, bit, position, cycle: since + offset / bytes });
+                met.push(Met { draw, bit, position, cycle: start + since + offset / bytes });
             }
             self.length = end;
         }
@@ -54,8 +56,12 @@ impl Lifeline {
     }
 }
 
-/// The lifelines of a core's arrays, by their slots.
-pub struct Liveness(Vec<Lifeline>);
+pub struct Liveness {
+    /// Of a core's arrays, by their slots.
+    lines: Vec<Lifeline>,
+    /// Time on the lifelines counts from the start of these cycles, and stands still outside them.
+    pub exposed: Range<u64>,
+}
 
 impl Liveness {
     pub fn new(config: &CoreConfig, draws: &[Draw]) -> Liveness {
@@ -67,21 +73,27 @@ impl Liveness {
             let (entries, entry_bits) = config.entries(array);
             lines[array.slot()] = Lifeline { length: 0, entry_bits, accesses: vec![0; entries as usize], ahead };
         }
-        Liveness(lines)
+        Liveness { lines, exposed: 0..u64::MAX }
+    }
+
+    #[inline(always)]
+    fn clipped(&self, cells: Cells) -> Cells {
+        Cells { cycle: cells.cycle.min(self.exposed.end).saturating_sub(self.exposed.start), ..cells }
     }
 
     pub fn live_byte_cycles(&self, array: ArrayId) -> u64 {
-        self.0[array.slot()].length
+        self.lines[array.slot()].length
     }
 
     /// Closes the cells' intervals, and gives the faults in them, if there are any.
     #[inline(always)]
     pub fn read(&mut self, cells: Cells) -> Option<Vec<Met>> {
-        let line = &mut self.0[cells.array.slot()];
+        let cells = self.clipped(cells);
+        let line = &mut self.lines[cells.array.slot()];
         let accesses = &mut line.accesses[cells.entry..][..cells.entries];
         let end = line.length + cells.bits as u64 / 8 * accesses.iter().map(|since| cells.cycle - since).sum::<u64>();
         if line.ahead.last().is_some_and(|&(position, ..)| position < end) {
-            return Some(line.meet(cells));
+            return Some(line.meet(cells, self.exposed.start));
         }
         line.length = end;
         accesses.fill(cells.cycle);
@@ -90,6 +102,7 @@ impl Liveness {
 
     #[inline(always)]
     pub fn written(&mut self, cells: Cells) {
-        self.0[cells.array.slot()].accesses[cells.entry..][..cells.entries].fill(cells.cycle);
+        let cells = self.clipped(cells);
+        self.lines[cells.array.slot()].accesses[cells.entry..][..cells.entries].fill(cells.cycle);
     }
 }

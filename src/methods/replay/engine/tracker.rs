@@ -84,7 +84,16 @@ impl<'a> Tracker<'a> {
     fn meet(&mut self, met: Vec<Met>, array: ArrayId, holding: Holding) {
         for Met { draw, bit, position, cycle } in met {
             let (from, outcome) = (Holder::Array(array), Outcome::Masked);
-            let record = Record { bit, cycle, address: None, moved_to: None, landing: None, outcome, wrong_points: 0 };
+            let record = Record {
+                bit,
+                cycle,
+                address: None,
+                moved_to: None,
+                landing: None,
+                outcome,
+                wrong_points: 0,
+                ending: None,
+            };
             let record = self.faults.records[draw].insert(record);
             match holding {
                 Holding::Register { reg, uop } => {
@@ -124,6 +133,10 @@ impl Probe for Tracker<'_> {
     #[inline(always)]
     fn instruction(&mut self, completed: u64, address: u64) {
         self.faults.now = (completed, address);
+    }
+
+    fn exposed(&mut self, cycles: Range<u64>) {
+        self.liveness.exposed = cycles;
     }
 
     fn queued(&mut self, range: Range<u64>) {

@@ -66,7 +66,7 @@ pub fn solve(
         renames: config.out_of_order,
         failed_reads: [0.0; Reg::INTEGERS],
     };
-    let cycles = fault_free.time(config, &mut walk, Stage::Timing, monitor)?.cycles() as f64;
+    let cycles = fault_free.time(config, &mut walk, Stage::Timing, monitor)?.cycles as f64;
     walk.finish_instruction();
 
     let share_of = |array, bit_cycles: f64| (bit_cycles / (config.bits(array) as f64 * cycles)).min(1.0);

@@ -32,6 +32,8 @@ pub struct Measured {
     pub faults: u64,
     pub sdc: u64,
     pub crash: u64,
+    #[serde(default, skip_serializing_if = "crate::fault::is_default")]
+    pub detected: u64,
 }
 
 pub struct Experiment<'a> {
@@ -61,6 +63,7 @@ impl FaultPlan {
         for (&outcome, (index, _)) in outcomes.iter().zip(&self.trials) {
             self.rows[*index].sdc += u64::from(outcome == Outcome::Sdc);
             self.rows[*index].crash += u64::from(outcome == Outcome::Crash);
+            self.rows[*index].detected += u64::from(outcome == Outcome::Detected);
         }
         self.rows
     }
@@ -86,6 +89,7 @@ impl Experiment<'_> {
                 faults,
                 sdc: 0,
                 crash: 0,
+                detected: 0,
             });
         }
         trials.sort_by_key(|(_, target)| target.time);

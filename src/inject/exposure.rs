@@ -1,0 +1,77 @@
+//! Finds the instructions that an `exposure` names.
+
+use std::ops::Range;
+
+use super::criteria::entries_of;
+use super::run_error::{Concern, RunError};
+use crate::fault::Exposure;
+use crate::machine::fast::{FastCore, Unwatched};
+use crate::machine::guest::{Guest, Image};
+use crate::machine::trap::{End, Trap};
+use crate::machine::uop::Cause;
+
+/// A fault-free run that stops at each arrival at some addresses.
+pub struct Arrivals {
+    marked: FastCore,
+    unmarked: FastCore,
+    pub guest: Guest,
+    has_arrived: bool,
+}
+
+impl Arrivals {
+    /// It goes on from `guest`. An arrival that this stands at counts.
+    pub fn new(image: &Image, guest: Guest, addresses: &[u64]) -> Self {
+        let mut marked = image.front_end();
+        marked.marks = addresses.into();
+        Self { marked: FastCore::new(marked), unmarked: FastCore::new(image.front_end()), guest, has_arrived: false }
+    }
+}
+
+impl Iterator for Arrivals {
+    /// The instructions completed before it.
+    type Item = u64;
+
+    fn next(&mut self) -> Option<u64> {
+        if std::mem::take(&mut self.has_arrived) {
+            self.unmarked.step(&mut self.guest, &mut Unwatched, |_, _| {}).ok()?;
+        }
+        let end = self.marked.run(&mut self.guest, u64::MAX, &mut Unwatched).err();
+        self.has_arrived = end == Some(End::Trap(Trap::Instruction(Cause::Mark)));
+        self.has_arrived.then_some(self.guest.instructions)
+    }
+}
+
+/// For a program that runs for `all` instructions.
+pub fn window(exposure: &Exposure, image: &Image, binary: &[u8], all: u64) -> Result<Range<u64>, RunError> {
+    let Exposure { from, after, count, until } = exposure;
+    let refuse =
+        |field, cause: String, fix: String| Err(RunError { concern: Concern::Field("exposure", field), cause, fix });
+    let (mut guest, mut window) = (image.start(), 0..all);
+    if let Some(from) = from {
+        let mut arrivals = Arrivals::new(image, guest, &entries_of(from, image, binary, ("exposure", "from"))?);
+        let (wanted, mut seen) = (after + count.unwrap_or(1), 0);
+        for instructions in arrivals.by_ref().take(wanted as usize) {
+            window.start = if seen == *after { instructions } else { window.start };
+            seen += 1;
+        }
+        if seen < wanted {
+            let cause = format!("the exposure needs {wanted} arrivals at `{from}`, and the fault-free run has {seen}");
+            return match seen {
+                0 => refuse("from", cause, "give the program an input that calls it, or a later `stop`".into()),
+                _ if seen <= *after => refuse("after", cause, format!("lower `after` to {} or less", seen - 1)),
+                _ => refuse("count", cause, format!("lower `count` to {} or less", seen - after)),
+            };
+        }
+        window.end = count.and_then(|_| arrivals.next()).unwrap_or(all);
+        guest = arrivals.guest;
+    }
+    if let Some(until) = until {
+        let mut arrivals = Arrivals::new(image, guest, &entries_of(until, image, binary, ("exposure", "until"))?);
+        let Some(end) = arrivals.find(|&instructions| instructions > window.start) else {
+            let cause = format!("the fault-free run does not reach `{until}` once the exposure has begun");
+            return refuse("until", cause, "name a place that comes later, or leave `until` out".into());
+        };
+        window.end = end;
+    }
+    Ok(window)
+}

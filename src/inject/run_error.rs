@@ -1,0 +1,92 @@
+//! Why a program cannot be measured.
+
+use crate::machine::guest::{Guest, Image};
+use crate::machine::memory::MEMORY_LIMIT;
+use crate::machine::trap::Trap;
+use crate::machine::uop::{Cause, LONGEST_INSTRUCTION};
+
+/// What an error is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Concern {
+    /// The file cannot even be loaded.
+    File,
+    Run,
+    /// This function cannot be observed.
+    Observed(String),
+    /// A field of the program's `outcomes`, or of its `exposure`.
+    Field(&'static str, &'static str),
+}
+
+/// A program that cannot be measured.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{cause}")]
+pub struct RunError {
+    pub concern: Concern,
+    pub cause: String,
+    pub fix: String,
+}
+
+pub(super) fn place(image: &Image, guest: &Guest) -> String {
+    let address = image.isa.address(guest.cpu.location);
+    match image.symbols.function_at(address) {
+        Some(function) => format!("in `{function}` (at {address:#x})"),
+        None => format!("at {address:#x}"),
+    }
+}
+
+pub(super) fn explain_endless(detail: String) -> RunError {
+    let fix = "make the program exit, give it a smaller input, or give firmware a `stop`: a run is judged at its end";
+    RunError { concern: Concern::Run, cause: format!("the fault-free run never ends: {detail}"), fix: fix.into() }
+}
+
+pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError {
+    let debug = || "the program must run to its exit: check its `args`, `stdin` and `inputs`, or debug it".to_owned();
+    let (what, fix) = match trap {
+        Trap::Read(address) => (format!("reads the unmapped address {address:#x}"), debug()),
+        Trap::Write(address) => (format!("writes to {address:#x}, which is not writable,"), debug()),
+        Trap::Fetch(address) => (format!("jumps to {address:#x}, which holds no code,"), debug()),
+        Trap::Misaligned(address) => (format!("makes a misaligned access to {address:#x}"), debug()),
+        Trap::Signal(number) => (format!("is killed by signal {number}, as by `abort` or a failed `assert`,"), debug()),
+        Trap::Instruction(Cause::Breakpoint) => ("reaches a breakpoint or `__builtin_trap`".into(), debug()),
+        Trap::Instruction(Cause::Misaligned) => ("jumps to a misaligned address".into(), debug()),
+        Trap::Instruction(Cause::Mark) => {
+            let cause = format!("the fault-free run itself ends in a detection, {}", place(image, guest));
+            let fix = "name only places that no right run reaches".into();
+            return RunError { concern: Concern::Field("outcomes", "detected_at"), cause, fix };
+        }
+        Trap::Instruction(Cause::Divide) => ("divides by zero, or overflows a division,".into(), debug()),
+        Trap::Instruction(cause @ (Cause::Undefined | Cause::Unsupported)) => {
+            let mut bytes = [0; LONGEST_INSTRUCTION];
+            guest.memory.pages.read(image.isa.address(guest.cpu.location), &mut bytes);
+            let length = image.isa.decode(guest.cpu.location, &bytes).map_or(4, |instruction| instruction.length);
+            let shown: Vec<String> = bytes[..length.into()].iter().map(|byte| format!("{byte:02x}")).collect();
+            let (kind, fix) = match cause {
+                Cause::Unsupported => {
+                    let (what, fix) = image.isa.advice_for_unsupported(guest.cpu.location, &bytes);
+                    (format!("{what}, which syra lacks"), fix)
+                }
+                _ => ("an undefined instruction".into(), debug()),
+            };
+            (format!("reaches {kind} (bytes {})", shown.join(" ")), fix)
+        }
+        Trap::OutOfMemory => (
+            format!("passes the limit of {} GiB of memory, or the limit on output,", MEMORY_LIMIT >> 30),
+            "give the program a smaller input".into(),
+        ),
+        Trap::SystemCall(number) => (
+            format!("makes the system call {}, which syra does not simulate,", guest.os.describe_system_call(number)),
+            "a measured program is one sealed thread with files, a heap and a clock: leave that call out".into(),
+        ),
+    };
+    let cause = format!("the fault-free run {what} {}, after {} instructions", place(image, guest), guest.instructions);
+    let complaint = String::from_utf8_lossy(guest.os.stderr()).lines().last().map(|line| format!("; it said {line:?}"));
+    let cause = cause + &complaint.unwrap_or_default();
+    let missing = guest.os.missing_files();
+    let fix = match missing.first() {
+        Some(file) if fix == debug() => {
+            format!("it could not open {file:?}: if it needs that file, add it to `inputs`")
+        }
+        _ => fix,
+    };
+    RunError { concern: Concern::Run, cause, fix }
+}
