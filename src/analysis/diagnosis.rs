@@ -8,7 +8,7 @@ use super::gauge::{Aftermath, posterior};
 use super::solved::Solved;
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::factor::Factor;
-use crate::lower::{Flows, Network, Place, Problem, Propagation, Shares, Tables, Watch, variable};
+use crate::lower::{Flows, Network, Place, Problem, Propagation, Shares, Struck, Tables, Watch, variable};
 use crate::model::FaultModel;
 
 /// The observation points that a forward question reports on. Each costs a solve.
@@ -211,10 +211,14 @@ pub fn consequences(solved: &Solved, part: &str) -> Result<Consequences, Problem
         (Some((array, zone)), _) => {
             let (anywhere, own) =
                 (flows.protection(array, values), Shares::of(tables.arrays[array].guard(zone), values));
-            let shares = |at: Option<usize>| {
-                if zone == 0 { Some(anywhere(at)) } else { at.is_none_or(|at| at == zone).then_some(own) }
+            let shares = |at: Struck| match at.zone {
+                None if zone > 0 => Some(own),
+                other => (zone == 0 || other == Some(zone)).then(|| anywhere(at)),
             };
-            for (shares, chance) in flows.escapes(array, values).filter_map(|(at, chance)| Some((shares(at)?, chance)))
+            for (shares, chance) in flows
+                .escapes(array, values)
+                .filter(|(at, _)| at.fates.exist())
+                .filter_map(|(at, chance)| Some((shares(at)?, chance)))
             {
                 total += chance;
                 outcomes[tables.detected()] += chance * shares.detects;

@@ -55,22 +55,18 @@ fn a_systems_interval_covers_its_true_fit_as_often_as_it_says() {
                         random.random_range(0..1024),
                         if random.random_bool(rate) { Outcome::Sdc } else { Outcome::Masked },
                     );
-                    Record {
-                        bit,
-                        cycle: 0,
-                        address: None,
-                        moved_to: None,
-                        landing: landing.clone(),
-                        outcome,
-                        wrong_points: 0,
-                        ending: None,
-                    }
+                    Record { landing: landing.clone(), outcome, ..Record::new(bit, 0) }
                 };
                 Sample { array, live: 0.5, records: (0..100).map(record).collect(), capped: false }
             };
             let arrays = arrays.into_iter().zip(rates).map(sample).collect();
             let campaign = PerArray { summary: serde_json::from_value(summary.clone()).unwrap(), arrays };
-            let replayed = Replayed { campaign, symbols: Default::default(), sources: Default::default() };
+            let replayed = Replayed {
+                campaign,
+                coded: vec![Default::default(); 3],
+                symbols: Default::default(),
+                sources: Default::default(),
+            };
             let measurement = Some(Measurement::new(&db, std::sync::Arc::new(replayed)));
             let results = JobResults::new(&db, vec![1_f64.to_bits(); 3], Vec::new(), measurement);
             let interval = Solved::new(&db, system, results).unwrap().unwrap().metrics.fit_interval;

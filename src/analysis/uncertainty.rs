@@ -32,6 +32,8 @@ struct SampledTable<'a> {
     upset: &'a Upset,
     counts: &'a Counts,
     gammas: Vec<Option<Gamma<f64>>>,
+    /// A fault that a code changes is on two routes.
+    routes_per_fault: f64,
     /// For each metric, what each route adds to it.
     worths: Vec<Vec<f64>>,
 }
@@ -189,7 +191,7 @@ impl<'a> Simulation<'a> {
                 }
                 Draws::Uniform => table.draw_uniformly(random, normal_quantile(tables.confidence), row),
             }
-            let scale = table.counts.live / row.iter().sum::<f64>();
+            let scale = table.counts.live * table.routes_per_fault / row.iter().sum::<f64>();
             row.iter_mut().for_each(|chance| *chance *= scale);
         }
     }
@@ -224,7 +226,7 @@ impl<'a> SampledTable<'a> {
         let (values, array, mut worths) =
             (&tables.numbers.values, &tables.arrays[upset.array], vec![Vec::new(); metrics.len()]);
         for route in &upset.routes {
-            let shares = crate::lower::Shares::of(array.guard(route.zone.unwrap_or(0)), values);
+            let shares = array.shares(route, values);
             let mut outcomes = vec![0.0; tables.width()];
             outcomes[tables.detected()] = shares.detects;
             if let Destination::Function(landing) = &route.to {
@@ -232,7 +234,9 @@ impl<'a> SampledTable<'a> {
             }
             worths.iter_mut().zip(metrics).for_each(|(worths, (_, weights))| worths.push(dot(&outcomes, weights)));
         }
-        Some(Self { upset, counts, gammas: gammas.collect(), worths })
+        let has_fates = upset.routes.iter().any(|route| route.fates.are_stated());
+        let routes_per_fault = if has_fates { counts.seen.iter().sum::<f64>() / counts.trials as f64 } else { 1.0 };
+        Some(Self { upset, counts, routes_per_fault, gammas: gammas.collect(), worths })
     }
 
     /// The paper's draw: each share anywhere within its normal margin, which is narrowed to stay between 0 and 1.

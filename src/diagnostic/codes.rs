@@ -57,6 +57,8 @@ codes! {
     Warning NoEffect "no-effect",
     // Meaning.
     Error CacheGeometry "cache-geometry",
+    Error ArrayLayout "array-layout",
+    Warning UncodedClusters "uncoded-clusters",
     Error CacheCycle "cache-cycle",
     Error OverlappingEncodings "overlapping-encodings",
     Error MissingUpset "missing-upset",

@@ -1,6 +1,8 @@
 //! The words for faults and their outcomes that every layer shares.
 
+pub mod codes;
 mod judge;
+pub mod layout;
 mod tolerance;
 
 pub use judge::{Judge, Outcomes, Output, STDERR, pattern};

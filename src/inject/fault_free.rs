@@ -46,11 +46,16 @@ impl FaultFree {
     }
 
     pub fn judged_by(workload: &Workload, criteria: &Criteria) -> Result<FaultFree, RunError> {
+        FaultFree::prepare(workload, criteria, criteria.outcomes.detects())
+    }
+
+    /// If something `may_detect` a fault, a faulty run can end at any point.
+    pub fn prepare(workload: &Workload, criteria: &Criteria, may_detect: bool) -> Result<FaultFree, RunError> {
         let loaded = elf::load(workload);
         let mut image =
             loaded.map_err(|error| RunError { concern: Concern::File, cause: error.cause, fix: error.fix })?;
         let untyped = criteria.apply(&mut image, &workload.binary)?;
-        let (end, exit) = FaultFree::to_exit(&image, criteria.outcomes.detects())?;
+        let (end, exit) = FaultFree::to_exit(&image, may_detect)?;
         if let Some(field) = criteria.outcomes.field_with(exit as u8) {
             let cause = format!("the fault-free run itself exits with status {exit}");
             let fix = "see with `syra run` why it does, or list only the statuses of runs that went wrong".into();

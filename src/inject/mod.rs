@@ -15,7 +15,7 @@ mod timing;
 pub use criteria::Criteria;
 pub use fault_free::FaultFree;
 pub use monitor::{Monitor, Stage, Stopped};
-pub use record::{Ending, FaultModel, FirstRead, Holder, Outcome, Record};
+pub use record::{Ending, FaultModel, FirstRead, Holder, Outcome, Record, StruckCluster};
 pub use run_error::{Concern, RunError};
 pub use sampling::{Sampling, ShardId, ShardStore, Sufficiency, shard_from, shards};
 pub use timing::{Exposed, Timing};

@@ -43,6 +43,9 @@ pub struct Record {
     /// Crashes that the first release stored have none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ending: Option<Ending>,
+    /// If the event flipped other bits too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cluster: Option<StruckCluster>,
 }
 
 /// How a run ended that did not exit as the fault-free one does.
@@ -53,4 +56,41 @@ pub enum Ending {
     Detection,
     /// By a trap or a hang in this function. The name is empty if no symbol covers the place.
     In(String),
+}
+
+/// A cluster that was drawn round a live bit.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct StruckCluster {
+    /// Empty if it would stick out of the array.
+    pub bits: Vec<u64>,
+    /// Those of them that the fault-free run reads, in that order, each with whether its line is clean then.
+    pub reads: Vec<(u64, bool)>,
+}
+
+impl Record {
+    /// A fault that has done nothing yet.
+    pub fn new(bit: u64, cycle: u64) -> Record {
+        let outcome = Outcome::Masked;
+        Record {
+            bit,
+            cycle,
+            address: None,
+            moved_to: None,
+            landing: None,
+            outcome,
+            wrong_points: 0,
+            ending: None,
+            cluster: None,
+        }
+    }
+
+    /// All that it flips.
+    pub fn bits(&self) -> &[u64] {
+        self.cluster.as_ref().map_or(std::slice::from_ref(&self.bit), |cluster| &cluster.bits)
+    }
+
+    /// A cluster can be drawn round each of its live bits, and counts only for the one that is read first.
+    pub fn counts(&self) -> bool {
+        self.cluster.as_ref().is_none_or(|cluster| cluster.reads.first().is_some_and(|read| read.0 == self.bit))
+    }
 }

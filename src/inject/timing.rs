@@ -9,7 +9,7 @@ use super::fault_free::{FaultFree, SLICE};
 use super::lead_in::LeadIn;
 use super::monitor::{Monitor, Stage, Stopped};
 use super::record::Outcome;
-use crate::machine::config::CoreConfig;
+use crate::machine::config::{ConfigError, CoreConfig};
 use crate::machine::timed::{Plans, Probe, TimedCore};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,6 +20,9 @@ pub struct Timing {
     /// `None` if the whole run is exposed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exposure: Option<Exposed>,
+    /// Why the program does not fit in the core's arrays, if it does not. No such run is stored.
+    #[serde(skip)]
+    misfit: Option<ConfigError>,
 }
 
 /// The part of a run in which upsets strike.
@@ -33,6 +36,10 @@ pub struct Exposed {
 }
 
 impl Timing {
+    pub fn fitting(mut self) -> Result<Timing, ConfigError> {
+        self.misfit.take().map_or(Ok(self), Err)
+    }
+
     /// The cycles in which upsets strike.
     pub fn exposed(&self) -> Range<u64> {
         self.exposure.as_ref().map_or(0..self.cycles, |it| it.cycles.clone())
@@ -71,6 +78,7 @@ impl FaultFree {
         let (last, mut cycles) = (self.window.as_ref().map_or(all, |it| it.end), 0..u64::MAX);
         cycles.start = if self.lead_in() > 0 { core.cycles() } else { 0 };
         probe.exposed(cycles.clone());
+        core.announce(probe);
         let end = loop {
             monitor.progress(stage, core.instructions(), all)?;
             let until = (core.instructions() + SLICE).min(if core.instructions() < last { last } else { all });
@@ -86,6 +94,11 @@ impl FaultFree {
         let agrees = end.is_some_and(|end| self.judge(end, core.os()) == Outcome::Masked);
         assert!(agrees && core.instructions() == all, "the timed core and the fast core disagree");
         let exposure = self.window.clone().map(|instructions| Exposed { instructions, cycles, skipped });
-        Ok(Timing { cycles: core.cycles() + skipped_cycles, misses: core.misses(), exposure })
+        Ok(Timing {
+            cycles: core.cycles() + skipped_cycles,
+            misses: core.misses(),
+            exposure,
+            misfit: core.check_fit().err(),
+        })
     }
 }

@@ -7,8 +7,10 @@ use std::sync::{Arc, OnceLock};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::key::KeyBuilder;
 use super::run::{RunSummary, SimulationError, VERSION, workload_key};
 use super::{Job, Key, Layer, Sharded, Store, StoreError, WorkError, Worker};
+use crate::fault::layout::Events;
 use crate::inject::{Criteria, FaultFree, Sampling, ShardId, ShardStore, Stopped, shard_from};
 use crate::machine::config::{ArrayId, CoreConfig, Workload};
 
@@ -20,6 +22,9 @@ pub struct CampaignSetup {
     pub arrays: Vec<ArrayId>,
     pub sampling: Sampling,
     pub criteria: Criteria,
+    /// Of the arrays whose cells have clusters.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub events: Vec<(ArrayId, Events)>,
 }
 
 /// The fault-free run, and a result for each of the job's arrays, in their order.
@@ -35,8 +40,14 @@ impl CampaignSetup {
         Ok(FaultFree::judged_by(&self.workload, &self.criteria)?)
     }
 
-    fn array_key(&self, key: Key, array: ArrayId) -> Key {
-        Key::builder("array", VERSION).bytes(key).value(&(array, self.sampling)).finish()
+    /// Starts the key of something that is found for one array.
+    fn part(&self, kind: &str, key: Key, array: ArrayId) -> KeyBuilder {
+        let events = self.events.iter().filter(|(other, _)| *other == array);
+        events.fold(Key::builder(kind, VERSION).bytes(key), |key, (_, events)| key.value(events))
+    }
+
+    pub fn array_key(&self, key: Key, array: ArrayId) -> Key {
+        self.part("array", key, array).value(&(array, self.sampling)).finish()
     }
 }
 
@@ -110,7 +121,7 @@ pub struct Shards<'a, E> {
 impl<E> Shards<'_, E> {
     /// Trials depend on the seed and on nothing else that is asked of a campaign.
     fn key(&self, array: ArrayId, trials: &Range<u64>) -> Key {
-        Key::builder("shard", VERSION).bytes(self.key).value(&(array, self.job.0.sampling.seed, trials)).finish()
+        self.job.0.part("shard", self.key, array).value(&(array, self.job.0.sampling.seed, trials)).finish()
     }
 
     fn fail(&self, error: WorkError) -> Stopped {

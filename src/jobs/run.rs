@@ -72,7 +72,7 @@ impl RunSummary {
     }
 
     pub fn timed(fault_free: &FaultFree, timing: Timing, profile: BTreeMap<String, f64>) -> RunSummary {
-        let Timing { cycles, misses, exposure } = timing;
+        let Timing { cycles, misses, exposure, .. } = timing;
         RunSummary { cycles: Some(cycles), misses, exposure, profile, ..RunSummary::untimed(fault_free) }
     }
 }
@@ -125,7 +125,7 @@ impl Job for RunJob {
         let summary = match &self.core {
             Some(core) => RunSummary::timed(
                 &fault_free,
-                fault_free.time(core, &mut (), Stage::Timing, worker.monitor)?,
+                fault_free.time(core, &mut (), Stage::Timing, worker.monitor)?.fitting()?,
                 fault_free.profile(),
             ),
             None => RunSummary::untimed(&fault_free),

@@ -4,6 +4,7 @@
 
 mod flips;
 mod graph;
+mod guards;
 mod place;
 mod plans;
 mod queries;

@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use serde::Serialize;
 
+pub use super::guards::{Coded, Fate, Fates, Guard, Shares, Wiring};
 use crate::model::{self, FaultModel, Origin, Probability};
 
 pub const OPTIMISTIC: &str = "Protecting a function is optimistic where others read the same wrong data.";
@@ -163,12 +164,18 @@ pub struct Array {
     pub upset: usize,
     /// They do not overlap. The first is all that the others leave.
     pub zones: Vec<Zone>,
+    pub wiring: Wiring,
 }
 
 impl Array {
     /// The zone's own protection, or else the array's.
     pub fn guard(&self, zone: usize) -> Option<&Guard> {
         self.zones[zone].guard.as_ref().or(self.zones[0].guard.as_ref())
+    }
+
+    /// What its protections do on one route of its sample.
+    pub fn shares(&self, route: &Route, values: &[f64]) -> Shares {
+        Shares::on(self.guard(route.zone.unwrap_or(0)), route.fates, values)
     }
 }
 
@@ -181,33 +188,6 @@ pub struct Zone {
     /// Of the array's bits. A range of addresses has no bits of its own, and so has 0.
     pub share: f64,
     pub guard: Option<Guard>,
-}
-
-/// A protection in place.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Guard {
-    pub name: String,
-    /// `corrects` and `detects`.
-    pub row: Row,
-    /// Its costs, as shares of the protected part's.
-    pub area: f64,
-    pub time: f64,
-}
-
-/// What a protection lets pass, and what it detects.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Shares {
-    pub passes: f64,
-    pub detects: f64,
-}
-
-impl Shares {
-    pub fn of(guard: Option<&Guard>, values: &[f64]) -> Self {
-        match guard {
-            Some(guard) => Self { passes: guard.row.rest(values), detects: guard.row.pair(values).1 },
-            None => Self { passes: 1.0, detects: 0.0 },
-        }
-    }
 }
 
 /// Where an upset in an array goes. The rest of `row` is masked there.
@@ -248,6 +228,25 @@ pub struct Route {
     /// Where a measured upset was copied first.
     pub through: Option<Holder>,
     pub to: Destination,
+    pub fates: Fates,
+}
+
+/// All that an array's protections can tell of a route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Struck {
+    pub zone: Option<usize>,
+    pub fates: Fates,
+}
+
+impl Route {
+    /// For an upset anywhere in the array.
+    pub fn to(to: Destination) -> Route {
+        Route { zone: None, through: None, to, fates: Fates::default() }
+    }
+
+    pub fn struck(&self) -> Struck {
+        Struck { zone: self.zone, fates: self.fates }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -329,14 +328,6 @@ impl Tables {
 
     pub fn outcome_names(&self) -> impl Iterator<Item = &str> {
         ["masked"].into_iter().chain(self.modes.iter().map(String::as_str)).chain([model::DETECTED])
-    }
-
-    /// Adds a protection's row, to be put in place by the caller.
-    pub fn guard(&mut self, protection: &model::Protection) -> Guard {
-        let name = protection.origin.name.clone();
-        let label = |entry: usize| format!("protection {name}: {}", ["corrects", "detects"][entry]);
-        let row = self.numbers.declared(&[protection.corrects, protection.detects], label);
-        Guard { name, row, area: protection.area, time: protection.time }
     }
 
     pub fn raw_fit(&self) -> f64 {

@@ -2,8 +2,11 @@
 //!
 //! Whatever strikes or measures an array does so in these terms, and so needs to know nothing else about it.
 
-use super::config::{ArrayId, CoreConfig};
+use serde::{Deserialize, Serialize};
+
+use super::config::{ArrayId, CoreConfig, MOST_CACHES};
 use super::uop::Reg;
+use crate::fault::codes::Damage;
 
 impl ArrayId {
     /// A number below 63 that no other array of the core has.
@@ -12,14 +15,32 @@ impl ArrayId {
         match self {
             ArrayId::Registers => 0,
             ArrayId::StoreQueue => 1,
-            ArrayId::Cache(index) => 2 + index,
+            ArrayId::Cache(index) => 4 + index,
+            ArrayId::Floats => 2,
+            ArrayId::Control => 3,
+            ArrayId::Tags(index) => 4 + MOST_CACHES + index,
+            ArrayId::Memory(index) => 4 + 2 * MOST_CACHES + index,
         }
     }
 }
 
+/// What one event leaves of an array's bits, in the cycle when it strikes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ArrayUpset {
+    pub array: ArrayId,
+    pub cycle: u64,
+    pub damage: Damage,
+}
+
 impl CoreConfig {
+    /// Those that can be struck.
     pub fn arrays(&self) -> impl Iterator<Item = ArrayId> + use<> {
-        [ArrayId::Registers, ArrayId::StoreQueue].into_iter().chain((0..self.caches.len()).map(ArrayId::Cache))
+        let (caches, memories) = (0..self.caches.len(), 0..self.memories.len());
+        let mut arrays = vec![ArrayId::Registers, ArrayId::StoreQueue];
+        arrays.extend(caches.clone().map(ArrayId::Cache).chain([ArrayId::Floats, ArrayId::Control]));
+        arrays.extend(caches.map(ArrayId::Tags).chain(memories.map(ArrayId::Memory)));
+        arrays.retain(|&array| self.bits(array) > 0);
+        arrays.into_iter()
     }
 
     /// How many entries the array has, and the bits of each. An entry is the least that can be accessed alone.
@@ -28,6 +49,13 @@ impl CoreConfig {
             ArrayId::Registers => (self.registers.count.into(), self.registers.bits.into()),
             ArrayId::StoreQueue => (self.store_queue.count.into(), self.store_queue.bits.into()),
             ArrayId::Cache(index) => (self.caches[index].bytes, 8),
+            ArrayId::Floats => (self.floats.map_or(0, |it| u64::from(it.count) * u64::from(it.bits) / 64), 64),
+            ArrayId::Control => (1, self.control.unwrap_or(0).into()),
+            ArrayId::Tags(index) => {
+                let cache = &self.caches[index];
+                (cache.bytes / u64::from(cache.line), cache.tags.map_or(0, |tags| tags.bits().into()))
+            }
+            ArrayId::Memory(index) => (self.memories[index].bytes * u64::from(self.memories[index].struck), 8),
         }
     }
 
@@ -51,6 +79,8 @@ pub struct Cells {
     pub entries: usize,
     pub bits: usize,
     pub cycle: u64,
+    /// Whether they belong to a clean line of a cache, which could be fetched again.
+    pub clean: bool,
 }
 
 /// What the cells that are read mean to the program.
@@ -60,6 +90,10 @@ pub enum Holding {
     Register { reg: Reg, uop: usize },
     /// The bytes of memory from this address on.
     Bytes(u64),
+    /// The program counter, and then the flags, as the current instruction begins.
+    Control,
+    /// Which line a slot of a cache holds.
+    Tag,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -71,6 +105,16 @@ pub struct StoredBit {
 }
 
 impl Cells {
+    #[inline(always)]
+    pub fn of_entry(array: ArrayId, entry: usize, bits: usize, cycle: u64) -> Cells {
+        Cells { array, entry, entries: 1, bits, cycle, clean: false }
+    }
+
+    #[inline(always)]
+    pub fn entry_range(&self) -> std::ops::Range<usize> {
+        self.entry..self.entry + self.entries
+    }
+
     /// How many bits of the access come before this one, if it is among them.
     #[inline(always)]
     pub fn position(&self, stored: StoredBit) -> Option<usize> {

@@ -67,6 +67,48 @@ pub struct CoreConfig {
     /// The cache that fetches go to, as an index into `caches`; `None` goes straight to memory.
     pub instruction_cache: Option<usize>,
     pub data_cache: Option<usize>,
+    /// The floating-point and vector physical registers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub floats: Option<Entries>,
+    /// The bits of the array that holds the program counter, and then the flags.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub control: Option<u32>,
+    /// They do not overlap. An address in none of them has `memory_latency`, and is cached.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub memories: Vec<MemoryConfig>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct MemoryConfig {
+    /// `None` holds each page that the program uses, wherever that lies.
+    pub start: Option<u64>,
+    pub bytes: u64,
+    pub latency: u32,
+    pub cached: bool,
+    pub struck: bool,
+}
+
+impl MemoryConfig {
+    pub fn addresses(&self) -> std::ops::Range<u64> {
+        self.start.map_or(0..u64::MAX, |start| start..start + self.bytes)
+    }
+}
+
+/// What a cache keeps beside each line: from the lowest bit up, a valid bit, perhaps a dirty bit, and the tag.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct TagFormat {
+    pub has_dirty_bit: bool,
+    pub tag_bits: u32,
+}
+
+impl TagFormat {
+    pub fn bits(self) -> u32 {
+        1 + u32::from(self.has_dirty_bit) + self.tag_bits
+    }
+}
+
+fn is_zero(number: &u32) -> bool {
+    *number == 0
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -87,6 +129,12 @@ pub struct CacheConfig {
     pub write_allocate: bool,
     /// The cache that misses go to, as an index into the core's `caches`; `None` is memory.
     pub next: Option<usize>,
+    /// How many of the following lines each read brings in too.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub prefetch: u32,
+    /// If its tags are an array.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tags: Option<TagFormat>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -103,6 +151,12 @@ pub enum ArrayId {
     StoreQueue,
     /// An index into the core's `caches`.
     Cache(usize),
+    Floats,
+    Control,
+    /// Those of the cache with this index.
+    Tags(usize),
+    /// An index into the core's `memories`.
+    Memory(usize),
 }
 
 /// A core that cannot be simulated.
@@ -115,8 +169,10 @@ pub struct ConfigError {
     pub fix: String,
 }
 
-const MOST_CACHES: usize = 16;
+pub(super) const MOST_CACHES: usize = 16;
 const MOST_CACHE_BYTES: u64 = 256 << 20;
+const MOST_MEMORIES: u32 = 16;
+const MOST_PREFETCH: u32 = 16;
 const MOST_ENTRIES: u32 = 4096;
 const MOST_LATENCY: u32 = 100_000;
 
@@ -130,6 +186,13 @@ impl CoreConfig {
     /// The caches that an access passes on its way from `first` to memory.
     pub fn path(&self, first: Option<usize>) -> impl Iterator<Item = usize> {
         std::iter::successors(first, |&index| self.caches[index].next)
+    }
+
+    /// How many of the ISA's floating-point slots of 64 bits the core has, and how many physical ones.
+    pub fn float_slots(&self, isa: Isa) -> Option<(usize, usize)> {
+        let physical = (self.bits(ArrayId::Floats) / 64) as usize;
+        let fits = |&&slots: &&usize| slots + usize::from(self.out_of_order) <= physical;
+        Some((*isa.facts().float_slots.iter().rfind(fits)?, physical))
     }
 
     /// Checks everything that the timed core assumes.
@@ -155,6 +218,35 @@ impl CoreConfig {
         let whole_bytes = self.store_queue.bits.is_multiple_of(8);
         require(whole_bytes, queue, "a store queue's entries hold whole bytes", "give a multiple of 8 bit".into())?;
 
+        if let Some(Entries { count, bits }) = self.floats {
+            let (array, fewest) = (Some(ArrayId::Floats), isa.facts().float_slots.first());
+            require(
+                fewest.is_some(),
+                array,
+                &format!("{} has no floating-point registers", isa.name()),
+                "remove it".into(),
+            )?;
+            within(count, 1, MOST_ENTRIES, array, "entries")?;
+            let is_whole = [32, 64, 128, 256, 512].contains(&bits) && (count * bits).is_multiple_of(64);
+            let fix = "give a `width` of 64 bit or 128 bit, or an even number of `entries` of 32 bit".into();
+            require(is_whole, array, "floating-point registers are simulated in pieces of 64 bits", fix)?;
+            let needed = (64 * (fewest.unwrap_or(&0) + usize::from(self.out_of_order)) as u32).div_ceil(bits);
+            let cause = format!("it is too small for the floating-point registers of {}", isa.name());
+            require(self.float_slots(isa).is_some(), array, &cause, format!("give it {needed} `entries` or more"))?;
+        }
+        let cause = format!("the program counter and flags of {} take {} bits", isa.name(), isa.control_bits());
+        let holds_control = self.control.is_none_or(|bits| bits >= isa.control_bits());
+        require(
+            holds_control,
+            Some(ArrayId::Control),
+            &cause,
+            format!("write `entries = 1, width = {} bit`", isa.control_bits()),
+        )?;
+        within(self.memories.len() as u32, 0, MOST_MEMORIES, None, "the number of memories")?;
+        for (index, memory) in self.memories.iter().enumerate() {
+            within(memory.latency, 0, MOST_LATENCY, Some(ArrayId::Memory(index)), "latency")?;
+        }
+
         within(self.caches.len() as u32, 0, MOST_CACHES as u32, None, "the number of caches")?;
         let exists = |link: Option<usize>| link.is_none_or(|index| index < self.caches.len());
         let mut links = self.caches.iter().map(|cache| cache.next).chain([self.instruction_cache, self.data_cache]);
@@ -170,6 +262,8 @@ impl CoreConfig {
             require(fits, array, "its size does not fit its ways and line", format!("give a multiple of {set} B"))?;
             let fix = format!("give at most {} MiB, or declare its `upset`", MOST_CACHE_BYTES >> 20);
             require(cache.bytes <= MOST_CACHE_BYTES, array, "the cache is too large to simulate", fix)?;
+            // A line's successors then lie in other sets, and cannot evict it.
+            within(cache.prefetch, 0, MOST_PREFETCH.min(cache.sets() as u32 - 1), array, "prefetch")?;
             let ends = self.path(Some(index)).nth(MOST_CACHES).is_none();
             require(ends, array, "its `next` leads back to itself", "end the chain at the last level".into())?;
             let nests = cache.next.is_none_or(|next| self.caches[next].line >= cache.line);

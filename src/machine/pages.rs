@@ -41,6 +41,11 @@ impl Pages {
         self.resident
     }
 
+    /// Where those pages start, in order.
+    pub fn starts(&self) -> Vec<u64> {
+        self.apart_from(&Pages::default()).map(|(start, _)| start).collect()
+    }
+
     fn find(&self, address: u64) -> Option<&Arc<Page>> {
         let (directory, slot) = place(address);
         self.directories.get(&directory)?[slot].as_ref()

@@ -51,6 +51,11 @@ impl Reg {
         self.index() < Self::INTEGERS
     }
 
+    /// Its number among the floating-point slots that a program can name.
+    pub fn float_number(self) -> Option<usize> {
+        self.index().checked_sub(Self::INTEGERS).filter(|&number| number < 32)
+    }
+
     pub const fn is_architectural(self) -> bool {
         self.index() < Self::ARCHITECTURAL
     }

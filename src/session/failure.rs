@@ -85,10 +85,7 @@ pub fn explain_build(db: &dyn Db, program: &Origin, error: BuildError) -> Failur
 pub fn explain_simulation(db: &dyn Db, system: &System, program: Place, error: SimulationError) -> Failure {
     match error {
         SimulationError::Work(error) => error.into(),
-        SimulationError::Core(error) => {
-            let place = Place::new(&system.core.origin, &[]);
-            Failure::input(db, &Diagnostic::new(Code::UnsupportedCore, error.cause, error.fix).at(place))
-        }
+        SimulationError::Core(error) => Failure::input(db, &lower::explain_core(&system.core, error)),
         SimulationError::Program(RunError { concern: Concern::Observed(function), cause, fix }) => {
             let place = Place::new(&system.origin, &[&format!("observe {function}")]);
             Failure::input(db, &Diagnostic::new(Code::CannotMeasure, cause, fix).at(place))

@@ -70,8 +70,8 @@ impl<'a> Request<'a> {
 
     /// The campaign on the arrays that the plan leaves to be measured.
     pub fn campaign(&mut self, plan: &Plan) -> Result<CampaignSetup, Failure> {
-        let lower::Simulation { core, measured: arrays, sampling, criteria, .. } = plan.simulation.clone();
-        Ok(CampaignSetup { workload: self.workload(&plan.launch)?, core, arrays, sampling, criteria })
+        let lower::Simulation { core, measured: arrays, sampling, criteria, events, .. } = plan.simulation.clone();
+        Ok(CampaignSetup { workload: self.workload(&plan.launch)?, core, arrays, sampling, criteria, events })
     }
 
     /// Builds or reads the program, and reads all that it is given.

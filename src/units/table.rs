@@ -39,6 +39,8 @@ pub const UNITS: &[Unit] = &[
     unit("s", Dimension::TIME, 1.0, 1.0),
     unit("min", Dimension::TIME, 60.0, 1.0).unprinted(),
     unit("h", Dimension::TIME, 3600.0, 1.0),
+    unit("days", Dimension::TIME, 86_400.0, 1.0).or(&["day"]).unprinted(),
+    unit("years", Dimension::TIME, 31_557_600.0, 1.0).or(&["year"]).unprinted(),
     unit("Hz", Dimension::FREQUENCY, 1.0, 1.0),
     unit("kHz", Dimension::FREQUENCY, 1e3, 1.0),
     unit("MHz", Dimension::FREQUENCY, 1e6, 1.0),

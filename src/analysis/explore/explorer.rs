@@ -72,11 +72,11 @@ pub fn explore(db: &dyn Db, solved: &Solved, goal: &Goal) -> Result<Option<Explo
     let designs =
         |candidates: &[usize]| candidates.iter().map(|&it| space.candidates[it].options.len() as f64).product::<f64>();
     if designs(&space.nesting()) > MOST_NESTED_PROBLEMS {
-        let cause = "too many arrays are candidates both in whole and by region".into();
+        let cause = "too many arrays are candidates both in whole and by region, or have clusters that reach candidate functions".into();
         return Err(refuse(
             Code::LimitExceeded,
             cause,
-            "for some of them, list only the array or only its regions".into(),
+            "for some of them, list only the array or only its regions, or choose their code with `protect`".into(),
         )
         .into());
     }

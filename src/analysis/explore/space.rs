@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::problem::{Choice, Selection, Term};
 use crate::analysis::gauge::{Aftermath, Weights, dot};
 use crate::analysis::metrics::Cost;
-use crate::lower::{Flows, Guard, Network, Shares, Tables};
+use crate::lower::{Fates, Flows, Guard, Network, Shares, Struck, Tables};
 use crate::model::{self, Part};
 
 /// The index of each candidate's option.
@@ -30,6 +30,20 @@ struct Site {
     inherited_weight: f64,
     /// What it adds to the metric if it detects everything. Only zones have this.
     if_detected: f64,
+    /// The coded routes whose part in the metric counts for this site.
+    coded: Vec<CodedTerm>,
+}
+
+/// Routes whose upsets fare differently under each code, so that no factor of their zone describes them. They count for
+/// their function if it is a candidate, and else for their zone.
+#[derive(Clone, Copy)]
+struct CodedTerm {
+    zone: usize,
+    fates: Fates,
+    /// With `None`, the first weight is the metric if the zone detects them.
+    function: Option<usize>,
+    /// As those of a [`Term`].
+    weights: [f64; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -68,6 +82,7 @@ impl Space {
             weight,
             inherited_weight: 0.0,
             if_detected: 0.0,
+            coded: Vec::new(),
         };
         let mut named = BTreeMap::new();
         for (index, array) in tables.arrays.iter().enumerate() {
@@ -98,8 +113,13 @@ impl Space {
             let site = named[&(matches!(candidate.part, Part::Function(_)), name.clone())];
             let mut options = vec![space.sites[site].guard.clone()];
             for protection in &candidate.options {
-                let key = (protection.origin.file.clone(), protection.origin.name.clone());
-                options.push(Some(guards.entry(key).or_insert_with(|| space.tables.guard(protection)).clone()));
+                let array = if let Home::Zone(array, _) = space.sites[site].home {
+                    protection.checking.map(|_| array)
+                } else {
+                    None
+                };
+                let key = (protection.origin.file.clone(), protection.origin.name.clone(), array);
+                options.push(Some(guards.entry(key).or_insert_with(|| space.tables.guard(protection, array)).clone()));
             }
             // Of options that tie in the chosen cost, the first wins, so the cheapest in all goes first.
             let price = |guard: &Option<Guard>| guard.as_ref().map_or(0.0, |guard| guard.area + guard.time);
@@ -119,6 +139,7 @@ impl Space {
         let (visits, detected, of_crash) =
             (flows.visits(values), weights[tables.detected()], dot(&software.crash, weights));
         let (mut terms, mut first) = (BTreeMap::<_, [f64; 2]>::new(), 0);
+        let mut coded = BTreeMap::<_, [f64; 2]>::new();
         // Functions that nothing can protect behave alike, and share one site's terms.
         let plain =
             (zones..self.sites.len()).find(|&it| self.sites[it].guard.is_none() && self.sites[it].candidate.is_none());
@@ -129,21 +150,33 @@ impl Space {
                     (first + it, array.raw_fit * if zone.is_some() { 1.0 } else { array.zones[it].share })
                 })
             };
-            for (zone, chance) in flows.escapes(index, values) {
-                struck(zone).for_each(|(site, rate)| self.sites[site].if_detected += rate * chance * detected);
+            for (Struck { zone, fates }, chance) in flows.escapes(index, values) {
+                for (site, rate) in struck(zone) {
+                    *match fates.are_stated() {
+                        true => &mut coded.entry((site, fates, None)).or_default()[0],
+                        false => &mut self.sites[site].if_detected,
+                    } += rate * chance * detected;
+                }
             }
-            flows.landings(index, values, &visits, |zone, landing, chance| {
+            flows.landings(index, values, &visits, |Struck { zone, fates }, landing, chance| {
                 let ((sdc, crash), own) = (landing.effect.pair(values), zones + landing.function);
                 let passing = sdc * dot(software.wrong(tables.wronged(landing)), weights) + crash * of_crash;
                 let function = plain.filter(|_| self.sites[own].guard.is_none() && self.sites[own].candidate.is_none());
                 for (site, rate) in struck(zone) {
-                    let sums = terms.entry((site, function.unwrap_or(own))).or_default();
+                    let sums = match (function.unwrap_or(own), fates.are_stated()) {
+                        (function, true) => coded.entry((site, fates, Some(function))).or_default(),
+                        (function, false) => terms.entry((site, function)).or_default(),
+                    };
                     *sums = [sums[0] + rate * chance * passing, sums[1] + rate * chance * (sdc + crash) * detected];
                 }
             });
             first += array.zones.len();
         }
         self.terms = terms.into_iter().map(|((first, second), weights)| Term { first, second, weights }).collect();
+        for ((zone, fates, function), weights) in coded.into_iter().filter(|(_, weights)| *weights != [0.0; 2]) {
+            let owner = function.filter(|&function| self.sites[function].candidate.is_some()).unwrap_or(zone);
+            self.sites[owner].coded.push(CodedTerm { zone, fates, function, weights });
+        }
     }
 
     fn own_guard(&self, site: usize, design: &[usize]) -> Option<&Guard> {
@@ -151,10 +184,22 @@ impl Space {
         site.candidate.map_or(&site.guard, |candidate| &self.candidates[candidate].options[design[candidate]]).as_ref()
     }
 
+    fn guard(&self, site: usize, design: &[usize]) -> Option<&Guard> {
+        self.own_guard(site, design).or_else(|| self.own_guard(self.sites[site].array?, design))
+    }
+
+    fn coded_value(&self, term: &CodedTerm, design: &[usize]) -> f64 {
+        let values = &self.tables.numbers.values;
+        let zone = Shares::on(self.guard(term.zone, design), term.fates, values);
+        let Some(function) = term.function else { return term.weights[0] * zone.detects };
+        let function = Shares::of(self.guard(function, design), values);
+        zone.passes * (term.weights[0] * function.passes + term.weights[1] * function.detects)
+    }
+
     /// What one site costs, adds to the metric by itself, and multiplies its terms by.
     fn choice(&self, index: usize, design: &[usize], cost: Cost) -> Choice {
         let (site, own) = (&self.sites[index], self.own_guard(index, design));
-        let guard = own.or_else(|| self.own_guard(site.array?, design));
+        let guard = self.guard(index, design);
         let weight = if own.is_some() { site.weight } else { site.inherited_weight };
         let cost = guard.map_or(0.0, |guard| match cost {
             Cost::Area => weight * guard.area,
@@ -163,7 +208,9 @@ impl Space {
         });
         let Shares { passes, detects } = Shares::of(guard, &self.tables.numbers.values);
         let factors = if let Home::Zone(..) = site.home { [passes; 2] } else { [passes, detects] };
-        Choice { id: 0, cost, value: detects * site.if_detected, factors }
+        let value =
+            site.coded.iter().fold(detects * site.if_detected, |sum, term| sum + self.coded_value(term, design));
+        Choice { id: 0, cost, value, factors }
     }
 
     pub fn cost(&self, design: &[usize], cost: Cost) -> f64 {
@@ -190,10 +237,16 @@ impl Space {
     }
 
     /// The candidate arrays that have candidate regions. What a region inherits depends on its array, so each
-    /// combination of their options makes a problem of its own.
+    /// combination of their options makes a problem of its own. So does each code on a zone whose clusters reach a
+    /// candidate function.
     pub fn nesting(&self) -> Vec<usize> {
         let regions = self.sites.iter().filter(|site| site.candidate.is_some());
         let mut arrays: Vec<_> = regions.filter_map(|site| self.sites[site.array?].candidate).collect();
+        let of_functions =
+            self.sites.iter().filter(|site| matches!(site.home, Home::Function(_))).flat_map(|site| &site.coded);
+        let zones = of_functions.flat_map(|term| [Some(term.zone), self.sites[term.zone].array]).flatten();
+        arrays.extend(zones.filter_map(|zone| self.sites[zone].candidate));
+        arrays.sort_unstable();
         arrays.dedup();
         arrays
     }
@@ -246,6 +299,12 @@ impl Space {
         let passes: Vec<bool> =
             (0..self.sites.len()).map(|it| self.choice(it, design, Cost::Count).factors[0] > 0.0).collect();
         self.terms.iter().for_each(|term| reached[term.second] |= passes[term.first] && term.weights != [0.0; 2]);
+        for (site, reached) in self.sites.iter().zip(&mut reached) {
+            let passes = |it: &CodedTerm| {
+                Shares::on(self.guard(it.zone, design), it.fates, &self.tables.numbers.values).passes > 0.0
+            };
+            *reached |= site.coded.iter().any(passes);
+        }
         for (candidate, option) in self.candidates.iter().zip(design) {
             if matches!(self.sites[candidate.site].home, Home::Function(_))
                 && !reached[candidate.site]

@@ -5,7 +5,8 @@
 //! interval, and those of independent arrays add in quadrature (Zou and Donner's MOVER).
 
 use super::outcomes::dot;
-use crate::lower::{Counts, Destination, Flows, Guard, Landing, Network, Numbers, Problem, Propagation};
+use crate::fault::codes::CodeShares;
+use crate::lower::{Coded, Counts, Destination, Flows, Guard, Landing, Network, Numbers, Problem, Propagation, Shares};
 use crate::lower::{Responses, Row, Tables, Upset, Watch};
 use crate::stats::{Interval, clopper_pearson};
 
@@ -134,7 +135,9 @@ impl<'a> Extreme<'a> {
                 let (routes, chances) = (self.routes(upset, &worths), &mut values[upset.row.range()]);
                 if let Some(counts) = &upset.counts {
                     chances.fill(0.0);
-                    gains.push(self.sampled(counts, &routes, sampling));
+                    let existing =
+                        routes.iter().zip(&upset.routes).map(|(worth, route)| worth * f64::from(route.fates.exist()));
+                    gains.push(self.sampled(counts, &Vec::from_iter(existing), sampling));
                 } else {
                     chances.copy_from_slice(&pushed(&tables.numbers, upset.row, &routes, 0.0, self.end));
                     let here = upset.routes.iter().map(|route| f64::from(!matches!(route.to, Destination::Upset(_))));
@@ -153,12 +156,42 @@ impl<'a> Extreme<'a> {
             let mut routes = self.routes(upset, &worths);
             let most = routes.iter().copied().fold(0.0, f64::max);
             for (worth, route) in routes.iter_mut().zip(&upset.routes) {
-                *worth = route.zone.map_or_else(|| anywhere(*worth), |zone| within(zone, *worth));
+                *worth = match Shares::by_fate(array.guard(route.zone.unwrap_or(0)), route.fates) {
+                    Some(shares) => shares.passes * *worth + shares.detects * self.detected,
+                    None => route.zone.map_or_else(|| anywhere(*worth), |zone| within(zone, *worth)),
+                };
             }
             let Some(counts) = &upset.counts else { return self.row(upset.row, &routes, 0.0) };
             // What was not seen in one zone could happen in any.
-            routes.extend((0..array.zones.len()).filter(|&zone| array.zones[zone].bits > 0).map(|it| within(it, most)));
-            self.sampled(counts, &routes, sampling)
+            let zones = (0..array.zones.len()).filter(|&zone| array.zones[zone].bits > 0);
+            routes.extend(zones.clone().map(|it| within(it, most)));
+            let codes = || zones.clone().map(|zone| array.guard(zone)?.coded);
+            // So could whatever a cluster can do to a code, though to no more than that cluster's share of the events.
+            let most_of = |coded: Coded| {
+                let (CodeShares { detected, miscorrected, unseen, .. }, added) =
+                    (coded.shares, coded.accumulation.unwrap_or_default());
+                [
+                    (detected + added.detects, self.detected),
+                    (miscorrected + unseen + added.passes, most.max(self.detected)),
+                ]
+            };
+            if array.wiring.events.shapes.iter().all(|shape| shape.cells.len() == 1) {
+                return self.sampled(counts, &routes, sampling);
+            }
+            for coded in codes().flatten() {
+                let possible =
+                    most_of(Coded { accumulation: None, ..coded }).into_iter().filter(|(share, _)| *share > 0.0);
+                routes.extend(possible.map(|(_, worth)| worth).chain([0.0]));
+            }
+            let limit = |coded: Option<Coded>| {
+                coded.map_or(f64::MAX, |it| most_of(it).iter().map(|(share, worth)| share * worth).sum())
+            };
+            let found = self.sampled(counts, &routes, sampling);
+            if sampling {
+                found.min(codes().map(limit).fold(0.0, f64::max).max(self.sampled(counts, &routes, false)))
+            } else {
+                found
+            }
         };
         tables.arrays.iter().map(strike).collect()
     }

@@ -6,6 +6,8 @@ use serde::Serialize;
 
 use super::mode::Mode;
 use crate::analysis::gauge::Figure;
+use crate::fault::codes::CodeShares;
+use crate::fault::layout::Layout;
 use crate::lower::{self, Destination, Holder, Tables};
 use crate::model::{self, System};
 use crate::stats::Interval;
@@ -25,6 +27,9 @@ pub struct ArrayMetrics {
     pub undetected_fit_interval: Interval,
     pub modes: Vec<Mode>,
     pub protection: Option<String>,
+    /// One for each code on the array or on a region of it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub codes: Vec<CodeMetrics>,
     #[serde(flatten)]
     pub source: Source,
     pub upset: UpsetTable,
@@ -48,6 +53,19 @@ pub enum Source {
         seed: u64,
         capped: bool,
     },
+}
+
+/// What a code does with the events in its part, if the words that they strike are read.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct CodeMetrics {
+    pub part: String,
+    pub code: &'static str,
+    pub word: u64,
+    pub interleave: u64,
+    #[serde(flatten)]
+    pub shares: CodeShares,
+    /// The rate at which separate upsets gather in a word and defeat it, if the model gives a time for that.
+    pub accumulation_fit: Option<f64>,
 }
 
 /// Where an upset that strikes an array goes first, before any protection.
@@ -121,6 +139,7 @@ pub(super) fn arrays(
             undetected_fit_interval: undetected.intervals[index].scaled(array.raw_fit),
             modes: by_mode.iter().map(mode).collect(),
             protection: protection(array),
+            codes: codes(array),
             source: source(tables, array),
             upset: upset_table(tables, array),
             injected: None,
@@ -137,6 +156,34 @@ fn protection(array: &lower::Array) -> Option<String> {
     Some(Vec::from_iter(array.zones.iter().enumerate().filter_map(describe)).join(", ")).filter(|it| !it.is_empty())
 }
 
+fn codes(array: &lower::Array) -> Vec<CodeMetrics> {
+    let Layout { word, interleave, .. } = array.wiring.events.layout;
+    let code = |zone: &lower::Zone| {
+        let (coded, raw_fit) = (zone.guard.as_ref()?.coded?, array.raw_fit * (zone.bits as f64 / array.bits as f64));
+        let accumulation_fit = coded.accumulation.map(|it| raw_fit * (it.passes + it.detects));
+        Some(CodeMetrics {
+            part: zone.name.clone(),
+            code: coded.checking.code.name(),
+            word,
+            interleave,
+            shares: coded.shares,
+            accumulation_fit,
+        })
+    };
+    array.zones.iter().filter_map(code).collect()
+}
+
+/// The share of the array's events that are read or copied, where its table also has routes that are not for those.
+fn existing_share(tables: &Tables, upset: &lower::Upset) -> Option<f64> {
+    let existing =
+        upset.routes.iter().zip(upset.row.of(&tables.numbers.values)).filter(|(route, _)| route.fates.exist());
+    upset
+        .routes
+        .iter()
+        .any(|route| route.fates.are_stated())
+        .then(|| existing.map(|(_, chance)| chance).sum::<f64>().min(1.0))
+}
+
 fn source(tables: &Tables, array: &lower::Array) -> Source {
     if let Some(method) = array.estimated_by {
         return Source::Estimated { method, settled: array.settled };
@@ -145,6 +192,7 @@ fn source(tables: &Tables, array: &lower::Array) -> Source {
         None => Source::Declared,
         Some(lower::Counts { live, faults, capped, .. }) => {
             let method = if tables.software.is_some() { "mutants" } else { "replay" };
+            let live = existing_share(tables, &tables.upsets[array.upset]).unwrap_or(live);
             Source::Measured { method, live, faults, seed: tables.seed, capped }
         }
     }
@@ -153,7 +201,9 @@ fn source(tables: &Tables, array: &lower::Array) -> Source {
 fn upset_table(tables: &Tables, array: &lower::Array) -> UpsetTable {
     let (upset, values) = (&tables.upsets[array.upset], &tables.numbers.values);
     let (mut moves, mut landings) = (BTreeMap::<_, f64>::new(), BTreeMap::<_, [f64; 4]>::new());
-    for (route, &chance) in upset.routes.iter().zip(upset.row.of(values)).filter(|(_, chance)| **chance > 0.0) {
+    for (route, &chance) in
+        upset.routes.iter().zip(upset.row.of(values)).filter(|(route, chance)| **chance > 0.0 && route.fates.exist())
+    {
         let mut through = route.through;
         match route.to {
             Destination::Unread => {}
@@ -187,7 +237,7 @@ fn upset_table(tables: &Tables, array: &lower::Array) -> UpsetTable {
         }
     };
     UpsetTable {
-        masked: upset.row.rest(values),
+        masked: existing_share(tables, upset).map_or_else(|| upset.row.rest(values), |share| 1.0 - share),
         moves: moves.into_iter().map(|(holder, probability)| Move { name: name(holder), probability }).collect(),
         landings: landings.into_iter().map(reader).collect(),
     }

@@ -25,7 +25,7 @@ pub(super) fn lines(network: &Network) -> Vec<LineMetrics> {
         let (guard, (sdc, crash)) = (Shares::of(function.guard.as_ref(), values), landing.effect.pair(values));
         let if_wrong: f64 = network.responses.outcomes(tables.wronged(landing), &of_crash).skip(1).sum();
         let fails = guard.detects * (sdc + crash) + guard.passes * (sdc * if_wrong + crash * (1.0 - of_crash[0]));
-        let passes = Shares::of(array.guard(route.zone.unwrap_or(0)), values).passes;
+        let passes = array.shares(route, values).passes;
         let fit = array.raw_fit * upset.row.of(values)[share.route] * share.share * passes * fails;
         found.push(LineMetrics { file: share.file.clone(), line: share.line, function: function.name.clone(), fit });
     }

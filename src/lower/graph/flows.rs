@@ -1,7 +1,7 @@
 //! Follows upsets from the array that they strike, through any others, to where they land.
 
 use crate::factor::Chain;
-use crate::lower::{Destination, Landing, Route, Shares, Tables};
+use crate::lower::{Destination, Landing, Route, Shares, Struck, Tables};
 
 /// The moves between a system's arrays.
 pub struct Flows<'a> {
@@ -18,12 +18,13 @@ impl<'a> Flows<'a> {
         let mut moves = vec![Vec::new(); tables.upsets.len()];
         for (upset, moves) in tables.upsets.iter().zip(&mut moves) {
             for (index, route) in upset.routes.iter().enumerate() {
-                if let Destination::Upset(to) = route.to {
+                if let (Destination::Upset(to), true) = (route.to, route.fates.exist()) {
                     moves.push((index, to));
                 }
             }
         }
-        let mut reached: Vec<usize> = moves.iter().flatten().map(|step| step.1).collect();
+        let onward = |route: &Route| if let Destination::Upset(to) = route.to { Some(to) } else { None };
+        let mut reached: Vec<usize> = tables.upsets.iter().flat_map(|upset| &upset.routes).filter_map(onward).collect();
         reached.sort_unstable();
         reached.dedup();
         let chain = Chain::new(moves.iter().map(|steps| steps.iter().map(|step| step.1)));
@@ -63,18 +64,18 @@ impl<'a> Flows<'a> {
         array: usize,
         values: &[f64],
         visits: &[f64],
-        mut report: impl FnMut(Option<usize>, &Landing, f64),
+        mut report: impl FnMut(Struck, &Landing, f64),
     ) {
         let struck = &self.tables.upsets[self.tables.arrays[array].upset];
         let mut onward = std::collections::BTreeMap::<_, f64>::new();
         for (route, &chance) in struck.routes.iter().zip(struck.row.of(values)) {
             match &route.to {
                 Destination::Unread => {}
-                Destination::Function(landing) => report(route.zone, landing, chance),
+                Destination::Function(landing) => report(route.struck(), landing, chance),
                 Destination::Upset(next) => {
                     let counts = self.reached.iter().zip(&visits[next * self.reached.len()..]);
                     for (&table, count) in counts.filter(|(_, count)| **count > 0.0) {
-                        *onward.entry((route.zone, table)).or_default() += chance * count;
+                        *onward.entry((route.struck(), table)).or_default() += chance * count;
                     }
                 }
             }
@@ -82,7 +83,7 @@ impl<'a> Flows<'a> {
         for ((zone, table), arrivals) in onward {
             let upset = &self.tables.upsets[table];
             for (route, chance) in upset.routes.iter().zip(upset.row.of(values)) {
-                if let Destination::Function(landing) = &route.to {
+                if let (Destination::Function(landing), true) = (&route.to, route.fates.exist()) {
                     report(zone, landing, arrivals * chance);
                 }
             }
@@ -90,17 +91,19 @@ impl<'a> Flows<'a> {
     }
 
     /// Reports the zone and the probability of each way for an upset in `array` not to be masked there.
-    pub fn escapes(&self, array: usize, values: &[f64]) -> impl Iterator<Item = (Option<usize>, f64)> {
+    pub fn escapes(&self, array: usize, values: &[f64]) -> impl Iterator<Item = (Struck, f64)> {
         let struck = &self.tables.upsets[self.tables.arrays[array].upset];
-        struck.routes.iter().zip(struck.row.of(values)).map(|(route, &chance)| (route.zone, chance))
+        struck.routes.iter().zip(struck.row.of(values)).map(|(route, &chance)| (route.struck(), chance))
     }
 
     /// What the protections of `array` do to an upset in each zone, or anywhere in it.
-    pub fn protection(&self, array: usize, values: &[f64]) -> impl Fn(Option<usize>) -> Shares + use<> {
+    pub fn protection(&self, array: usize, values: &[f64]) -> impl Fn(Struck) -> Shares + use<'a> {
         let (array, zones) = (&self.tables.arrays[array], &self.tables.arrays[array].zones);
         let each: Vec<Shares> = (0..zones.len()).map(|zone| Shares::of(array.guard(zone), values)).collect();
         let mean = |part: fn(&Shares) -> f64| zones.iter().zip(&each).map(|(zone, it)| zone.share * part(it)).sum();
         let anywhere = Shares { passes: mean(|it| it.passes), detects: mean(|it| it.detects) };
-        move |zone| zone.map_or(anywhere, |zone| each[zone])
+        move |Struck { zone, fates }| {
+            zone.map_or(anywhere, |zone| Shares::by_fate(array.guard(zone), fates).unwrap_or(each[zone]))
+        }
     }
 }

@@ -6,5 +6,5 @@ mod hardware;
 mod plan;
 
 pub use cells::{cell_job, collection, explain_circuit};
-pub use hardware::{array_ids, replacement};
+pub use hardware::{array_ids, explain_core, replacement};
 pub use plan::{Launch, Plan, ProgramSource, Simulation, criteria, sampling};

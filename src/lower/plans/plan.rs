@@ -3,8 +3,9 @@
 use std::path::{Component, Path, PathBuf};
 
 use super::firmware::firmware_of;
-use super::hardware::{array_ids, core_config};
+use super::hardware::{array_ids, core_config, explain_core};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::fault::layout::Events;
 use crate::inject::{Criteria, Sampling};
 use crate::jobs::build::{BuildJob, bare_metal};
 use crate::lower::{Place, Problem};
@@ -46,6 +47,8 @@ pub struct Simulation {
     pub arrays: Vec<(String, ArrayId)>,
     /// Those of them that have no declared `upset`.
     pub measured: Vec<ArrayId>,
+    /// Of the arrays whose cells have clusters.
+    pub events: Vec<(ArrayId, Events)>,
     /// Whether the metrics need anything from the simulator.
     pub needed: bool,
 }
@@ -79,7 +82,7 @@ impl Launch {
 
     pub fn for_isa(system: &System, program: &model::Program, isa: Isa, debug: bool) -> Option<Self> {
         let (origin, code) = (program.origin.clone(), program.code.as_ref()?);
-        let firmware = firmware_of(isa, code);
+        let firmware = firmware_of(isa, &system.core, code);
         // The loader refuses bare-metal x86, and says why.
         let memory = firmware.as_ref().filter(|_| isa.facts().bare_metal.is_some()).map(|firmware| &firmware.memory);
         // Debug information tells what was inlined where, and what functions return. It changes no code.
@@ -116,12 +119,7 @@ fn way(from: &Path, to: &Path) -> PathBuf {
 impl Simulation {
     fn of(system: &System, estimated: &[&model::Array], isa: Isa, clock_hz: f64) -> Result<Self, Problem> {
         let (arrays, core) = (array_ids(&system.core), core_config(&system.core, isa, clock_hz));
-        core.check(isa).map_err(|error| {
-            let array = arrays.iter().find(|(_, id)| Some(*id) == error.array).map(|(name, _)| name.as_str());
-            let cause = format!("`{}` cannot be simulated: {}", array.unwrap_or(&system.core.origin.name), error.cause);
-            let place = Place::new(&system.core.origin, &[array.unwrap_or("pipeline")]);
-            Diagnostic::new(Code::UnsupportedCore, cause, error.fix).at(place)
-        })?;
+        core.check(isa).map_err(|error| explain_core(&system.core, error))?;
         let undeclared = arrays
             .iter()
             .filter(|(name, _)| system.upset(name, None).is_none() && estimated.iter().all(|it| it.name != *name));
@@ -139,6 +137,9 @@ impl Simulation {
             return Err(problem.at(Place::new(&system.origin, &[&format!("observe {function}")])).into());
         }
         let needed = !measured.is_empty() || system.program.runtime.or(system.program.period).is_none();
-        Ok(Self { core, sampling: sampling(system), criteria, arrays, measured, needed })
+        let clustered =
+            arrays.iter().filter_map(|(name, id)| Some((*id, system.core.array(name).filter(|it| it.has_clusters())?)));
+        let events = clustered.map(|(id, array)| (id, array.events())).collect();
+        Ok(Self { core, events, sampling: sampling(system), criteria, arrays, measured, needed })
     }
 }

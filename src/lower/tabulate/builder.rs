@@ -43,6 +43,12 @@ impl<'a> Builder<'a> {
                 settled: None,
                 upset: index,
                 zones: vec![Zone { name: array.name.clone(), bits: array.bits, share: 1.0, guard: None }],
+                wiring: Wiring {
+                    events: array.events(),
+                    has_lines: array.has_lines(),
+                    is_sampled: false,
+                    uptime: system.uptime,
+                },
             }
         };
         let arrays = &system.core.arrays;

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
+use super::codes::describe_codes;
 use super::estimates::{Estimate, add_estimates};
 use super::findings::Findings;
 use super::functions::add_functions;
@@ -37,7 +38,11 @@ pub fn tabulate(
     add_upsets(&mut builder, findings)?;
     add_estimates(&mut builder, estimates);
     let zones = add_regions(&mut builder, findings.run().map(|(_, symbols)| symbols))?;
+    for (array, tabled) in system.core.arrays.iter().zip(&mut builder.tables.arrays) {
+        tabled.wiring.is_sampled = !is_given(array) && system.program.tasks.is_none();
+    }
     add_guards(&mut builder);
+    describe_codes(&mut builder);
     findings.add_upsets(&mut builder, &zones)?;
     let known =
         |(array, upset): (_, &Upset)| is_given(array) || upset.counts.is_some() || system.program.tasks.is_some();
@@ -73,7 +78,13 @@ fn add_guards(builder: &mut Builder) {
     let mut guards = FxHashMap::default();
     for protect in &builder.system.protections {
         let protection = &protect.protection;
-        let guard = guards.entry(&protection.origin).or_insert_with(|| builder.tables.guard(protection)).clone();
+        // Shares are one figure wherever they are used, but a code fares differently in each array.
+        let array =
+            protection.checking.and(builder.system.array_of(&protect.part)).map(|array| builder.array(&array.name));
+        let guard = guards
+            .entry((&protection.origin, array))
+            .or_insert_with(|| builder.tables.guard(protection, array))
+            .clone();
         match &protect.part {
             Part::Array(name) => {
                 let array = builder.array(name);

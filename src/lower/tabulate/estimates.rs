@@ -52,10 +52,7 @@ pub(super) fn add_estimates(builder: &mut Builder, estimates: &[Estimate]) {
         }
         let entries = Vec::from_iter(ways.iter().map(|&(value, _)| Probability { value, margin }));
         let row = builder.tables.numbers.declared(&entries, |_| format!("estimate of {array}"));
-        let routes = ways
-            .into_iter()
-            .map(|(_, it)| Route { zone: None, through: None, to: Destination::Function(it) })
-            .collect();
+        let routes = ways.into_iter().map(|(_, it)| Route::to(Destination::Function(it))).collect();
         builder.tables.upsets[index] = Upset { array: index, row, routes, counts: None };
         builder.tables.arrays[index].estimated_by = Some(builder.system.campaign.method);
         builder.tables.arrays[index].settled = *settled;

@@ -1,6 +1,7 @@
 //! Builds a system's tables from what its model declares and what its methods found.
 
 mod builder;
+mod codes;
 mod declared;
 mod estimates;
 mod findings;

@@ -54,7 +54,7 @@ fn add_upset(builder: &mut Builder, upset: &model::DeclaredUpset, findings: &dyn
         names.push(step.to.clone());
     }
     let row = builder.tables.numbers.declared(&entries, |entry| format!("{head}: {}", names[entry]));
-    let routes = destinations.into_iter().map(|to| Route { zone: None, through: None, to }).collect();
+    let routes = destinations.into_iter().map(Route::to).collect();
     builder.tables.upsets[index] = Upset { array, row, routes, counts: None };
     Ok(())
 }

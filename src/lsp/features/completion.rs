@@ -258,6 +258,7 @@ impl<'a> Offers<'a> {
             Member::Region
             | Member::Workload
             | Member::Transistor
+            | Member::Cluster
             | Member::Memory
             | Member::Variable
             | Member::Format

@@ -86,8 +86,9 @@ impl<'a, W: Watch, const SLOTS: usize> FastBus<'a, W, SLOTS> {
         // SAFETY: `code` points to the whole page that holds `address`; see the type's invariant.
         let page = unsafe { std::slice::from_raw_parts(self.code.bytes, PAGE as usize) };
         let rest = &page[(address % PAGE) as usize..];
-        let (flips, deliverable) = self.watch.fetch(address);
-        Ok((leading_bytes(rest) ^ flips, rest.len().min(deliverable)))
+        let bytes = leading_bytes(rest);
+        let (flips, deliverable) = self.watch.fetch(address, bytes);
+        Ok((bytes ^ flips, rest.len().min(deliverable)))
     }
 
     #[cold]
@@ -130,7 +131,7 @@ impl<W: Watch, const SLOTS: usize> Bus for FastBus<'_, W, SLOTS> {
             None => self.load_slowly(address, size)?,
         };
         let watched = W::ACTIVE && self.watch.filter().covers(address, size.bytes() as u64);
-        Ok(if watched { value ^ self.watch.load(address, size.bytes()) } else { value })
+        Ok(if watched { value ^ self.watch.load(address, size.bytes(), value) } else { value })
     }
 
     #[inline(always)]
@@ -149,7 +150,7 @@ impl<W: Watch, const SLOTS: usize> Bus for FastBus<'_, W, SLOTS> {
             None => self.store_slowly(address, size, value)?,
         }
         if W::ACTIVE && self.watch.filter().covers(address, size.bytes() as u64) {
-            self.watch.store(address, size.bytes());
+            self.watch.store(address, &value.to_le_bytes()[..size.bytes()]);
         }
         Ok(())
     }

@@ -47,22 +47,22 @@ pub trait Watch {
     }
 
     /// Gives the bits of the loaded value to invert.
-    fn load(&mut self, _address: u64, _length: usize) -> u64 {
+    fn load(&mut self, _address: u64, _length: usize, _value: u64) -> u64 {
         0
     }
 
-    fn store(&mut self, _address: u64, _length: usize) {}
+    fn store(&mut self, _address: u64, _bytes: &[u8]) {}
 
     /// Gives the bits to invert in the 16 bytes at `address`, and how many bytes one fetch there can deliver.
     #[inline(always)]
-    fn fetch(&mut self, _address: u64) -> (u128, usize) {
+    fn fetch(&mut self, _address: u64, _bytes: u128) -> (u128, usize) {
         (0, usize::MAX)
     }
 
     /// A system call has read `bytes`, which this may change.
     fn system_read(&mut self, _address: u64, _bytes: &mut [u8]) {}
-    /// A system call has overwritten or unmapped the range.
-    fn system_write(&mut self, _range: Range<u64>) {}
+    /// A system call has overwritten the range with `bytes`. If there are none, it has cleared or unmapped it.
+    fn system_write(&mut self, _range: Range<u64>, _bytes: &[u8]) {}
     /// A load or a store has used this page. Even a watch that is not active hears so, at least once in each run.
     fn page_used(&mut self, _page: u64) {}
 }
@@ -89,13 +89,13 @@ impl<W: Watch> SystemMemory for WatchedMemory<'_, W> {
 
     fn write(&mut self, address: u64, bytes: &[u8]) -> Result<(), Trap> {
         self.memory.write(address, bytes)?;
-        self.watch.system_write(address..address + bytes.len() as u64);
+        self.watch.system_write(address..address + bytes.len() as u64, bytes);
         Ok(())
     }
 
     fn map(&mut self, range: Range<u64>, access: Option<Access>) -> Result<(), Trap> {
         self.memory.map(range.clone(), access)?;
-        self.watch.system_write(range);
+        self.watch.system_write(range, &[]);
         Ok(())
     }
 

@@ -154,6 +154,12 @@ impl FloatOp {
         FloatOp { operands: self.operands | bits, ..self }
     }
 
+    /// Whether its result may fill half of a slot, and keep the other half.
+    pub fn keeps_half(self) -> bool {
+        let narrows = matches!(self.kind, Math::ToOtherFormat | Math::ToInteger | Math::ToHalf);
+        self.dialect() != Dialect::RiscV && (self.format() != Format::Double || narrows)
+    }
+
     pub fn class(self) -> Class {
         match self.kind {
             Math::Multiply => Class::FloatMultiply,

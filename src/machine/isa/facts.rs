@@ -14,6 +14,10 @@ pub struct Facts {
     pub word: Size,
     /// How many of [`Reg::integer`]'s slots it uses, from 0 up.
     pub integer_registers: usize,
+    /// How many of [`Reg::float`]'s slots its processors have, from 0 up: each number that there can be, in order.
+    pub float_slots: &'static [usize],
+    /// How many of the condition flags it has, from the lowest up.
+    pub flags: u32,
     /// The bits of a location that are its address.
     pub address_mask: u64,
     pub decode: fn(Location, &[u8]) -> Option<Instruction>,

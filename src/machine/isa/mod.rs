@@ -58,6 +58,11 @@ impl Isa {
         self.facts().integer_registers
     }
 
+    /// The bits of the program counter and the flags.
+    pub fn control_bits(self) -> u32 {
+        self.word().bits() + self.facts().flags
+    }
+
     /// The address of the instruction at `location`.
     #[inline]
     pub fn address(self, location: Location) -> u64 {

@@ -10,7 +10,7 @@ use crate::machine::trap::End;
 
 const REGION_BYTES: u64 = 1 << 20;
 
-struct Board {
+pub struct Board {
     isa: Isa,
     compiler: &'static str,
     emulator: &'static str,
@@ -25,14 +25,14 @@ const CORTEX_A: Board = Board {
     flash: 0x4100_0000,
     ram: 0x4200_0000,
 };
-const CORTEX_M: Board = Board {
+pub const CORTEX_M: Board = Board {
     compiler: "arm-none-eabi-gcc -mcpu=cortex-m4 -mfloat-abi=hard",
     emulator: "qemu-system-arm -machine mps2-an386 -nic none",
     flash: 0,
     ram: 0x2000_0000,
     ..CORTEX_A
 };
-const RV32: Board = Board {
+pub const RV32: Board = Board {
     isa: Isa::Rv32imac,
     compiler: "riscv64-unknown-elf-gcc -march=rv32imac -mabi=ilp32",
     emulator: "qemu-system-riscv32 -machine virt -bios none",
@@ -47,7 +47,7 @@ const RV64: Board = Board {
 };
 
 impl Board {
-    fn build(&self, path: &str, level: &str) -> Workload {
+    pub fn build(&self, path: &str, level: &str) -> Workload {
         let symbols =
             [("flash", self.flash), ("flash_size", REGION_BYTES), ("ram", self.ram), ("ram_size", REGION_BYTES)];
         let layout = symbols.map(|(name, value)| format!("-Wl,--defsym=__{name}={value:#x}")).join(" ");

@@ -1,7 +1,7 @@
 //! The guest side against qemu-user, and against hostile input.
 
 mod decoding;
-mod firmware;
+pub mod firmware;
 mod hostile;
 mod programs;
 mod sequences;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::hierarchy::{Endpoint, Hierarchy, LineContents, Port};
+use super::endpoint::{Endpoint, LineContents};
+use super::hierarchy::{Hierarchy, Port};
 use super::probe::{Consumer, Probe};
 use super::queue::{LoadSource, StoreQueue};
 use super::storage::{Storage, SystemView};
@@ -89,7 +90,7 @@ impl<P: Probe> TimedBus<'_, P> {
             // Fetches do not look in the data cache, so a store to code goes to every copy.
             if is_code {
                 self.caches.overwrite(from, at, length, drained, storage);
-                storage.copy(from, Endpoint::Memory, at, length);
+                storage.copy(from, self.caches.access_memory(at, drained).0, at, length);
             }
         }
         self.queue.release(taken);

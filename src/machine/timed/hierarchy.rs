@@ -4,53 +4,13 @@
 //! cycle, or with the stamp of the line's previous access if that is later.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use crate::machine::arrays::Cells;
-use crate::machine::config::{ArrayId, CacheConfig, CoreConfig, Replacement};
-
-const OUTSTANDING_MISSES: usize = 6;
-const INVALID: u64 = u64::MAX;
-
-/// Where bytes are read or written.
-#[derive(Clone, Copy, Debug)]
-pub enum Endpoint {
-    Memory,
-    Line(LineAccess),
-    /// The store queue entry that is being drained or forwarded from, at this cycle.
-    Queue(u64),
-    /// New bytes from a system call.
-    System,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct LineAccess {
-    pub cache: usize,
-    /// The offset of the line within its cache's bytes.
-    pub start: usize,
-    pub length: usize,
-    pub cycle: u64,
-}
-
-impl LineAccess {
-    /// The offset of the byte at `address` within the cache's bytes.
-    #[inline(always)]
-    pub fn offset(&self, address: u64) -> usize {
-        self.start + (address as usize & (self.length - 1))
-    }
-
-    #[inline(always)]
-    pub fn cells(&self, address: u64, length: usize) -> Cells {
-        let array = ArrayId::Cache(self.cache);
-        Cells { array, entry: self.offset(address), entries: length, bits: 8, cycle: self.cycle }
-    }
-}
-
-/// Whatever is kept in the lines.
-pub trait LineContents {
-    fn copy(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize);
-    /// The cache no longer holds the line at `address`.
-    fn evict(&mut self, cache: usize, address: u64, length: usize);
-}
+use super::endpoint::{Endpoint, LineContents};
+use super::level::{CacheLevel, INVALID, LineState, OUTSTANDING_MISSES};
+use super::stripe::Stripe;
+use crate::machine::config::{CacheConfig, CoreConfig, MemoryConfig};
+use crate::machine::pages::PAGE;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Port {
@@ -58,117 +18,23 @@ pub enum Port {
     Data,
 }
 
-#[derive(Clone, Copy)]
-struct LineState {
-    /// The address divided by the line length.
-    number: u64,
-    /// The line with the lowest rank is replaced first.
-    rank: u64,
-    filled: u64,
-    stamp: u64,
-    dirty: bool,
-}
-
-#[derive(Clone)]
-struct CacheLevel {
-    config: CacheConfig,
-    line_shift: u32,
-    sets: u64,
-    lines: Vec<LineState>,
-    /// Each set draws its own victims, so that it can be followed without the others.
-    draws: Vec<u32>,
-    last_rank: u64,
-    /// The number and the index of the line that was used last. Using it again changes no order.
-    recent: (u64, usize),
-    misses: u64,
-    miss_ends: [u64; OUTSTANDING_MISSES],
-}
-
-impl CacheLevel {
-    fn new(config: &CacheConfig) -> CacheLevel {
-        let sets = config.sets();
-        let empty = LineState { number: INVALID, rank: 0, filled: 0, stamp: 0, dirty: false };
-        CacheLevel {
-            config: config.clone(),
-            line_shift: config.line.trailing_zeros(),
-            sets,
-            lines: vec![empty; sets as usize * config.ways as usize],
-            draws: (0..sets as u32).map(|set| set.wrapping_mul(0x9e37_79b9)).collect(),
-            last_rank: 0,
-            recent: (INVALID, 0),
-            misses: 0,
-            miss_ends: [0; OUTSTANDING_MISSES],
-        }
-    }
-
-    #[inline(always)]
-    fn set_of(&self, address: u64) -> usize {
-        let number = address >> self.line_shift;
-        (if self.sets & (self.sets - 1) == 0 { number & (self.sets - 1) } else { number % self.sets }) as usize
-    }
-
-    #[inline(always)]
-    fn ways_of(&self, set: usize) -> Range<usize> {
-        let ways = self.config.ways as usize;
-        set * ways..(set + 1) * ways
-    }
-
-    #[inline(always)]
-    fn find(&self, address: u64) -> Option<usize> {
-        let ways = self.ways_of(self.set_of(address));
-        let number = address >> self.line_shift;
-        self.lines[ways.clone()].iter().position(|line| line.number == number).map(|way| ways.start + way)
-    }
-
-    /// Finds the line as the program does, which the replacement policy notices.
-    #[inline(always)]
-    fn hit(&mut self, address: u64) -> Option<usize> {
-        let number = address >> self.line_shift;
-        if number == self.recent.0 {
-            return Some(self.recent.1);
-        }
-        let index = self.find(address)?;
-        self.recent = (number, index);
-        if self.config.replacement == Replacement::Lru {
-            self.promote(index);
-        }
-        Some(index)
-    }
-
-    #[inline(always)]
-    fn promote(&mut self, index: usize) {
-        self.last_rank += 1;
-        self.lines[index].rank = self.last_rank;
-    }
-
-    /// Gives the access, and the cycle when the line was filled. `cache` is its own number.
-    #[inline(always)]
-    fn stamp(&mut self, cache: usize, index: usize, cycle: u64) -> (Endpoint, u64) {
-        let (start, length, line) = (index << self.line_shift, self.config.line as usize, &mut self.lines[index]);
-        line.stamp = line.stamp.max(cycle);
-        (Endpoint::Line(LineAccess { cache, start, length, cycle: line.stamp }), line.filled)
-    }
-
-    fn victim(&mut self, address: u64) -> usize {
-        let set = self.set_of(address);
-        let ways = self.ways_of(set);
-        let oldest = ways.clone().min_by_key(|&index| self.lines[index].rank).unwrap_or(ways.start);
-        if self.config.replacement != Replacement::Random || self.lines[oldest].number == INVALID {
-            return oldest;
-        }
-        self.draws[set] = self.draws[set].wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
-        ways.start + ((u64::from(self.draws[set]) * ways.len() as u64) >> 32) as usize
-    }
-}
-
 #[derive(Clone)]
 pub struct Hierarchy {
-    caches: Vec<CacheLevel>,
-    instruction_cache: Option<usize>,
-    data_cache: Option<usize>,
-    memory_latency: u64,
-    shortest_line: u64,
-    horizon: u64,
+    pub(super) caches: Vec<CacheLevel>,
+    pub(super) memories: Arc<[MemoryConfig]>,
+    pub(super) instruction_cache: Option<usize>,
+    pub(super) data_cache: Option<usize>,
+    pub(super) memory_latency: u64,
+    pub(super) shortest_line: u64,
+    /// Whether there is memory that the caches do not serve.
+    pub(super) bypassed: bool,
+    /// What its addresses are squeezed by.
+    pub(super) narrowed_to: Stripe,
+    pub(super) horizon: u64,
+    /// Main memory takes its accesses in order.
+    pub(super) memory_stamp: u64,
+    /// That of the current instruction's lookups.
+    pub(super) lookup_stamp: u64,
 }
 
 impl Hierarchy {
@@ -179,7 +45,12 @@ impl Hierarchy {
             data_cache: config.data_cache,
             memory_latency: config.memory_latency.into(),
             shortest_line: config.caches.iter().map(|cache| cache.line.into()).min().unwrap_or(64),
+            memories: config.memories.as_slice().into(),
+            bypassed: config.memories.iter().any(|memory| !memory.cached),
+            narrowed_to: Stripe::WHOLE,
             horizon: 0,
+            memory_stamp: 0,
+            lookup_stamp: 0,
         }
     }
 
@@ -189,6 +60,10 @@ impl Hierarchy {
         self.shortest_line
     }
 
+    pub fn longest_line(&self) -> u64 {
+        self.caches.iter().map(|cache| cache.config.line.into()).max().unwrap_or(self.shortest_line)
+    }
+
     /// The line length of the instruction cache, if there is one that data never passes through.
     pub fn private_fetch_line(&self) -> Option<u64> {
         let cache = self.instruction_cache.filter(|&cache| self.data_path().all(|other| other != cache))?;
@@ -196,7 +71,32 @@ impl Hierarchy {
     }
 
     fn data_path(&self) -> impl Iterator<Item = usize> {
-        std::iter::successors(self.data_cache, |&cache| self.caches[cache].config.next)
+        self.path(self.data_cache)
+    }
+
+    pub(super) fn path(&self, first: Option<usize>) -> impl Iterator<Item = usize> {
+        std::iter::successors(first, |&cache| self.caches[cache].config.next)
+    }
+
+    fn memory_at(&self, address: u64) -> Option<&MemoryConfig> {
+        self.memories.iter().find(|memory| memory.addresses().contains(&self.narrowed_to.expand(address)))
+    }
+
+    /// An access to main memory, and the cycle when it is answered.
+    #[inline(always)]
+    pub fn access_memory(&mut self, address: u64, cycle: u64) -> (Endpoint, u64) {
+        if self.memories.is_empty() {
+            return (Endpoint::Memory(cycle), cycle + self.memory_latency);
+        }
+        (self.horizon, self.memory_stamp) = (self.horizon.max(cycle), self.memory_stamp.max(cycle));
+        let latency = self.memory_at(address).map_or(self.memory_latency, |memory| memory.latency.into());
+        (Endpoint::Memory(self.memory_stamp), cycle + latency)
+    }
+
+    /// The cache that an access to this address goes to.
+    #[inline(always)]
+    pub(super) fn first_for(&self, port: Port, address: u64) -> Option<usize> {
+        self.first(port).filter(|_| !self.bypassed || self.memory_at(address).is_none_or(|memory| memory.cached))
     }
 
     /// The latest stamp so far.
@@ -205,7 +105,7 @@ impl Hierarchy {
     }
 
     pub fn misses(&self) -> Vec<u64> {
-        self.caches.iter().map(|cache| cache.misses).collect()
+        self.caches.iter().map(|cache| cache.misses - cache.prefetches).collect()
     }
 
     #[inline(always)]
@@ -230,7 +130,7 @@ impl Hierarchy {
     /// Brings the byte at `address` to the first level. Gives where to read it, and the cycle when it arrives.
     #[inline(always)]
     pub fn read(&mut self, port: Port, address: u64, cycle: u64, contents: &mut impl LineContents) -> (Endpoint, u64) {
-        self.read_from(self.first(port), address, cycle, contents)
+        self.read_from(self.first_for(port, address), address, cycle, contents)
     }
 
     #[inline(always)]
@@ -241,7 +141,8 @@ impl Hierarchy {
         cycle: u64,
         contents: &mut impl LineContents,
     ) -> (Endpoint, u64) {
-        let Some(cache) = level else { return (Endpoint::Memory, cycle + self.memory_latency) };
+        let Some(cache) = level else { return self.access_memory(address, cycle) };
+        self.look_up(cache, address, contents);
         self.horizon = self.horizon.max(cycle);
         let level = &mut self.caches[cache];
         let looked_up = cycle + u64::from(level.config.latency);
@@ -252,7 +153,27 @@ impl Hierarchy {
                 self.caches[cache].stamp(cache, index, cycle)
             }
         };
+        if self.caches[cache].config.prefetch > 0 {
+            self.prefetch(cache, address, looked_up, contents);
+        }
         (place, looked_up.max(filled))
+    }
+
+    /// Brings in the lines that follow `address` in its page.
+    #[inline(never)]
+    fn prefetch(&mut self, cache: usize, address: u64, cycle: u64, contents: &mut impl LineContents) {
+        let CacheConfig { line, prefetch, .. } = self.caches[cache].config;
+        let whole = self.narrowed_to.expand(address);
+        for ahead in (1..=u64::from(prefetch)).map(|lines| lines * u64::from(line)) {
+            if whole % PAGE + ahead >= PAGE || self.narrowed_to.expand(address + ahead) != whole + ahead {
+                break;
+            }
+            self.look_up(cache, address + ahead, contents);
+            if self.caches[cache].find(address + ahead).is_none() {
+                self.allocate(cache, address + ahead, cycle, true, contents);
+                self.caches[cache].prefetches += 1;
+            }
+        }
     }
 
     /// Stores bytes that lie within one line, and gives the cycle when the first level has taken them.
@@ -265,7 +186,7 @@ impl Hierarchy {
         cycle: u64,
         contents: &mut impl LineContents,
     ) -> u64 {
-        self.write_to(self.data_cache, from, address, length, cycle, contents)
+        self.write_to(self.first_for(Port::Data, address), from, address, length, cycle, contents)
     }
 
     fn write_to(
@@ -278,9 +199,11 @@ impl Hierarchy {
         contents: &mut impl LineContents,
     ) -> u64 {
         let Some(cache) = level else {
-            contents.copy(from, Endpoint::Memory, address, length);
-            return cycle + self.memory_latency;
+            let (memory, done) = self.access_memory(address, cycle);
+            contents.copy(from, memory, address, length);
+            return done;
         };
+        self.look_up(cache, address, contents);
         let CacheConfig { line, latency, write_back, write_allocate, next, .. } = self.caches[cache].config;
         let mut done = cycle + u64::from(latency);
         let index = match self.caches[cache].hit(address) {
@@ -357,17 +280,23 @@ impl Hierarchy {
 
     /// The caches on the data path that hold `address`, nearest first, and whether each one's copy is dirty.
     pub fn holders(&self, address: u64) -> impl Iterator<Item = (usize, bool)> {
-        self.data_path().filter_map(move |cache| {
+        self.path(self.first_for(Port::Data, address)).filter_map(move |cache| {
             let level = &self.caches[cache];
             level.find(address).map(|index| (cache, level.lines[index].dirty))
         })
     }
 
     /// Where the newest copy of `address` is. No line moves.
-    pub fn newest(&mut self, address: u64, cycle: u64) -> Endpoint {
-        let nearest = self.holders(address).next();
-        let found = nearest.and_then(|(cache, _)| Some((cache, self.caches[cache].find(address)?)));
-        found.map_or(Endpoint::Memory, |(cache, index)| self.stamp(cache, index, cycle))
+    pub fn newest(&mut self, address: u64, cycle: u64, contents: &mut impl LineContents) -> Endpoint {
+        let mut level = self.first_for(Port::Data, address);
+        while let Some(cache) = level {
+            self.look_up(cache, address, contents);
+            if let Some(index) = self.caches[cache].find(address) {
+                return self.stamp(cache, index, cycle);
+            }
+            level = self.caches[cache].config.next;
+        }
+        self.access_memory(address, cycle).0
     }
 
     /// Overwrites every cache's copy of bytes that lie within one line. No line moves.
@@ -380,8 +309,13 @@ impl Hierarchy {
         contents: &mut impl LineContents,
     ) {
         for cache in 0..self.caches.len() {
-            if let Some(index) = self.caches[cache].find(address) {
-                contents.copy(from, self.stamp(cache, index, cycle), address, length);
+            // A wrong tag can put a line in a set twice.
+            let level = &self.caches[cache];
+            let number = address >> level.line_shift;
+            for index in level.ways_of(level.set_of(address)) {
+                if self.caches[cache].lines[index].number == number {
+                    contents.copy(from, self.stamp(cache, index, cycle), address, length);
+                }
             }
         }
     }
@@ -414,71 +348,5 @@ impl Hierarchy {
 
     pub fn lines(&self) -> usize {
         self.caches.iter().map(|cache| cache.lines.len()).sum()
-    }
-
-    /// The addresses that can share a set with `address`, in any cache, and no fewer than a longest line.
-    pub fn stripe(&self, address: u64) -> Stripe {
-        let low = self.caches.iter().map(|cache| cache.line_shift).max().unwrap_or(6);
-        let way_bits = self.caches.iter().map(|cache| cache.line_shift + cache.sets.trailing_zeros());
-        let high = way_bits.min().unwrap_or(12).max(low);
-        Stripe { low, high, start: address & ((1 << high) - (1 << low)) }
-    }
-
-    /// A copy of just the stripe's sets. Given squeezed addresses, it moves lines exactly as the whole would.
-    pub fn narrowed(&self, stripe: Stripe) -> Hierarchy {
-        let narrow = |cache: &CacheLevel| {
-            let sets = cache.sets >> (stripe.high - stripe.low);
-            let whole_sets = (0..sets).map(|set| cache.set_of(stripe.expand(set << cache.line_shift)));
-            let squeezed = |line: &LineState| match line.number {
-                INVALID => *line,
-                number => LineState { number: stripe.squeeze(number << cache.line_shift) >> cache.line_shift, ..*line },
-            };
-            CacheLevel {
-                config: cache.config.clone(),
-                sets,
-                lines: whole_sets
-                    .clone()
-                    .flat_map(|set| cache.lines[cache.ways_of(set)].iter().map(squeezed))
-                    .collect(),
-                recent: (INVALID, 0),
-                draws: whole_sets.map(|set| cache.draws[set]).collect(),
-                ..*cache
-            }
-        };
-        Hierarchy { caches: self.caches.iter().map(narrow).collect(), ..*self }
-    }
-}
-
-/// The addresses whose bits from `low` up to `high` are those of `start`.
-#[derive(Clone, Copy, Debug)]
-pub struct Stripe {
-    low: u32,
-    high: u32,
-    start: u64,
-}
-
-impl Stripe {
-    /// The bytes in each of its pieces.
-    pub fn width(self) -> u64 {
-        1 << self.low
-    }
-
-    /// The distance from one piece to the next.
-    pub fn period(self) -> u64 {
-        1 << self.high
-    }
-
-    /// The address of its first piece.
-    pub fn start(self) -> u64 {
-        self.start
-    }
-
-    /// Drops the bits that all its addresses share.
-    pub fn squeeze(self, address: u64) -> u64 {
-        (address >> self.high << self.low) | (address & (self.width() - 1))
-    }
-
-    fn expand(self, squeezed: u64) -> u64 {
-        (squeezed >> self.low << self.high) | self.start | (squeezed & (self.width() - 1))
     }
 }

@@ -41,10 +41,19 @@ pub struct Operation {
     /// All that it waits for.
     pub sources: Padded<3>,
     pub integer_sources: Box<[Reg]>,
+    pub float_sources: Box<[Reg]>,
     pub results: Padded<2>,
     pub integer_result: Option<Reg>,
+    pub float_result: Option<Reg>,
     /// Whether it has its result before the test that may end the instruction.
     pub writes_before_skip: bool,
+}
+
+impl Operation {
+    /// The registers that it reads from a file, ahead of its first micro-operation.
+    pub fn reads(&self) -> impl Iterator<Item = Reg> {
+        self.integer_sources.iter().chain(&self.float_sources).copied()
+    }
 }
 
 /// How an instruction can change the flow of control.
@@ -101,6 +110,10 @@ fn operation(isa: Isa, all: &[Uop], range: Range<usize>) -> Operation {
             class = uop.op.class();
         }
     }
+    let keeps_half = |uop: &&Uop| matches!(uop.op, Op::Float(op) if op.keeps_half());
+    let kept = all[range.clone()].iter().filter(keeps_half).map(|uop| uop.d).filter(|reg| !sources.contains(reg));
+    let is_float = |reg: &Reg| reg.float_number().is_some();
+    let float_sources = sources.iter().copied().chain(kept).filter(is_float).collect();
     let read_later = |reg: Reg| all[range.end..].iter().any(|uop| [uop.a, uop.b, uop.c].contains(&reg));
     results.retain(|&reg| reg.is_architectural() || reg == FLAGS || read_later(reg));
     let mut before_skip = all[range.clone()].iter().take_while(|uop| !matches!(uop.op, Op::SkipUnless(_)));
@@ -112,6 +125,8 @@ fn operation(isa: Isa, all: &[Uop], range: Range<usize>) -> Operation {
         integer_sources: sources.iter().copied().filter(|reg| reg.is_integer()).collect(),
         sources: Padded::new(&sources, Reg::ZERO),
         integer_result: results.iter().copied().find(|reg| reg.is_integer()),
+        float_sources,
+        float_result: results.iter().copied().find(is_float),
         results: Padded::new(&results, Reg::DISCARD),
     }
 }

@@ -4,8 +4,11 @@
 
 use std::ops::Range;
 
-use super::hierarchy::{Endpoint, Hierarchy};
+use super::endpoint::Endpoint;
+use super::hierarchy::Hierarchy;
+use super::storage::CacheBytes;
 use crate::machine::arrays::{Cells, Holding};
+use crate::machine::memory::Memory;
 use crate::machine::uop::Instruction;
 
 /// What takes bytes into the program.
@@ -17,22 +20,34 @@ pub enum Consumer<'a> {
     SystemCall,
 }
 
-/// Every method does nothing unless it is overridden. The first three serve every array, and the rest tell how bytes
+/// Every method does nothing unless it is overridden. The first six serve every array, and the rest tell how bytes
 /// travel between the program and main memory.
 #[allow(unused_variables)]
 pub trait Probe {
     /// Cells are about to be accessed, and `bytes` are what they hold. A store's drain is simulated before the loads
     /// that it forwards to, though they come first in time. So the store queue shows a copy, of what was `written` then.
     fn before_access(&mut self, cells: Cells, written: Option<u64>, bytes: &mut [u8]) {}
+    /// Some arrays take time to show. Of these cells, `before_access` need see only the entries that this gives.
+    fn aim(&self, cells: Cells) -> Range<usize> {
+        0..0
+    }
     /// Cells are read, or copied elsewhere.
     fn read(&mut self, cells: Cells, holding: Holding) {}
     fn written(&mut self, cells: Cells) {}
+    /// From now on the cells stand for this register or these bytes, or for nothing.
+    fn assigned(&mut self, cells: Cells, holding: Option<Holding>) {}
+    /// Whether loads may still take their data from the store queue. Only their timing depends on that.
+    fn allows_forwarding(&self) -> bool {
+        true
+    }
 
     /// Upsets strike in these cycles alone. It is told at the start, with no end, and again once the end has come.
     fn exposed(&mut self, cycles: Range<u64>) {}
 
     /// The instruction at `address` begins, after `completed` others.
     fn instruction(&mut self, completed: u64, address: u64) {}
+    /// What the caches and memory hold as it begins, in a core whose tags are struck. Its lookups are stamped `cycle`.
+    fn before_lookups(&mut self, cycle: u64, caches: &Hierarchy, bytes: &CacheBytes, memory: &Memory) {}
     /// A store to the range enters the queue. Its drain follows at once.
     fn queued(&mut self, range: Range<u64>) {}
     fn copied(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize) {}

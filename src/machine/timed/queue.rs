@@ -17,7 +17,7 @@ struct QueuedStore {
 impl QueuedStore {
     #[inline(always)]
     fn cells(&self, cycle: u64) -> Cells {
-        Cells { array: ArrayId::StoreQueue, entry: self.entry, entries: 1, bits: 8 * self.length, cycle }
+        Cells::of_entry(ArrayId::StoreQueue, self.entry, 8 * self.length, cycle)
     }
 }
 
@@ -125,7 +125,8 @@ impl StoreQueue {
                 continue;
             }
             entry.stamp = entry.stamp.max(cycle);
-            if address < store.address || store_end < end || store.drained <= entry.stamp {
+            if address < store.address || store_end < end || store.drained <= entry.stamp || !probe.allows_forwarding()
+            {
                 self.pending = age;
                 return LoadSource::Cache(cycle.max(store.drained));
             }

@@ -1,4 +1,4 @@
-//! The integer physical register file, and the renaming onto it.
+//! A physical register file, and the renaming onto it.
 
 use super::probe::Probe;
 use crate::machine::arrays::{Cells, Holding};
@@ -13,30 +13,63 @@ struct Physical {
     stamp: u64,
 }
 
+/// That of the integers, or with `FLOATS` that of the floating-point slots.
 #[derive(Clone)]
-pub struct RegisterFile {
+pub struct RegisterFile<const FLOATS: bool> {
     entries: Vec<Physical>,
     map: [u16; Reg::INTEGERS],
+    /// How many of the ISA's registers it holds.
+    mapped: u8,
     /// Each free entry and the cycle from which it is. It is a ring. An in-order core renames nothing, and has none.
     free: Vec<(u16, u64)>,
     oldest_free: usize,
     word_bits: usize,
 }
 
-impl RegisterFile {
-    pub fn new(config: &CoreConfig, isa: Isa, cpu: &Cpu) -> RegisterFile {
-        let (count, mapped) = (config.registers.count as u16, isa.integer_registers() as u16);
-        let mut entries = vec![Physical::default(); count.into()];
-        for number in 0..mapped {
-            entries[usize::from(number)].value = cpu[Reg::integer(number as u8)].to_le_bytes();
-        }
+impl RegisterFile<false> {
+    pub fn of_integers(config: &CoreConfig, isa: Isa, cpu: &Cpu) -> Self {
+        Self::new(config, (isa.integer_registers(), config.registers.count as usize), isa.word().bits(), cpu)
+    }
+}
+
+impl RegisterFile<true> {
+    pub fn of_floats(config: &CoreConfig, isa: Isa, cpu: &Cpu) -> Option<Self> {
+        Some(Self::new(config, config.float_slots(isa)?, u64::BITS, cpu))
+    }
+
+    pub fn holds(&self, reg: Reg) -> bool {
+        reg.float_number().is_some_and(|number| number < self.mapped.into())
+    }
+}
+
+impl<const FLOATS: bool> RegisterFile<FLOATS> {
+    fn new(config: &CoreConfig, (mapped, count): (usize, usize), word_bits: u32, cpu: &Cpu) -> Self {
         let spare = if config.out_of_order { mapped..count } else { 0..0 };
-        RegisterFile {
-            entries,
+        let mut file = RegisterFile {
+            entries: vec![Physical::default(); count],
             map: std::array::from_fn(|number| number as u16),
-            free: spare.map(|entry| (entry, 0)).collect(),
+            mapped: mapped as u8,
+            free: spare.map(|entry| (entry as u16, 0)).collect(),
             oldest_free: 0,
-            word_bits: isa.word().bits() as usize,
+            word_bits: word_bits as usize,
+        };
+        file.registers().zip(&mut file.entries).for_each(|(reg, entry)| entry.value = cpu[reg].to_le_bytes());
+        file
+    }
+
+    pub fn registers(&self) -> impl Iterator<Item = Reg> + use<FLOATS> {
+        (0..self.mapped).map(if FLOATS { Reg::float } else { Reg::integer })
+    }
+
+    #[inline(always)]
+    fn cells(&self, entry: usize, cycle: u64) -> Cells {
+        Cells::of_entry(if FLOATS { ArrayId::Floats } else { ArrayId::Registers }, entry, self.word_bits, cycle)
+    }
+
+    /// Tells the probe where each register is.
+    pub fn announce(&self, probe: &mut impl Probe) {
+        for (reg, &entry) in self.registers().zip(&self.map) {
+            probe.assigned(self.cells(entry.into(), 0), Some(Holding::Register { reg, uop: 0 }));
         }
     }
 
@@ -48,9 +81,9 @@ impl RegisterFile {
 
     #[inline(always)]
     fn open(&mut self, entry: usize, cycle: u64, probe: &mut impl Probe) -> (&mut [u8; 8], Cells) {
+        let cells = self.cells(entry, self.entries[entry].stamp.max(cycle));
         let physical = &mut self.entries[entry];
-        physical.stamp = physical.stamp.max(cycle);
-        let cells = Cells { array: ArrayId::Registers, entry, entries: 1, bits: self.word_bits, cycle: physical.stamp };
+        physical.stamp = cells.cycle;
         probe.before_access(cells, None, &mut physical.value);
         (&mut physical.value, cells)
     }
@@ -67,6 +100,7 @@ impl RegisterFile {
     #[inline(always)]
     pub fn write(&mut self, reg: Reg, value: u64, cycle: u64, committed: u64, probe: &mut impl Probe) {
         let mapped = &mut self.map[reg.index() % Reg::INTEGERS];
+        let before = usize::from(*mapped);
         if let Some(free) = self.free.get_mut(self.oldest_free) {
             *free = (std::mem::replace(mapped, free.0), committed + 1);
             self.oldest_free = if self.oldest_free + 1 == self.free.len() { 0 } else { self.oldest_free + 1 };
@@ -75,5 +109,7 @@ impl RegisterFile {
         let (stored, cells) = self.open(entry, cycle, probe);
         *stored = value.to_le_bytes();
         probe.written(cells);
+        probe.assigned(Cells { entry: before, ..cells }, None);
+        probe.assigned(cells, Some(Holding::Register { reg, uop: 0 }));
     }
 }

@@ -1,7 +1,10 @@
 //! One run on the timed core, instruction by instruction.
 
 use super::bus::{FetchedBytes, Permissions, TimedBus};
-use super::hierarchy::{Endpoint, Hierarchy, Port};
+use super::control::read_control;
+use super::endpoint::Endpoint;
+use super::frames::Frames;
+use super::hierarchy::{Hierarchy, Port};
 use super::pipeline::PipelineTiming;
 use super::plan::{InstructionPlan, Operation};
 use super::predictor::{Predictor, ResolvedAt};
@@ -9,12 +12,14 @@ use super::probe::{Consumer, Probe};
 use super::queue::StoreQueue;
 use super::registers::RegisterFile;
 use super::storage::{CacheBytes, Storage};
-use crate::machine::config::CoreConfig;
+use crate::machine::arrays::{Cells, Holding};
+use crate::machine::config::{ArrayId, ConfigError, CoreConfig};
 use crate::machine::execute::{Cpu, Flow, execute};
-use crate::machine::fetch::Decoder;
+use crate::machine::fetch::{Decoder, leading_bytes};
 use crate::machine::guest::{Guest, Image, system_call};
 use crate::machine::isa::Isa;
 use crate::machine::os::Os;
+use crate::machine::pages::PAGE;
 use crate::machine::trap::End;
 use crate::machine::uop::{Class, Location, Reg};
 
@@ -24,6 +29,15 @@ pub struct Plans(Decoder<InstructionPlan>);
 impl Plans {
     pub fn new(image: &Image) -> Plans {
         Plans(Decoder::new(image.front_end(), InstructionPlan::new))
+    }
+
+    /// The operations of the guest's next instruction, if it can be fetched.
+    pub fn operations(&mut self, guest: &Guest) -> &[Operation] {
+        let bytes = |address: u64| {
+            let rest = &guest.memory.pages.page(address)[(address % PAGE) as usize..];
+            Ok((leading_bytes(rest), rest.len()))
+        };
+        self.0.fetch(guest.cpu.location, bytes).map_or(&[], |plan| &plan.operations)
     }
 }
 
@@ -35,10 +49,22 @@ pub struct TimedCore {
     guest: Guest,
     pipeline: PipelineTiming,
     predictor: Predictor,
-    registers: RegisterFile,
+    registers: RegisterFile<false>,
+    extras: Extras,
+    frames: Frames,
     queue: StoreQueue,
     caches: Hierarchy,
     bytes: CacheBytes,
+}
+
+/// The arrays that most cores leave out, and that take time at every instruction.
+#[derive(Clone)]
+struct Extras {
+    floats: Option<RegisterFile<true>>,
+    /// Whether the program has used a floating-point register that the file lacks.
+    lacks_floats: bool,
+    control: bool,
+    tags: bool,
 }
 
 impl TimedCore {
@@ -61,7 +87,14 @@ impl TimedCore {
             isa: image.isa,
             pipeline: PipelineTiming::new(config, caches.hit_latency(Port::Instructions)),
             predictor: Predictor::default(),
-            registers: RegisterFile::new(config, image.isa, &guest.cpu),
+            registers: RegisterFile::of_integers(config, image.isa, &guest.cpu),
+            extras: Extras {
+                floats: RegisterFile::of_floats(config, image.isa, &guest.cpu),
+                lacks_floats: false,
+                control: config.control.is_some(),
+                tags: config.caches.iter().any(|cache| cache.tags.is_some()),
+            },
+            frames: Frames::new(config, &guest.memory),
             queue: StoreQueue::new(config.store_queue),
             bytes: CacheBytes::new(config),
             caches,
@@ -83,6 +116,32 @@ impl TimedCore {
         self.caches.misses()
     }
 
+    /// Tells a probe that joins the run now what the arrays hold.
+    pub fn announce(&self, probe: &mut impl Probe) {
+        self.registers.announce(probe);
+        self.extras.floats.iter().for_each(|floats| floats.announce(probe));
+        self.frames.announce(probe);
+        for (cache, bytes, address) in self.caches.held() {
+            let cells = Cells { entries: bytes.len(), ..Cells::of_entry(ArrayId::Cache(cache), bytes.start, 8, 0) };
+            probe.assigned(cells, Some(Holding::Bytes(address)));
+        }
+    }
+
+    /// Checks that the run so far has fitted in the core's arrays.
+    pub fn check_fit(&self) -> Result<(), ConfigError> {
+        if let Some((memory, bytes)) = self.frames.shortage() {
+            let cause = format!("the program does not fit in it: it uses {} KiB of memory at once", bytes >> 10);
+            return Err(ConfigError {
+                array: Some(memory),
+                cause,
+                fix: format!("give it a `size` of {} KiB or more", bytes >> 10),
+            });
+        }
+        let cause = "the program uses more floating-point registers than it holds".into();
+        let fix = "give it more than 32 `entries` of 64 bit, or build the program for 16 such registers".into();
+        if self.extras.lacks_floats { Err(ConfigError { array: Some(ArrayId::Floats), cause, fix }) } else { Ok(()) }
+    }
+
     pub fn os(&self) -> &Os {
         &self.guest.os
     }
@@ -98,7 +157,7 @@ impl TimedCore {
         let bus = TimedBus {
             caches: &mut self.caches,
             queue: &mut self.queue,
-            storage: Storage { bytes: &mut self.bytes, memory, probe, incoming: &[] },
+            storage: Storage { bytes: &mut self.bytes, memory, frames: &mut self.frames, probe, incoming: &[] },
             permissions: Permissions::default(),
             address_mask: self.isa.word().truncate(u64::MAX),
             dispatched: 0,
@@ -107,7 +166,17 @@ impl TimedCore {
             store: None,
         };
         let (pipeline, predictor, registers) = (&mut self.pipeline, &mut self.predictor, &mut self.registers);
-        let mut run = TimedRun { isa: self.isa, instructions, cpu, os, pipeline, predictor, registers, bus };
+        let mut run = TimedRun {
+            isa: self.isa,
+            extras: &mut self.extras,
+            instructions,
+            cpu,
+            os,
+            pipeline,
+            predictor,
+            registers,
+            bus,
+        };
         while *run.instructions < until {
             run.instruction(plans)?;
         }
@@ -122,15 +191,20 @@ struct TimedRun<'a, P> {
     os: &'a mut Os,
     pipeline: &'a mut PipelineTiming,
     predictor: &'a mut Predictor,
-    registers: &'a mut RegisterFile,
+    registers: &'a mut RegisterFile<false>,
+    extras: &'a mut Extras,
     bus: TimedBus<'a, P>,
 }
 
 impl<P: Probe> TimedRun<'_, P> {
     #[inline(always)]
     fn instruction(&mut self, plans: &mut Plans) -> Result<(), End> {
-        let address = self.isa.address(self.cpu.location);
+        let mut address = self.isa.address(self.cpu.location);
         self.bus.storage.probe.instruction(*self.instructions, address);
+        if self.extras.control | self.extras.tags {
+            self.between_instructions();
+            address = self.isa.address(self.cpu.location);
+        }
         let asked = self.pipeline.fetch(address);
         let (bytes, count, place, arrived) = self.bus.fetch(address, asked)?;
         let (plan, arrived) = match plans.0.known(self.cpu.location, bytes, count) {
@@ -165,6 +239,19 @@ impl<P: Probe> TimedRun<'_, P> {
         Ok(())
     }
 
+    /// The control registers and the tags change only here, in the cycle when the last instruction has committed.
+    #[inline(never)]
+    fn between_instructions(&mut self) {
+        let (cycle, Storage { bytes, memory, probe, .. }) = (self.pipeline.last_commit(), &mut self.bus.storage);
+        if self.extras.control {
+            read_control(self.isa, self.cpu, cycle, *probe);
+        }
+        if self.extras.tags {
+            self.bus.caches.show_tags(cycle, *probe);
+            probe.before_lookups(cycle, self.bus.caches, bytes, memory);
+        }
+    }
+
     /// Goes on from the `first` line of an instruction that is new, or that spans two.
     #[inline(never)]
     fn fetch_rest<'p>(
@@ -175,7 +262,7 @@ impl<P: Probe> TimedRun<'_, P> {
         first: FetchedBytes,
     ) -> Result<(&'p InstructionPlan, u64), End> {
         // The longest instruction spans two of the shortest lines.
-        let (mut lines, mut used, mut arrived) = ([(Endpoint::Memory, 0); 2], 0, asked);
+        let (mut lines, mut used, mut arrived) = ([(Endpoint::System, 0); 2], 0, asked);
         let plan = plans.0.fetch(self.cpu.location, |at| {
             let (bytes, count, place, cycle) = if used == 0 { first } else { self.bus.fetch(at, asked)? };
             lines[used] = (place, count);
@@ -195,7 +282,12 @@ impl<P: Probe> TimedRun<'_, P> {
 
     #[inline(always)]
     fn operation(&mut self, operation: &Operation, decoded: u64) -> Result<Flow, End> {
-        let has_register = if operation.integer_result.is_some() { self.registers.next_free() } else { 0 };
+        let mut has_register = if operation.integer_result.is_some() { self.registers.next_free() } else { 0 };
+        if let Some(floats) = &self.extras.floats
+            && operation.float_result.is_some()
+        {
+            has_register = floats.next_free();
+        }
         let has_room = match operation.class {
             Class::Store => self.bus.queue.next_free(),
             Class::System => self.pipeline.last_commit().max(self.bus.queue.empty_at()),
@@ -206,6 +298,9 @@ impl<P: Probe> TimedRun<'_, P> {
 
         for &reg in &operation.integer_sources {
             self.cpu[reg] = self.registers.read(reg, operation.first_uop, issued, self.bus.storage.probe);
+        }
+        if self.extras.floats.is_some() {
+            self.read_floats(operation, issued);
         }
         (self.bus.dispatched, self.bus.issued, self.bus.completed) = (dispatched, issued, completed);
         let mut flow = Flow::Next;
@@ -224,8 +319,34 @@ impl<P: Probe> TimedRun<'_, P> {
         if let Some(reg) = operation.integer_result.filter(|_| !skipped) {
             self.registers.write(reg, self.cpu[reg], self.bus.completed, committed, self.bus.storage.probe);
         }
+        if self.extras.floats.is_some()
+            && let Some(reg) = operation.float_result.filter(|_| !skipped)
+        {
+            self.write_float(reg, self.bus.completed, committed);
+        }
         self.bus.drain(committed);
         Ok(flow)
+    }
+
+    #[inline(never)]
+    fn read_floats(&mut self, operation: &Operation, cycle: u64) {
+        let Some(floats) = &mut self.extras.floats else { return };
+        for &reg in &operation.float_sources {
+            if floats.holds(reg) {
+                self.cpu[reg] = floats.read(reg, operation.first_uop, cycle, self.bus.storage.probe);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn write_float(&mut self, reg: Reg, cycle: u64, committed: u64) {
+        match &mut self.extras.floats {
+            Some(floats) if floats.holds(reg) => {
+                floats.write(reg, self.cpu[reg], cycle, committed, self.bus.storage.probe)
+            }
+            Some(_) => self.extras.lacks_floats = true,
+            None => {}
+        }
     }
 
     #[inline(never)]
@@ -237,7 +358,7 @@ impl<P: Probe> TimedRun<'_, P> {
         }
         result?;
         let committed = self.pipeline.last_commit();
-        for reg in (0..self.isa.integer_registers() as u8).map(Reg::integer) {
+        for reg in self.registers.registers() {
             if reg == self.isa.system_call_result() || self.cpu[reg] != before[reg] {
                 self.registers.write(reg, self.cpu[reg], committed, committed, self.bus.storage.probe);
             }

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use super::hierarchy::{Endpoint, Hierarchy, LineAccess, LineContents};
+use super::endpoint::{Endpoint, LineAccess, LineContents};
+use super::frames::Frames;
+use super::hierarchy::Hierarchy;
 use super::probe::{Consumer, Probe};
-use crate::machine::arrays::Holding;
+use crate::machine::arrays::{Cells, Holding};
 use crate::machine::config::CoreConfig;
 use crate::machine::fetch::leading_bytes;
 use crate::machine::memory::{Access, Mapping, Memory, SystemMemory};
@@ -31,6 +33,10 @@ impl CacheBytes {
     pub fn fill(&mut self, lines: &Hierarchy, memory: &Memory) {
         lines.held().for_each(|(cache, bytes, address)| memory.pages.read(address, &mut self.caches[cache][bytes]));
     }
+
+    pub fn line(&self, access: LineAccess) -> &[u8] {
+        &self.caches[access.cache][access.start..][..access.length]
+    }
 }
 
 #[inline(always)]
@@ -45,18 +51,41 @@ pub struct Storage<'a, P> {
     pub bytes: &'a mut CacheBytes,
     /// Main memory, which lacks what dirty lines hold.
     pub memory: &'a mut Memory,
+    pub frames: &'a mut Frames,
     pub probe: &'a mut P,
     /// The bytes that a store or a system call is writing.
     pub incoming: &'a [u8],
 }
 
 impl<P: Probe> Storage<'_, P> {
+    /// Lets the probe change bytes of main memory that lie within one page, if that is the place of their next access.
+    #[inline(always)]
+    fn open_memory(&mut self, place: Endpoint, address: u64, length: usize) {
+        if let Endpoint::Memory(cycle) = place
+            && let Some(cells) = self.frames.cells(address, length, cycle, self.probe)
+            && !self.probe.aim(cells).is_empty()
+        {
+            let bytes = &mut self.memory.pages.page_mut(address)[(address % PAGE) as usize..][..length];
+            self.probe.before_access(cells, None, bytes);
+        }
+    }
+
+    /// The cells of a cache or a memory that keep these bytes.
+    #[inline(always)]
+    fn cells(&mut self, place: Endpoint, address: u64, length: usize) -> Option<Cells> {
+        match place {
+            Endpoint::Line(access) => Some(access.cells(address, length)),
+            Endpoint::Memory(cycle) => self.frames.cells(address, length, cycle, self.probe),
+            Endpoint::Queue(_) | Endpoint::System => None,
+        }
+    }
+
     /// The bytes from `address` to the end of its line or page.
     #[inline(always)]
     fn view(&mut self, place: Endpoint, address: u64) -> &[u8] {
         match place {
             Endpoint::Line(access) => open(&mut self.bytes.caches[access.cache], self.probe, access, address),
-            Endpoint::Memory => &self.memory.pages.page(address)[(address % PAGE) as usize..],
+            Endpoint::Memory(_) => &self.memory.pages.page(address)[(address % PAGE) as usize..],
             Endpoint::Queue(_) | Endpoint::System => self.incoming,
         }
     }
@@ -75,6 +104,7 @@ impl<P: Probe> Storage<'_, P> {
 
     #[cold]
     fn leading_uncached(&mut self, place: Endpoint, address: u64) -> u128 {
+        self.open_memory(place, address, LEADING.min((PAGE - address % PAGE) as usize));
         leading_bytes(self.view(place, address))
     }
 
@@ -83,29 +113,46 @@ impl<P: Probe> Storage<'_, P> {
     pub fn consume(&mut self, from: Endpoint, address: u64, length: usize, consumer: Consumer, caches: &Hierarchy) {
         if let Endpoint::Line(access) = from {
             self.probe.read(access.cells(address, length), Holding::Bytes(address));
+        } else {
+            self.report_read(from, address, length);
         }
         self.probe.consumed(from, address, length, consumer, caches);
     }
 
+    #[inline(never)]
+    fn report_read(&mut self, from: Endpoint, address: u64, length: usize) {
+        if let Some(cells) = self.cells(from, address, length) {
+            self.probe.read(cells, Holding::Bytes(address));
+        }
+    }
+
+    #[inline(always)]
+    fn report_write(&mut self, to: Endpoint, address: u64, length: usize) {
+        if let Some(cells) = self.cells(to, address, length) {
+            self.probe.written(cells);
+            self.probe.assigned(cells, Some(Holding::Bytes(address)));
+        }
+    }
+
     #[inline(always)]
     fn report_copy(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize) {
-        if let Endpoint::Line(access) = from {
-            self.probe.read(access.cells(address, length), Holding::Bytes(address));
+        if let Endpoint::Line(_) | Endpoint::Memory(_) = from {
+            self.report_read(from, address, length);
         }
-        if let Endpoint::Line(access) = to {
-            self.probe.written(access.cells(address, length));
-        }
+        self.report_write(to, address, length);
         self.probe.copied(from, to, address, length);
     }
 
     #[inline(always)]
     pub fn writing<'b>(&'b mut self, incoming: &'b [u8]) -> Storage<'b, P> {
-        Storage { bytes: self.bytes, memory: self.memory, probe: self.probe, incoming }
+        Storage { bytes: self.bytes, memory: self.memory, frames: self.frames, probe: self.probe, incoming }
     }
 }
 
 impl<P: Probe> LineContents for Storage<'_, P> {
     fn copy(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize) {
+        self.open_memory(from, address, length);
+        self.open_memory(to, address, length);
         let CacheBytes { caches, in_transit } = &mut *self.bytes;
         if let (Endpoint::Line(source), Endpoint::Line(target)) = (from, to)
             && let Ok([giver, taker]) = caches.get_disjoint_mut([source.cache, target.cache])
@@ -121,7 +168,7 @@ impl<P: Probe> LineContents for Storage<'_, P> {
                 in_transit.copy_from_slice(&open(&mut caches[access.cache], self.probe, access, address)[..length]);
                 in_transit
             }
-            Endpoint::Memory => {
+            Endpoint::Memory(_) => {
                 self.memory.pages.read(address, in_transit);
                 in_transit
             }
@@ -137,6 +184,11 @@ impl<P: Probe> LineContents for Storage<'_, P> {
 
     fn evict(&mut self, cache: usize, address: u64, length: usize) {
         self.probe.evicted(cache, address, length);
+    }
+
+    #[inline(always)]
+    fn tag_read(&mut self, cells: Cells) {
+        self.probe.read(cells, Holding::Tag);
     }
 }
 
@@ -159,7 +211,8 @@ impl<P: Probe> SystemMemory for SystemView<'_, P> {
             return Err(Trap::Read(refused));
         }
         for (at, piece) in pieces(address, into.len(), self.caches.shortest_line()) {
-            let (place, length) = (self.caches.newest(at, self.cycle), piece.len());
+            let (place, length) = (self.caches.newest(at, self.cycle, &mut self.storage), piece.len());
+            self.storage.open_memory(place, at, length);
             into[piece].copy_from_slice(&self.storage.view(place, at)[..length]);
             self.storage.consume(place, at, length, Consumer::SystemCall, self.caches);
         }
@@ -167,7 +220,13 @@ impl<P: Probe> SystemMemory for SystemView<'_, P> {
     }
 
     fn write(&mut self, address: u64, bytes: &[u8]) -> Result<(), Trap> {
-        self.storage.memory.write(address, bytes)?;
+        self.storage.memory.prepare_write(address, bytes.len())?;
+        for (at, piece) in pieces(address, bytes.len(), PAGE) {
+            let (memory, _) = self.caches.access_memory(at, self.cycle);
+            self.storage.open_memory(memory, at, piece.len());
+            self.storage.report_write(memory, at, piece.len());
+            self.storage.memory.pages.write(at, &bytes[piece]);
+        }
         self.storage.probe.replaced(address..address + bytes.len() as u64);
         for (at, piece) in pieces(address, bytes.len(), self.caches.shortest_line()) {
             self.overwrite_cached(at, &bytes[piece]);
@@ -180,6 +239,7 @@ impl<P: Probe> SystemMemory for SystemView<'_, P> {
         if !range.is_empty() {
             let zeros = vec![0; self.caches.shortest_line() as usize];
             self.storage.probe.replaced(range.clone());
+            self.storage.frames.release(&range, self.storage.probe);
             for address in self.caches.held_within(&range) {
                 self.overwrite_cached(address, &zeros);
             }
@@ -193,9 +253,10 @@ impl<P: Probe> SystemMemory for SystemView<'_, P> {
         if access.allows(Access::EXECUTE) && !range.is_empty() {
             let length = self.caches.shortest_line() as usize;
             for address in self.caches.held_within(&range) {
-                let newest = self.caches.newest(address, self.cycle);
-                self.storage.copy(newest, Endpoint::Memory, address, length);
-                self.caches.overwrite(Endpoint::Memory, address, length, self.cycle, &mut self.storage);
+                let newest = self.caches.newest(address, self.cycle, &mut self.storage);
+                let (memory, _) = self.caches.access_memory(address, self.cycle);
+                self.storage.copy(newest, memory, address, length);
+                self.caches.overwrite(memory, address, length, self.cycle, &mut self.storage);
             }
         }
         Ok(())

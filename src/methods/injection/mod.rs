@@ -25,9 +25,9 @@ impl Engine for PlainInjection {
     fn run(store: &Shards<Self>, only: Option<&[ShardId]>) -> Result<PerArray<Tally>, SimulationError> {
         let (setup, monitor, job) = (&store.job.0, store.worker.monitor, &store.key.to_string());
         let (fault_free, config, sampling) = (&setup.fault_free()?, &setup.core, setup.sampling);
-        let timing = fault_free.time(config, &mut (), Stage::Timing, monitor)?;
+        let timing = fault_free.time(config, &mut (), Stage::Timing, monitor)?.fitting()?;
         let (cycles, summary) = (timing.exposed(), RunSummary::timed(fault_free, timing, fault_free.profile()));
-        let injection = Injection { fault_free, config, cycles, sampling, job, store, monitor };
+        let injection = Injection { fault_free, config, events: &setup.events, cycles, sampling, job, store, monitor };
         only.into_iter().flatten().try_for_each(|&shard| injection.run_shard(shard, || Ok(())).map(drop))?;
         Ok(PerArray { summary, arrays: if only.is_none() { injection.run(&setup.arrays)? } else { Vec::new() } })
     }

@@ -18,7 +18,7 @@ use crate::machine::config::ArrayId;
 use crate::machine::debug::Source;
 use crate::machine::elf::Symbols;
 use crate::methods::replay::{Replayed, Substitute};
-use crate::model::{self, ArrayKind, FaultModel, Graph, Probability, Propagation, System};
+use crate::model::{self, FaultModel, Graph, Probability, Propagation, System};
 use crate::stats::clopper_pearson;
 
 /// Finds the table that serves a fault.
@@ -39,8 +39,13 @@ impl<'a> TableIndex<'a> {
 
     /// The table of the innermost function at the landing that has one. With none, the fault keeps its replay.
     pub fn of_record(&self, record: &Record, sources: &BTreeMap<u64, Source>) -> Option<MutantTable> {
-        let landing = record.landing.as_ref()?;
-        let stays = landing.from != Holder::Array(ArrayId::Registers);
+        // A mutant has one wrong bit, in an operand or an instruction.
+        let landing = record.landing.as_ref().filter(|_| record.cluster.is_none())?;
+        let stays = match landing.from {
+            Holder::Array(ArrayId::Control | ArrayId::Tags(_)) => return None,
+            Holder::Array(ArrayId::Registers | ArrayId::Floats) => false,
+            Holder::Array(ArrayId::StoreQueue | ArrayId::Cache(_) | ArrayId::Memory(_)) | Holder::Memory => true,
+        };
         let inlined = sources.get(&landing.pc).into_iter().flat_map(|source| &source.functions).map(String::as_str);
         // A compiler names its copies of a function `f.part.0` and the like.
         let symbol = landing.function.as_deref().and_then(|symbol| symbol.split('.').next());
@@ -48,8 +53,7 @@ impl<'a> TableIndex<'a> {
     }
 
     pub fn of_declared(&self, system: &System, array: &str, function: &str, model: FaultModel) -> Option<MutantTable> {
-        let holds_memory = |kind: &ArrayKind| matches!(kind, ArrayKind::Cache(_) | ArrayKind::StoreQueue { .. });
-        let stays = system.core.arrays.iter().any(|it| it.name == array && holds_memory(&it.kind));
+        let stays = system.core.array(array).is_some_and(|array| array.has_addresses());
         self.table(function, model, stays).or_else(|| self.table(function, model, false))
     }
 

@@ -1,5 +1,6 @@
 //! The fast campaign, which samples every array that is neither declared nor estimated. See `docs/method.md`.
 
+mod coded;
 pub mod engine;
 mod tables;
 #[cfg(test)]
@@ -10,17 +11,20 @@ pub use tables::{Replayed, Substitute};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use self::engine::{Campaign, Sample, Survey};
+use self::coded::{checkings, under_codes};
+use self::engine::{Campaign, Passes, Sample, Survey};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::fault::codes::Checking;
 use crate::inject::ShardId;
 use crate::jobs::ShardedKind;
 use crate::jobs::build::Language;
 use crate::jobs::campaign::{CampaignJob, Engine, PerArray, Shards};
 use crate::jobs::run::{RunSummary, SimulationError};
 use crate::lower::{Measurement, Place, Plan, Problem, ProgramSource};
+use crate::machine::config::ArrayId;
 use crate::machine::{debug, elf};
 use crate::methods::Method;
-use crate::model::{Software, System};
+use crate::model::{Array, Software, System};
 use crate::session::{Failure, Request};
 
 #[derive(Clone, PartialEq)]
@@ -34,9 +38,10 @@ impl Engine for Replay {
         let (setup, monitor, job) = (&store.job.0, store.worker.monitor, &store.key.to_string());
         let (fault_free, config, sampling) = (&setup.fault_free()?, &setup.core, setup.sampling);
         let sample = || -> Result<_, SimulationError> {
-            let take = || Survey::take(fault_free, config, monitor).map_err(SimulationError::from);
+            let take = || Survey::take::<SimulationError>(fault_free, config, monitor);
             let survey = store.worker.store.get_or_compute(&store.key.part("survey", 0), take)?;
-            let campaign = Campaign { fault_free, config, survey: &survey, sampling, job, store, monitor };
+            let passes = Passes::new(fault_free, config, monitor);
+            let campaign = Campaign { passes, events: &setup.events, survey: &survey, sampling, job, store };
             let arrays =
                 only.map_or_else(|| campaign.run(&setup.arrays), |it| campaign.run_shards(it).map(|()| vec![]))?;
             Ok((arrays, survey))
@@ -77,12 +82,29 @@ impl Method for Replay {
     fn measure(&self, request: &mut Request, before: Option<Measurement>) -> Result<Option<Measurement>, Failure> {
         let Some(plan) = request.plan.filter(|plan| plan.simulation.needed) else { return Ok(before) };
         let job = CampaignJob::<Self>(request.campaign(plan)?, Default::default());
-        let measurement = request.measurement(job.clone(), |request| {
+        let system = request.system;
+        let array_of =
+            |id: &ArrayId| plan.simulation.arrays.iter().find(|it| it.1 == *id).and_then(|it| system.core.array(&it.0));
+        let arrays = Vec::from_iter(job.0.arrays.iter().filter_map(array_of));
+        // Without clusters or clean lines, a code is all in its shares, and changing it measures nothing anew.
+        let matters = |array: &Array, checking: &Checking| array.has_clusters() || checking.refetches;
+        let codes = |array: &&Array| {
+            Some(checkings(request, array))
+                .filter(|all| all.iter().any(|it| matters(array, it)))
+                .map(|all| (all, array.layout))
+        };
+        let codes = Vec::from_iter(arrays.iter().map(codes));
+        let measurement = request.measurement((job.clone(), codes), |request| {
             let (campaign, workload) = (request.simulate(&job)?, &job.0.workload);
             let symbols = elf::load(workload).map(|image| image.symbols.clone()).unwrap_or_default();
-            let landings = campaign.arrays.iter().flat_map(|it| &it.records).filter_map(|it| it.landing.as_ref());
+            let coded =
+                arrays.iter().zip(&campaign.arrays).map(|(array, sample)| under_codes(request, &job, array, sample));
+            let coded: Vec<_> = coded.collect::<Result<_, _>>()?;
+            let changed = coded.iter().flat_map(|it| &it.changed).map(|(.., record)| record);
+            let landings =
+                campaign.arrays.iter().flat_map(|it| &it.records).chain(changed).filter_map(|it| it.landing.as_ref());
             let sources = debug::sources(&workload.binary, BTreeSet::from_iter(landings.map(|it| it.pc)));
-            Ok(Replayed { campaign, symbols, sources })
+            Ok(Replayed { campaign, coded, symbols, sources })
         })?;
         let run = measurement.findings(request.db).run();
         request.warn_of_missing_files(&plan.launch, run.map_or(&[], |(run, _)| &run.missing_files));

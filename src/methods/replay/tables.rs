@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::coded::CodedSample;
 use super::engine::Sample;
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::inject::{self, Outcome, Record};
@@ -11,7 +12,7 @@ use crate::lower::{self, *};
 use crate::machine::config::ArrayId;
 use crate::machine::debug::Source;
 use crate::machine::elf::Symbols;
-use crate::model::{FaultModel, Part, Propagation};
+use crate::model::{CoreMemory, FaultModel, Part, Propagation, System};
 
 /// Stands for code that no symbol covers.
 const UNNAMED: &str = "(unnamed)";
@@ -22,6 +23,8 @@ const PRIOR: f64 = 0.5;
 #[derive(Clone)]
 pub struct Replayed {
     pub campaign: PerArray<Sample>,
+    /// For each of its arrays.
+    pub coded: Vec<CodedSample>,
     pub symbols: Symbols,
     /// Of the addresses at which faults landed, where there is debug information.
     pub sources: BTreeMap<u64, Source>,
@@ -85,7 +88,11 @@ impl Replayed {
             let [masked, sdc, crash] =
                 [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]].map(|row| builder.tables.numbers.exact(&row));
             let mut context = Context { zones, sources: &self.sources, arrays, substitute, masked, sdc, crash };
-            self.campaign.arrays.iter().for_each(|sample| add_sample(builder, sample, &mut context));
+            self.campaign
+                .arrays
+                .iter()
+                .zip(&self.coded)
+                .for_each(|(sample, coded)| add_sample(builder, sample, coded, &mut context));
             describe_method(builder, &self.campaign.summary);
         }
         doubt_the_run(builder, &self.campaign);
@@ -139,6 +146,10 @@ fn check_function_names(builder: &Builder, symbols: &Symbols) -> Result<(), Prob
     let Some((name, origin, keyword)) = declared.chain(protected).find(|it| !known.contains(it.0.as_str())) else {
         return Ok(());
     };
+    let place = Place::new(origin, &[&format!("{keyword} {name}")]);
+    if let Some((cause, fix)) = unstruck_memory(system, name) {
+        return Err(Diagnostic::new(Code::UnknownName, cause, fix).at(place).into());
+    }
     let arrays = system.core.arrays.iter().map(|array| array.name.as_str());
     let variant =
         known.iter().copied().find(|it| it.strip_prefix(name.as_str()).is_some_and(|end| end.starts_with('.')));
@@ -147,18 +158,47 @@ fn check_function_names(builder: &Builder, symbols: &Symbols) -> Result<(), Prob
         None => "if the compiler inlined it, mark it `__attribute__((noinline))`; keep the binary's symbols".into(),
     };
     let cause = format!("the program `{}` has no function `{name}`", program.origin.name);
-    let place = Place::new(origin, &[&format!("{keyword} {name}")]);
     Err(Diagnostic::new(Code::UnknownName, cause, fix).at(place).into())
 }
 
-fn add_sample(builder: &mut Builder, sample: &Sample, context: &mut Context) {
+/// Why a memory of this name cannot be protected, and the fix.
+fn unstruck_memory(system: &System, name: &str) -> Option<(String, String)> {
+    if system.core.memories.iter().any(|memory| memory.name == name) {
+        return Some((
+            format!("the memory `{name}` is not struck, so it cannot be protected"),
+            "give it `struck = true`".into(),
+        ));
+    }
+    let region = system.program.code.as_ref()?.firmware.as_ref()?.memory.iter().find(|region| region.name == name)?;
+    let cause =
+        format!("`{name}` is a `memory` region of the program, and those are not struck: only a core's `memory` is");
+    let (start, size) = (region.addresses.start, (region.addresses.end - region.addresses.start) >> 10);
+    let fix =
+        match system.core.memories.iter().find(|memory| memory.struck && memory.start.is_none_or(|it| it == start)) {
+            Some(memory) => format!("write the core's name for it, `{}`", crate::syntax::spell(&memory.name)),
+            None => format!(
+                "add `memory {} {{ start = {start:#x}, size = {size} KiB }}` to the core",
+                crate::syntax::spell(name)
+            ),
+        };
+    Some((cause, fix))
+}
+
+fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, context: &mut Context) {
     let array = context.arrays[&sample.array];
     let mut counts: BTreeMap<Route, (u64, f64)> = BTreeMap::new();
     let mut lines: BTreeMap<_, u64> = BTreeMap::new();
-    let rate = builder.tables.arrays[array].raw_fit * sample.live / sample.records.len() as f64;
-    for record in &sample.records {
+    // Chance can make the clusters that count add up to more than all events.
+    let counted = sample.records.iter().filter(|record| record.counts()).count();
+    let live = sample.live.min(sample.records.len() as f64 / counted as f64);
+    let rate = builder.tables.arrays[array].raw_fit * live / sample.records.len() as f64;
+    let changed =
+        coded.changed.iter().map(|(_, checking, record)| (record, Fates::ABSENT.with(*checking, Fate::Passes)));
+    for (record, fates) in
+        sample.records.iter().zip(coded.fates.iter().copied().chain(std::iter::repeat(Fates::default()))).chain(changed)
+    {
         let trial = record.landing.as_ref().and_then(|_| (context.substitute)(record, rate));
-        let route = route(builder, array, record, trial, context);
+        let route = Route { fates, ..route(builder, array, record, trial, context) };
         counts.entry(route).or_default().0 += 1;
         let line = record.landing.as_ref().and_then(|landing| context.sources.get(&landing.pc)?.line.as_ref());
         line.into_iter().for_each(|line| *lines.entry((route, line)).or_default() += 1);
@@ -170,7 +210,7 @@ fn add_sample(builder: &mut Builder, sample: &Sample, context: &mut Context) {
     }
     let faults = sample.records.len() as u64;
     let (seen, prior): (Vec<u64>, _) = counts.values().copied().unzip();
-    let chances: Vec<f64> = seen.iter().map(|&count| sample.live * count as f64 / faults as f64).collect();
+    let chances: Vec<f64> = seen.iter().map(|&count| live * count as f64 / faults as f64).collect();
     let routes: Vec<Route> = counts.into_keys().collect();
     for ((route, (file, line)), count) in lines {
         let route = routes.partition_point(|other| *other < route);
@@ -182,7 +222,7 @@ fn add_sample(builder: &mut Builder, sample: &Sample, context: &mut Context) {
         row: builder.tables.numbers.exact(&chances),
         routes,
         counts: Some(Counts {
-            live: sample.live,
+            live,
             faults,
             trials: faults,
             seen: seen.iter().map(|&it| it as f64).collect(),
@@ -192,11 +232,20 @@ fn add_sample(builder: &mut Builder, sample: &Sample, context: &mut Context) {
     };
 }
 
+/// The struck memory that holds an address.
+fn memory_at(builder: &Builder, address: Option<u64>) -> Option<usize> {
+    let (address, memories) = (address?, &builder.system.core.memories);
+    let holds = |memory: &&CoreMemory| {
+        memory.struck && memory.start.is_none_or(|start| (start..start + memory.bytes).contains(&address))
+    };
+    memories.iter().find(holds).map(|memory| builder.array(&memory.name))
+}
+
 /// From the point at which a fault meets something that the model declares, the declaration applies.
 fn route(builder: &mut Builder, array: usize, record: &Record, trial: Option<Substitute>, context: &Context) -> Route {
     let through = record.moved_to.map(|holder| match holder {
         inject::Holder::Array(id) => context.arrays.get(&id).map_or(Holder::Memory, |&it| Holder::Array(it)),
-        inject::Holder::Memory => Holder::Memory,
+        inject::Holder::Memory => memory_at(builder, record.address).map_or(Holder::Memory, Holder::Array),
     });
     let declared = match through {
         Some(Holder::Array(reached)) => builder.arrivals.get(&(reached, array)).copied(),
@@ -207,7 +256,7 @@ fn route(builder: &mut Builder, array: usize, record: &Record, trial: Option<Sub
         (None, None) if record.outcome == Outcome::Masked => Destination::Unread,
         (None, _) => Destination::Function(landing(builder, array, record, trial, context)),
     };
-    Route { zone: Some(context.zones[array].zone(record)), through, to }
+    Route { zone: Some(context.zones[array].zone(record)), through, ..Route::to(to) }
 }
 
 fn landing(
@@ -222,7 +271,8 @@ fn landing(
     let (function, fault) = (builder.function(name.unwrap_or(UNNAMED)), landing.map_or(FaultModel::Wdo, |it| it.model));
     let read_from = match landing.map(|landing| landing.from) {
         Some(inject::Holder::Array(id)) => context.arrays.get(&id).copied(),
-        _ => None,
+        Some(inject::Holder::Memory) => memory_at(builder, record.address),
+        None => None,
     };
     if let Some(effect) = builder.declared_effect(function, fault, read_from.unwrap_or(array)) {
         return Landing { function, fault, effect, reaches: None };
@@ -250,7 +300,7 @@ fn possible_routes(builder: &mut Builder, array: usize, context: &Context) -> Ve
     };
     let unnamed = builder.function(UNNAMED);
     let [sdc, crash] = replayed(unnamed);
-    let route = |zone, to| Route { zone: Some(zone), through: None, to };
+    let route = |zone, to| Route { zone: Some(zone), ..Route::to(to) };
     let caught = |node| Landing { function: unnamed, fault: FaultModel::Wdo, effect: context.sdc, reaches: Some(node) };
     let detected = builder.tables.detection.map(caught).map(Destination::Function);
     let mut routes = Vec::new();

@@ -113,7 +113,9 @@ pub(super) struct Members<'a> {
 
 impl<'a> Members<'a> {
     pub(super) fn of(owner: Option<&'a Block>, member: Member) -> Self {
-        let all: Vec<_> = owner.into_iter().flat_map(|owner| owner.members(member)).collect();
+        let is_unstruck = |block: &Block| block.has("struck") && block.word("struck") == Some("false");
+        let all: Vec<_> =
+            owner.into_iter().flat_map(|owner| owner.members(member)).filter(|it| !is_unstruck(it.1)).collect();
         let positions = all.iter().enumerate().rev().map(|(index, (name, _))| (&*name.text, index)).collect();
         let open = owner.is_none_or(|owner| owner.incomplete || software::has_code(owner));
         Self { member, owner, all, positions, open }

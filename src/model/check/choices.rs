@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashSet;
 
-use super::systems::{Parts, protection};
+use super::protections::protection;
+use super::systems::Parts;
 use super::{Checker, all};
 use crate::diagnostic::Code;
 use crate::model::block::{Block, Data};
@@ -57,9 +58,7 @@ impl Checker<'_> {
             self.error(Code::MissingField, &block.place, message, "add one, as in `size = 4 KiB`");
         }
         let holder = core?.array(&array.text)?;
-        let has_addresses = !declared.contains(&*array.text)
-            && parts.has_code()?
-            && !matches!(holder.kind, crate::model::ArrayKind::Registers { .. });
+        let has_addresses = !declared.contains(&*array.text) && parts.has_code()? && holder.has_addresses();
         let extent = if block.has("variable") {
             Extent::Variable(block.text("variable")?.written.clone())
         } else if block.has("address") {
@@ -78,7 +77,7 @@ impl Checker<'_> {
             }
             Extent::Addresses(_) | Extent::Variable(_) if !has_addresses => (
                 Code::CannotMeasure,
-                "only a measured cache or store queue knows the addresses that it holds",
+                "only a measured memory, cache or store queue knows the addresses that it holds",
                 "give the region by `offset` and `size`, or let the array be measured",
             ),
             _ => return Some(Region { name: name.text.to_string(), array: array.text.to_string(), extent }),

@@ -35,7 +35,9 @@ impl Checker<'_> {
 pub(super) fn cache_of_variables<'a>(system: &Block, program: &Block, arrays: &Members<'a>) -> Option<&'a str> {
     let applies =
         system.settings("campaign").word("method") == Some("variables") && program.blocks("variable").next().is_some();
-    let holds_data = |cache: &Block| cache.has("holds") && cache.word("holds") != Some("instructions");
+    let holds_data = |cache: &Block| {
+        cache.schema.keyword == "cache" && cache.has("holds") && cache.word("holds") != Some("instructions")
+    };
     let next = |&index: &usize| arrays.position(&arrays.all[index].1.field("next")?.value.name()?.text);
     let first = arrays.all.iter().position(|(_, cache)| applies && holds_data(cache));
     std::iter::successors(first, next).take(arrays.all.len()).last().map(|index| &*arrays.all[index].0.text)

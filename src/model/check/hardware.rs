@@ -7,12 +7,18 @@ use crate::diagnostic::Code;
 use crate::model::block::Block;
 use crate::model::findings::{Name, Problem};
 use crate::model::graph::{Graph, steps};
+use crate::model::inherit::require_field;
 use crate::model::schema::Member;
 use crate::model::{
-    Array, ArrayKind, Cache, Cell, Core, Db, Declaration, Holds, Latency, Order, Pipeline, Replacement, WritePolicy,
-    wording,
+    Array, ArrayKind, Cache, Cell, Core, Db, Declaration, Holds, Isa, Latency, Order, Pipeline, Replacement,
+    WritePolicy, wording,
 };
 use crate::units::{Dimension, Quantity};
+
+pub(super) const HOLDS: &[(&str, Holds)] =
+    &[("instructions", Holds::Instructions), ("data", Holds::Data), ("both", Holds::Both)];
+/// A 64-bit processor uses this many bits of an address.
+const MOST_ADDRESS_BITS: u32 = 48;
 
 #[salsa::tracked]
 pub fn core<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Core> {
@@ -21,22 +27,22 @@ pub fn core<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Core
         checker.single_arrays(block);
         checker.hierarchy(&members);
         if members.all.is_empty() && !block.incomplete {
-            let help = "add `registers`, `store_queue`, `cache` or `array` blocks to it";
+            let help = "add `registers`, `store_queue`, `cache`, `memory` or `array` blocks to it";
             let message = format!("`{}` has no array for an upset to strike", block.title());
             checker.gaps.push(Problem::new(Code::MissingField, message, help).at(block.place.clone()));
         }
         checker.cells_are_named(block, &members);
-        let arrays = all(members.all.iter().map(|(name, array)| checker.array(name, array, block)));
+        let isa = checker.target(block, "isa").and_then(|isa| super::isa(db, isa).value.clone());
+        let arrays =
+            all(members.all.iter().map(|(name, array)| checker.array(name, array, block, (&members, isa.as_deref()))));
+        let memories = checker.core_memories(block);
         Some(Core {
             origin: checker.origin.clone(),
-            isa: if block.has("isa") {
-                Some(super::isa(db, checker.target(block, "isa")?).value.clone()?)
-            } else {
-                None
-            },
+            isa: if block.has("isa") { Some(isa?) } else { None },
             clock_hz: block.number("clock"),
             pipeline: pipeline(&block.settings("pipeline"))?,
             arrays: arrays?,
+            memories: memories?,
         })
     })
 }
@@ -50,7 +56,7 @@ fn pipeline(block: &Block) -> Option<Pipeline> {
     })
 }
 
-fn latency(quantity: Quantity) -> Latency {
+pub(super) fn latency(quantity: Quantity) -> Latency {
     match quantity.dimension {
         Dimension::CYCLES => Latency::Cycles(quantity.value as u32),
         _ => Latency::Seconds(quantity.value),
@@ -61,12 +67,22 @@ fn size(bits: f64) -> Quantity {
     Quantity::new(bits, Dimension::SIZE)
 }
 
-/// For each array, whether the pipeline's accesses can pass through it as a cache.
+/// For each array, whether the pipeline's accesses can pass through it as a cache, or through its cache.
 pub(super) fn caches_in_use(arrays: &Members<'_>) -> Vec<bool> {
-    let next = |block: &Block| arrays.position(&block.field("next")?.value.name()?.text);
+    reached_from(arrays, |_| true)
+}
+
+/// The same for the accesses that start at a first level which holds this.
+fn reached_from(arrays: &Members<'_>, holds: impl Fn(&str) -> bool) -> Vec<bool> {
+    let named = |block: &Block, field| arrays.position(&block.field(field)?.value.name()?.text);
     let numbered = || arrays.all.iter().map(|(_, block)| *block).enumerate();
-    let graph = Graph::new(arrays.all.len(), numbered().filter_map(|(index, block)| Some((index, next(block)?))));
-    graph.reachable(numbered().filter(|(_, block)| block.has("holds")).map(|(index, _)| index))
+    let edge =
+        |(index, block)| named(block, "next").map(|next| (index, next)).or(named(block, "of").map(|of| (of, index)));
+    let is_first = |(_, block): &(usize, &Block)| {
+        block.schema.keyword == "cache" && block.has("holds") && block.word("holds").is_none_or(&holds)
+    };
+    Graph::new(arrays.all.len(), numbered().filter_map(edge))
+        .reachable(numbered().filter(is_first).map(|(index, _)| index))
 }
 
 impl Checker<'_> {
@@ -75,8 +91,12 @@ impl Checker<'_> {
         let holding = |what| {
             core.blocks("cache").filter(move |it| it.word("holds").is_some_and(|held| held == what || held == "both"))
         };
-        let groups: [(&str, Vec<&Block>, &str); 4] = [
-            ("register file", core.blocks("registers").take(2).collect(), "declare the other as a plain `array`"),
+        let files = |what| core.blocks("registers").filter(move |it| it.word("holds") == Some(what)).take(2).collect();
+        let other_files = "give the other `holds = floats` or `holds = control`, or declare it as a plain `array`";
+        let groups: [(&str, Vec<&Block>, &str); 6] = [
+            ("register file for integers", files("integers"), other_files),
+            ("register file for floats", files("floats"), "declare the other as a plain `array`"),
+            ("array of control registers", files("control"), "declare the other as a plain `array`"),
             ("store queue", core.blocks("store_queue").take(2).collect(), "declare the other as a plain `array`"),
             ("first-level data cache", holding("data").take(2).collect(), LOWER_LEVELS),
             ("first-level instruction cache", holding("instructions").take(2).collect(), LOWER_LEVELS),
@@ -154,21 +174,76 @@ impl Checker<'_> {
         checked.value.clone()
     }
 
-    fn array(&mut self, name: &Name, block: &Block, core: &Block) -> Option<Array> {
+    fn array(
+        &mut self,
+        name: &Name,
+        block: &Block,
+        core: &Block,
+        (arrays, isa): (&Members<'_>, Option<&Isa>),
+    ) -> Option<Array> {
         let cell = self.cell_of(block, core);
         let (kind, bits) = match block.schema.keyword {
             "array" => (ArrayKind::Plain, block.number("size")? as u64),
+            "memory" => (ArrayKind::Memory, block.number("size")? as u64),
             "cache" => (ArrayKind::Cache(self.cache(block)?), block.number("size")? as u64),
-            keyword => {
-                let (entries, width) = (block.number("entries")? as u32, block.number("width")? as u32);
-                let kind = match keyword {
-                    "registers" => ArrayKind::Registers { entries, width },
-                    _ => ArrayKind::StoreQueue { entries, width },
-                };
-                (kind, u64::from(entries) * u64::from(width))
-            }
+            "tags" => self.tags(block, arrays, isa)?,
+            _ => self.entries_of(block, isa)?,
         };
-        Some(Array { name: name.text.to_string(), bits, cell: cell?, kind })
+        let (layout, cell) = (self.layout(block, &kind, bits)?, cell?);
+        // The control registers are one row, of which a cluster flips what it can.
+        if kind != ArrayKind::Control {
+            self.clusters_fit(block, layout, (if block.has("cell") { block } else { core }, &cell));
+        }
+        Some(Array { name: name.text.to_string(), bits, cell, kind, layout })
+    }
+
+    /// A register file or a store queue, and its bits.
+    fn entries_of(&mut self, block: &Block, isa: Option<&Isa>) -> Option<(ArrayKind, u64)> {
+        let holds = if block.schema.keyword == "registers" { block.word("holds")? } else { "stores" };
+        if holds == "control" {
+            let own = isa.map_or(32, |isa| isa.width + isa.flags);
+            let bits = block.number("entries").unwrap_or(1.0) * block.number("width").unwrap_or(own.into());
+            return Some((ArrayKind::Control, bits as u64));
+        }
+        let sizes = block.schema.fields.iter().filter(|field| ["entries", "width"].contains(&field.name));
+        sizes.filter(|_| holds != "stores").for_each(|field| require_field(block, field, &mut self.findings));
+        let (entries, width) = (block.number("entries")? as u32, block.number("width")? as u32);
+        let kind = match holds {
+            "integers" => ArrayKind::Registers { entries, width },
+            "floats" => ArrayKind::Floats { entries, width },
+            _ => ArrayKind::StoreQueue { entries, width },
+        };
+        Some((kind, u64::from(entries) * u64::from(width)))
+    }
+
+    fn tags(&mut self, block: &Block, arrays: &Members<'_>, isa: Option<&Isa>) -> Option<(ArrayKind, u64)> {
+        let of = block.field("of")?.value.name()?;
+        let position = arrays.find(&of, &mut self.findings)?;
+        let cache = arrays.all[position].1;
+        if cache.schema.keyword != "cache" {
+            self.error(
+                Code::WrongValue,
+                &of.place,
+                format!("`of` takes a cache, but this is `{}`", cache.title()),
+                "name a cache",
+            );
+            return None;
+        }
+        let is_rival = |other: &&Block| other.schema == block.schema && other.word("of") == Some(&*of.text);
+        if let Some(first) = arrays.all.iter().map(|(_, other)| *other).find(is_rival).filter(|&first| first != block) {
+            let problem =
+                Problem::new(Code::Duplicate, format!("`{}` has its tags already", of.text), "keep one of them");
+            self.report(problem.label(of.place.clone(), "the second").label(first.place_of("of"), "the first"));
+        }
+        let has_dirty_bit =
+            cache.word("write_policy")? == "write_back" && reached_from(arrays, |it| it != "instructions")[position];
+        let (bits, ways, line) =
+            (cache.number("size")? as u64, cache.number("ways")? as u64, cache.number("line")? as u64);
+        // A tag tells apart all the addresses that share a set.
+        let addresses = 1u64 << isa.map_or(32, |isa| isa.width.min(MOST_ADDRESS_BITS));
+        let tag_bits = addresses.div_ceil((bits / 8 / ways).max(1)).next_power_of_two().ilog2();
+        let entry = 1 + u64::from(has_dirty_bit) + u64::from(tag_bits);
+        Some((ArrayKind::Tags { of: of.text.to_string(), has_dirty_bit, tag_bits }, (bits / line).max(1) * entry))
     }
 
     fn cache(&mut self, block: &Block) -> Option<Cache> {
@@ -197,10 +272,7 @@ impl Checker<'_> {
         let replacements = [("lru", Replacement::Lru), ("fifo", Replacement::Fifo), ("random", Replacement::Random)];
         let policies = [("write_back", WritePolicy::WriteBack), ("write_through", WritePolicy::WriteThrough)];
         Some(Cache {
-            holds: block.choice(
-                "holds",
-                &[("instructions", Holds::Instructions), ("data", Holds::Data), ("both", Holds::Both)],
-            ),
+            holds: block.choice("holds", HOLDS),
             size_bytes: bits / 8,
             ways: ways as u32,
             line_bytes: (line / 8) as u32,
@@ -209,6 +281,7 @@ impl Checker<'_> {
             replacement: block.choice("replacement", &replacements)?,
             write_policy: block.choice("write_policy", &policies)?,
             write_allocate: block.word("write_allocate")? == "true",
+            prefetch: block.number("prefetch")? as u32,
         })
     }
 }

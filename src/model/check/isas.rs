@@ -41,6 +41,7 @@ pub fn isa<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Isa> 
             origin: checker.origin.clone(),
             registers,
             width,
+            flags: block.number("flags")? as u32,
             decoder,
             instructions,
             masking: masking.collect::<Option<_>>()?,

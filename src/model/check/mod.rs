@@ -2,14 +2,17 @@
 
 mod checker;
 mod choices;
+mod clusters;
 mod estimators;
 mod firmware;
 pub mod flux;
 mod hardware;
 mod isas;
 mod judging;
+mod memories;
 mod observations;
 mod physics;
+mod protections;
 mod schematics;
 mod software;
 mod systems;
@@ -49,7 +52,7 @@ pub fn findings<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Vec<&'db
         Kind::Isa => vec![&isa(db, declaration).findings],
         Kind::Core => vec![&hardware::core(db, declaration).findings],
         Kind::Program => vec![&software::program(db, declaration).findings],
-        Kind::Protection => vec![&systems::protection(db, declaration).findings],
+        Kind::Protection => vec![&protections::protection(db, declaration).findings],
         Kind::System => vec![&checked_system(db, declaration).findings],
     }
 }

@@ -4,6 +4,7 @@ use super::flux;
 use super::schematics::has_circuit;
 use super::{Checked, check};
 use crate::diagnostic::Code;
+use crate::model::findings::Problem;
 use crate::model::{Cell, CellRate, Db, Declaration, Environment};
 
 const CM2_PER_M2: f64 = 1e4;
@@ -12,6 +13,7 @@ const CM2_PER_M2: f64 = 1e4;
 pub fn cell<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Cell> {
     check(db, declaration, |checker, block| {
         checker.exclusive(block, "ser", "cross_section");
+        let clusters = checker.clusters(block);
         let rate = if block.has("ser") {
             CellRate::Known(block.number("ser")?)
         } else if block.has("cross_section") {
@@ -21,7 +23,12 @@ pub fn cell<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Cell
         } else {
             if !block.incomplete {
                 let help = "add `ser = 1.2e-3 FIT` or `cross_section = 2e-15 cm2`, or extend a circuit of `std.cells`";
-                checker.error(Code::MissingField, &block.place, format!("`{}` has no upset rate", block.title()), help);
+                let problem = Problem::new(Code::MissingField, format!("`{}` has no upset rate", block.title()), help);
+                // Clusters alone are a cell to extend.
+                match block.blocks("cluster").next() {
+                    Some(_) => checker.gaps.push(problem.at(block.place.clone())),
+                    None => checker.report(problem.at(block.place.clone())),
+                }
             }
             return None;
         };
@@ -36,7 +43,7 @@ pub fn cell<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Cell
                 checker.error(Code::NoEffect, place, message, help);
             }
         }
-        Some(Cell { origin: checker.origin.clone(), rate })
+        Some(Cell { origin: checker.origin.clone(), rate, clusters: clusters? })
     })
 }
 

@@ -1,6 +1,7 @@
 //! Systems and protections.
 
 use super::observations::Modes;
+use super::protections::protection;
 use super::software::has_code;
 use super::{Checked, Checker, Members, all, check, hardware, software};
 use crate::diagnostic::Code;
@@ -9,22 +10,8 @@ use crate::model::findings::{Name, Problem};
 use crate::model::schema::METHODS;
 use crate::model::schema::Member;
 use crate::model::{
-    Campaign, DETECTED, Db, Declaration, Metric, Part, Protect, Protection, Requirement, Software, System, wording,
+    Campaign, DETECTED, Db, Declaration, Metric, Part, Protect, Requirement, Software, System, wording,
 };
-
-#[salsa::tracked]
-pub fn protection<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Protection> {
-    check(db, declaration, |checker, block| {
-        checker.sum_within_one(block);
-        Some(Protection {
-            origin: checker.origin.clone(),
-            corrects: block.probability("corrects")?,
-            detects: block.probability("detects")?,
-            area: block.number("area")?,
-            time: block.number("time")?,
-        })
-    })
-}
 
 /// A system's entries, and the names that they can use.
 pub(super) struct Parts<'a> {
@@ -72,6 +59,9 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
         let core = core.and_then(|core| checker.employ(core, block.place_of("core")));
         let program = program.and_then(|program| checker.employ(program, block.place_of("program")));
         checker.core_can_run(&parts);
+        if let (Some(core), Some(program)) = (&core, &program) {
+            checker.program_fits(&parts, core, program);
+        }
         let upsets = checker.upsets(&parts);
         let modes = checker.modes(block);
         let observations = checker.observations(&parts, modes.as_ref());
@@ -93,7 +83,7 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
                 "remove it, or give the program `sources` or a `binary`",
             );
         }
-        Some(System {
+        let system = System {
             exposure,
             origin: checker.origin.clone(),
             core: core?,
@@ -108,7 +98,10 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
             task_programs: task_programs?,
             requirements: requirements?,
             campaign: campaign(&block.settings("campaign"))?,
-        })
+            uptime: block.number("uptime"),
+        };
+        checker.clusters_meet_codes(block, &system);
+        Some(system)
     })
 }
 

@@ -119,12 +119,13 @@ impl Checker<'_> {
                 _ if !has_code => {
                     ("the program has no code to measure", ", or give the program `sources` or a `binary`")
                 }
-                _ if only_emulated && !array.has("holds") => {
+                _ if only_emulated && !(array.schema.keyword == "cache" && array.has("holds")) => {
                     ("without a decoder only first-level caches can be measured", "")
                 }
                 "cache" if !in_use && links_are_known => {
                     ("no access reaches this cache", ", or give the cache `holds`, or name it as another's `next`")
                 }
+                "tags" if !in_use && links_are_known => ("no access reaches its cache", ""),
                 _ => continue,
             };
             let message = format!("nothing says what an upset in `{}` does, and {reason}", name.text);

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Cell, Isa, Origin};
+use crate::fault::layout::{Events, Layout};
 
 /// A processor. If a system's program has code, its core has `isa` and `clock_hz`.
 #[derive(Clone, Debug, PartialEq)]
@@ -11,8 +12,10 @@ pub struct Core {
     pub isa: Option<Arc<Isa>>,
     pub clock_hz: Option<f64>,
     pub pipeline: Pipeline,
-    /// In the order written. There is at least one, at most one register file and at most one store queue.
+    /// In the order written. There is at least one, at most one register file of each kind, and at most one store queue.
     pub arrays: Vec<Array>,
+    /// They do not overlap. Those that are struck are among the arrays too.
+    pub memories: Vec<CoreMemory>,
 }
 
 impl Core {
@@ -23,6 +26,18 @@ impl Core {
     pub fn array(&self, name: &str) -> Option<&Array> {
         self.arrays.iter().find(|array| array.name == name)
     }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct CoreMemory {
+    pub name: String,
+    /// With `None` it is the core's only memory, and holds all of a program's pages.
+    pub start: Option<u64>,
+    pub bytes: u64,
+    pub holds: Holds,
+    pub latency: Option<Latency>,
+    pub cached: bool,
+    pub struck: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,6 +78,27 @@ pub struct Array {
     pub bits: u64,
     pub cell: Arc<Cell>,
     pub kind: ArrayKind,
+    pub layout: Layout,
+}
+
+impl Array {
+    pub fn events(&self) -> Events {
+        Events::new(self.layout, &self.cell.clusters)
+    }
+
+    pub fn has_clusters(&self) -> bool {
+        self.events().shapes.iter().any(|shape| shape.cells.len() > 1)
+    }
+
+    /// Whether its bits stand for bytes of memory.
+    pub fn has_addresses(&self) -> bool {
+        matches!(self.kind, ArrayKind::Cache(_) | ArrayKind::StoreQueue { .. } | ArrayKind::Memory)
+    }
+
+    /// Whether what it holds may be a clean line, which can be fetched again.
+    pub fn has_lines(&self) -> bool {
+        matches!(self.kind, ArrayKind::Cache(_) | ArrayKind::Tags { .. })
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -80,6 +116,21 @@ pub enum ArrayKind {
         width: u32,
     },
     Cache(Cache),
+    /// `width` is in bits.
+    Floats {
+        entries: u32,
+        width: u32,
+    },
+    /// The program counter and the flags.
+    Control,
+    /// Each line of the cache `of` has a valid bit, perhaps a dirty bit, and its tag.
+    Tags {
+        of: String,
+        has_dirty_bit: bool,
+        tag_bits: u32,
+    },
+    /// One of the core's `memories`.
+    Memory,
 }
 
 /// A cache whose size is a whole number of sets, and whose line is a power of two.
@@ -96,6 +147,8 @@ pub struct Cache {
     pub replacement: Replacement,
     pub write_policy: WritePolicy,
     pub write_allocate: bool,
+    /// In lines.
+    pub prefetch: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

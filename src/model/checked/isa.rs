@@ -9,6 +9,7 @@ pub struct Isa {
     pub registers: u32,
     /// In bits.
     pub width: u32,
+    pub flags: u32,
     /// The name of its front end. If a system's program has code, its ISA has one.
     pub decoder: Option<&'static str>,
     /// In the order written. No word is an encoding of two of them.

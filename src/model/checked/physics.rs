@@ -3,12 +3,15 @@
 use std::sync::Arc;
 
 use super::{FilePath, Origin};
+use crate::fault::layout::Shape;
 
 /// One stored bit.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cell {
     pub origin: Origin,
     pub rate: CellRate,
+    /// Their shares add up to at most 1.
+    pub clusters: Vec<Shape>,
 }
 
 /// Where a cell's upset rate comes from.

@@ -67,9 +67,9 @@ pub struct Code {
 }
 
 /// How a bare-metal program is run.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Firmware {
-    /// Whole pages that do not overlap. Some hold instructions, and some data.
+    /// Whole pages that do not overlap. Some hold instructions, and some data. With none, the core has the map.
     pub memory: Vec<Memory>,
     pub stop: Option<Stop>,
     /// Names of variables.
@@ -78,6 +78,7 @@ pub struct Firmware {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Memory {
+    pub name: String,
     pub addresses: std::ops::Range<u64>,
     pub holds: super::Holds,
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Core, Environment, Exposure, FaultModel, Origin, Probability, Program};
+use crate::fault::codes::Checking;
 
 /// The mode in which detected faults end. It is never among [`System::modes`].
 pub const DETECTED: &str = "detected";
@@ -35,6 +36,8 @@ pub struct System {
     pub campaign: Campaign,
     /// It takes the place of the program's.
     pub exposure: Option<Exposure>,
+    /// In seconds.
+    pub uptime: Option<f64>,
 }
 
 impl System {
@@ -53,6 +56,27 @@ impl System {
 
     pub fn relative_flux(&self) -> f64 {
         self.environment.as_ref().map_or(1.0, |environment| environment.relative_flux)
+    }
+
+    /// The protections that the array or one of its regions has, or that `syra explore` may give them.
+    pub fn protections_of(&self, array: &str) -> impl Iterator<Item = &Protection> {
+        let is_in = move |part: &Part| self.array_of(part).is_some_and(|it| it.name == array);
+        let stated = self.protections.iter().filter(move |it| is_in(&it.part)).map(|it| &it.protection);
+        stated
+            .chain(self.candidates.iter().filter(move |it| is_in(&it.part)).flat_map(|it| &it.options))
+            .map(|it| &**it)
+    }
+
+    /// The array that a part is, or lies in.
+    pub fn array_of(&self, part: &Part) -> Option<&super::Array> {
+        self.core.array(match part {
+            Part::Array(name) => name,
+            Part::Region(name) => match self.regions.iter().find(|region| region.name == *name) {
+                Some(region) => &region.array,
+                None => &self.program.tasks.as_ref()?.buffers.iter().find(|buffer| buffer.name == *name)?.memory,
+            },
+            Part::Function(_) => return None,
+        })
     }
 
     /// The declared table for an upset that struck `array`, or that moved there `from` another.
@@ -101,6 +125,10 @@ pub struct Protection {
     pub origin: Origin,
     pub corrects: Probability,
     pub detects: Probability,
+    /// With one, the two shares are what it does with one wrong bit.
+    pub checking: Option<Checking>,
+    /// In seconds.
+    pub scrub: Option<f64>,
     /// Added area, as a share of the part's.
     pub area: f64,
     /// Added time, as a share of the part's.

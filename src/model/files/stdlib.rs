@@ -15,6 +15,7 @@ macro_rules! embedded {
 /// Each file's name and text. `NAME.syra` is the module `std.NAME`.
 pub const FILES: &[(&str, &str)] = embedded![
     "cells.syra",
+    "clusters.syra",
     "cores.syra",
     "environments.syra",
     "isas.syra",

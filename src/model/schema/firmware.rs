@@ -3,7 +3,7 @@
 use super::measures::*;
 use super::{BlockSchema, Choice, Head, Member, Type, block, field};
 
-const HOLDS: &[Choice] = &[
+pub const HOLDS: &[Choice] = &[
     ("data", "It can be read and written."),
     ("instructions", "It can be read and executed, as flash memory can."),
     ("both", "It can be read, written and executed."),
@@ -19,7 +19,7 @@ pub static MEMORY: BlockSchema = BlockSchema {
         "memory",
         Head::Declares(Member::Memory),
         "memory ram { start = 0x20000000, size = 32 KiB }",
-        "A range of addresses that exists. A program that has any runs on bare metal, and not under Linux.",
+        "A range of addresses that exists. A program that has any runs on bare metal, and not under Linux. Upsets strike only a core's `memory`.",
     )
 };
 

@@ -1,5 +1,6 @@
 //! Cores and their arrays.
 
+use super::firmware::HOLDS as MEMORY_HOLDS;
 use super::measures::*;
 use super::{BOOLEAN, BlockSchema, Choice, FieldSchema, Head, Member, Type, block, field};
 use crate::model::Kind;
@@ -11,7 +12,7 @@ pub static CORE: BlockSchema = BlockSchema {
         field("clock", CLOCK, "The clock frequency. A measured program needs it."),
         field("cell", Type::Reference(Kind::Cell), "The cell of every array that names none."),
     ],
-    blocks: &[&PIPELINE, &REGISTERS, &STORE_QUEUE, &CACHE, &ARRAY],
+    blocks: &[&PIPELINE, &REGISTERS, &STORE_QUEUE, &CACHE, &TAGS, &MEMORY, &ARRAY],
     ..block(
         "core",
         Head::Bare,
@@ -37,19 +38,37 @@ static PIPELINE: BlockSchema = BlockSchema {
 
 const NAMED: Head = Head::Declares(Member::Array);
 const CELL: FieldSchema = field("cell", Type::Reference(Kind::Cell), "What it is made of, if not the core's `cell`.");
-const ENTRY_FIELDS: &[FieldSchema] = &[
-    field("entries", ENTRIES, "How many entries it has.").required(),
-    field("width", WIDTH, "The data bits of one entry.").required(),
-    CELL,
+const WORDS_IN_ROW: FieldSchema =
+    field("interleave", INTERLEAVE, "How many words share a row of cells, with their bits taking turns.")
+        .or_number(1.0);
+const ENTRY_WORD: FieldSchema = field("word", WORD, "The bits that a code checks together, if not a whole entry.");
+
+const REGISTER_HOLDS: &[Choice] = &[
+    ("integers", "The integer physical registers."),
+    ("floats", "The floating-point and vector physical registers."),
+    ("control", "The program counter and the flags."),
 ];
 
 static REGISTERS: BlockSchema = BlockSchema {
-    fields: ENTRY_FIELDS,
-    ..block("registers", NAMED, "registers RF { entries = 96, width = 32 bit }", "The integer physical registers.")
+    fields: &[
+        field("holds", Type::Choice(REGISTER_HOLDS), "Which registers they are.").or_word("integers"),
+        field("entries", ENTRIES, "How many entries it has. Only `control` can do without."),
+        field("width", WIDTH, "The data bits of one entry. For `control` it follows from the ISA."),
+        ENTRY_WORD,
+        WORDS_IN_ROW,
+        CELL,
+    ],
+    ..block("registers", NAMED, "registers RF { entries = 96, width = 32 bit }", "A register file.")
 };
 
 static STORE_QUEUE: BlockSchema = BlockSchema {
-    fields: ENTRY_FIELDS,
+    fields: &[
+        field("entries", ENTRIES, "How many entries it has.").required(),
+        field("width", WIDTH, "The data bits of one entry.").required(),
+        ENTRY_WORD,
+        WORDS_IN_ROW,
+        CELL,
+    ],
     ..block(
         "store_queue",
         NAMED,
@@ -81,13 +100,55 @@ static CACHE: BlockSchema = BlockSchema {
         field("replacement", Type::Choice(REPLACEMENTS), "Which line a miss evicts.").or_word("lru"),
         field("write_policy", Type::Choice(WRITE_POLICIES), "When writes reach the next level.").or_word("write_back"),
         field("write_allocate", BOOLEAN, "Whether a write that misses brings the line in.").or_word("true"),
+        field("prefetch", FEW, "How many of the next lines in the same page each read brings in too.").or_number(0.0),
+        field("word", WORD, "The bits that a code checks together, if not 64."),
+        WORDS_IN_ROW,
         CELL,
     ],
     ..block("cache", NAMED, "cache L1D { holds = data, size = 32 KiB, ways = 4 }", "A set-associative cache.")
 };
 
+static TAGS: BlockSchema = BlockSchema {
+    fields: &[field("of", Type::Member(Member::Array), "Their cache.").required(), WORDS_IN_ROW, CELL],
+    ..block(
+        "tags",
+        NAMED,
+        "tags L1D_tags { of = L1D }",
+        "A cache's tags, with their valid and dirty bits. Those of one line are one word.",
+    )
+};
+
+const PLAIN_WORD: FieldSchema = field("word", WORD, "The bits that a code checks together, if not 32.");
+
+static MEMORY: BlockSchema = BlockSchema {
+    fields: &[
+        field(
+            "start",
+            ADDRESS,
+            "Its first address, a multiple of 4 KiB. Without one, it holds all of a program's pages.",
+        ),
+        field("size", SIZE, "Its size, a multiple of 4 KiB.").required(),
+        field("holds", Type::Choice(MEMORY_HOLDS), "What a program that takes the core's map may do with it.")
+            .or_word("data"),
+        field("latency", LATENCY, "The time that it takes to answer, if not the pipeline's `memory_latency`."),
+        field("cached", BOOLEAN, "Whether accesses to it go through the caches.").or_word("true"),
+        field("struck", BOOLEAN, "Whether upsets strike it. Otherwise it is only part of the map, and is no array.")
+            .or_word("true"),
+        PLAIN_WORD,
+        WORDS_IN_ROW,
+        CELL,
+    ],
+    ..block(
+        "memory",
+        NAMED,
+        "memory SRAM { start = 0x2000_0000, size = 128 KiB }",
+        "SRAM, tightly coupled memory, DRAM or flash. A program with no `memory` of its own takes those that have a \
+         `start` as its map, and runs on bare metal.",
+    )
+};
+
 static ARRAY: BlockSchema = BlockSchema {
-    fields: &[field("size", SIZE, "Its bits.").required(), CELL],
+    fields: &[field("size", SIZE, "Its bits.").required(), PLAIN_WORD, WORDS_IN_ROW, CELL],
     ..block(
         "array",
         NAMED,

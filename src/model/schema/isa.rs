@@ -55,6 +55,7 @@ pub static ISA: BlockSchema = BlockSchema {
     fields: &[
         field("registers", ENTRIES, "How many integer registers a program can name.").required(),
         field("width", WIDTH, "The bits of one such register.").required(),
+        field("flags", FEW, "How many condition flags it has.").or_number(0.0),
         field("decoder", Type::Choice(DECODERS), "The front end that runs its programs. Without one, none can run."),
     ],
     blocks: &[&FORMAT, &INSTRUCTION, &super::estimators::OPERATION],

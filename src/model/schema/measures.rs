@@ -3,6 +3,7 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use super::Type;
+use crate::fault::codes::LONGEST_WORD;
 use crate::units::Dimension;
 
 #[derive(Debug)]
@@ -62,6 +63,9 @@ pub const SIZE: Type = Type::Measure(&positive("a size", "32 KiB", BITS).whole(1
 pub const OFFSET: Type = Type::Measure(&positive("a size", "4 KiB", BITS).whole(1.0, 0.0, MOST_BITS));
 pub const ADDRESS: Type = Type::Measure(&positive("an address", "0x10000", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
 pub const WIDTH: Type = Type::Measure(&positive("a size", "32 bit", BITS).whole(1.0, 1.0, MOST_ENTRIES));
+pub const WORD: Type = Type::Measure(&positive("a size", "32 bit", BITS).whole(1.0, 1.0, LONGEST_WORD as f64));
+pub const INTERLEAVE: Type = Type::Measure(&positive("a whole number", "4", NUMBER).whole(1.0, 1.0, 256.0));
+pub const FEW: Type = Type::Measure(&positive("a whole number", "1", NUMBER).whole(1.0, 0.0, 16.0));
 pub const LINE: Type = Type::Measure(&positive("a size", "64 B", BITS).whole(8.0, 8.0, MOST_ENTRIES));
 
 pub const TIME: Type =

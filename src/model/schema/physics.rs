@@ -67,7 +67,7 @@ const NODE: Type = Type::Member(Member::Node);
 
 pub static CELL: BlockSchema = BlockSchema {
     fields: &[
-        field("ser", BIT_RATE, "The upset rate at New York sea level. Plain `FIT` is per bit."),
+        field("ser", BIT_RATE, "The rate of events at New York sea level. Plain `FIT` is per bit."),
         field("cross_section", CROSS_SECTION, "The cross-section of one bit, for neutrons above 10 MeV."),
         field("technology", Type::Reference(Kind::Technology), "The process in which its circuit is simulated."),
         field("supply", SUPPLY, "Its supply, if not the technology's."),
@@ -82,12 +82,25 @@ pub static CELL: BlockSchema = BlockSchema {
         field("complements", Type::List(&NODE), "The nodes that carry its inverse."),
         field("outputs", Type::List(&NODE), "The pins and nodes that are left open."),
     ],
-    blocks: &[&INPUT, &NMOS, &PMOS, &SWEEP],
+    blocks: &[&CLUSTER, &INPUT, &NMOS, &PMOS, &SWEEP],
     ..block(
         "cell",
         Head::Bare,
         "cell sram { ser = 1.2e-3 FIT }",
         "One stored bit, and how often it is upset: a rate, a cross-section, or else a circuit.",
+    )
+};
+
+static CLUSTER: BlockSchema = BlockSchema {
+    fields: &[
+        field("cells", Type::List(&Type::Text), "Its rows of cells: `x` is flipped, and `.` is not.").required(),
+        field("share", PORTION, "Its share of the events.").required(),
+    ],
+    ..block(
+        "cluster",
+        Head::Declares(Member::Cluster),
+        "cluster pair { cells = [\"xx\"], share = 8% }",
+        "Neighbouring cells that one event flips together. The events in no cluster flip one cell.",
     )
 };
 

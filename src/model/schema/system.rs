@@ -4,10 +4,21 @@ use super::measures::*;
 use super::{BlockSchema, Choice, Head, Member, Rows, Type, block, choices, field};
 use crate::model::Kind;
 
+const CODES: &[Choice] = &[
+    ("parity", "Detects an odd number of wrong bits."),
+    ("secded", "Corrects one wrong bit, and detects two."),
+    ("dected", "Corrects two wrong bits, and detects three."),
+    ("tmr", "Three copies that lie apart, and a vote on each bit."),
+];
+const RECOVERIES: &[Choice] = &[("clean", "Those in a clean line of a cache, which is fetched again.")];
+
 pub static PROTECTION: BlockSchema = BlockSchema {
     fields: &[
         field("corrects", Type::Probability, "The share of unmasked faults that vanishes.").or_number(0.0),
         field("detects", Type::Probability, "A separate share that ends in the mode `detected`.").or_number(0.0),
+        field("code", Type::Choice(CODES), "The code that checks each word when it is read. It sets both shares."),
+        field("recovers", Type::Choice(RECOVERIES), "Which of the errors that the code detects do no harm."),
+        field("scrub", TIME, "The time in which every word is read and put right once."),
         field("area", COST, "The area that it adds, as a share of the protected part's.").or_number(0.0),
         field("time", COST, "The time that it adds, as a share of the protected part's.").or_number(0.0),
     ],
@@ -24,6 +35,7 @@ pub static SYSTEM: BlockSchema = BlockSchema {
         field("core", Type::Reference(Kind::Core), "The processor.").required(),
         field("program", Type::Reference(Kind::Program), "What it runs.").required(),
         field("environment", Type::Reference(Kind::Environment), "Where it works, if not at New York sea level."),
+        field("uptime", TIME, "The time between restarts, in which upsets gather in words that nothing scrubs."),
         field("modes", Type::List(&Type::Member(Member::Mode)), "The failure modes, from least to most severe.")
             .or_word("[sdc, crash]"),
     ],

@@ -76,6 +76,7 @@ pub enum Member {
     Instruction,
     Node,
     Transistor,
+    Cluster,
 }
 
 #[derive(Debug)]
@@ -220,6 +221,7 @@ impl Member {
             Self::Instruction => "instruction",
             Self::Node => "node",
             Self::Transistor => "transistor",
+            Self::Cluster => "cluster",
             Self::Region => "region",
             Self::Buffer => "buffer",
             Self::Task => "task",

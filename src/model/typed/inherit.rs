@@ -8,7 +8,7 @@ use super::block::{Block, Data, Field};
 use super::structure::{Parent, own};
 use crate::diagnostic::{Code, closest};
 use crate::model::findings::{Anchor, Problem, Remarks};
-use crate::model::schema::{Preset, Type};
+use crate::model::schema::{FieldSchema, Preset, Type};
 use crate::model::{Db, Declaration, wording};
 
 /// The declarations in one chain of `extends`.
@@ -155,13 +155,17 @@ fn changes_kind(block: &Block, namesake: &Block) -> Problem {
 
 /// Reports the required fields that a block, or a block within it, lacks.
 pub fn require_fields(block: &Block, findings: &mut Remarks) {
-    let missing = block.schema.fields.iter().filter(|field| field.preset == Preset::Required && !block.has(field.name));
-    for field in missing.filter(|_| !block.incomplete) {
+    let required = block.schema.fields.iter().filter(|field| field.preset == Preset::Required);
+    required.for_each(|field| require_field(block, field, findings));
+    block.blocks.iter().for_each(|block| require_fields(block, findings));
+}
+
+pub fn require_field(block: &Block, field: &FieldSchema, findings: &mut Remarks) {
+    if !block.has(field.name) && !block.incomplete {
         let message = format!("`{}` needs `{}`", block.title(), field.name);
         let help = format!("add `{} = …`, {}", field.name, field.ty.describe());
         let help =
             if let Type::Measure(measure) = field.ty { format!("{help} such as `{}`", measure.example) } else { help };
         findings.report(Problem::new(Code::MissingField, message, help).at(block.place.clone()));
     }
-    block.blocks.iter().for_each(|block| require_fields(block, findings));
 }

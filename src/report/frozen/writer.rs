@@ -36,9 +36,10 @@ struct Frozen<'a> {
     text: String,
 }
 
-/// Whether the array's protections are worked into its figures, as those of its regions must be.
-fn has_guarded_zones(tables: &Tables, array: usize) -> bool {
+/// Whether the array's protections are worked into its figures, as those of its regions and of its clusters must be.
+fn folds_protections(tables: &Tables, array: usize) -> bool {
     tables.arrays[array].zones[1..].iter().any(|zone| zone.guard.is_some())
+        || tables.upsets[tables.arrays[array].upset].routes.iter().any(|route| route.fates.are_stated())
 }
 
 macro_rules! line {
@@ -69,7 +70,7 @@ impl Frozen<'_> {
         let flows = Flows::new(tables);
         let visits = flows.visits(values);
         for array in 0..tables.arrays.len() {
-            let (protection, folded) = (flows.protection(array, values), has_guarded_zones(tables, array));
+            let (protection, folded) = (flows.protection(array, values), folds_protections(tables, array));
             let passes = |zone| if folded { protection(zone).passes } else { 1.0 };
             let mut unread: f64 = flows.escapes(array, values).map(|(zone, chance)| chance * passes(zone)).sum();
             flows.landings(array, values, &visits, |zone, landing: &Landing, chance| {
@@ -199,7 +200,7 @@ impl Frozen<'_> {
         {
             entries.push(format!("{}.wdo = {}", spell(name), chance.min(1.0)));
         }
-        let guard = self.tables.arrays[array].guard(0).filter(|_| !has_guarded_zones(self.tables, array));
+        let guard = self.tables.arrays[array].guard(0).filter(|_| !folds_protections(self.tables, array));
         let protection = Shares::of(guard, &self.tables.numbers.values);
         let margin = FrozenMargin::new(&metrics.arrays[array], protection, 1.0 - landed - unread - detected);
         entries.extend((margin.width > 1e-15).then(|| format!("{}.wdo = 0 +- {}", spell(UNCERTAIN), margin.width)));
@@ -210,7 +211,7 @@ impl Frozen<'_> {
 
     fn system(&mut self, name: &dyn Fn(&str) -> String, system: &System, metrics: &Metrics) {
         let (tables, values) = (self.tables, &self.tables.numbers.values);
-        let arrays = tables.arrays.iter().enumerate().filter(|(index, _)| !has_guarded_zones(tables, *index));
+        let arrays = tables.arrays.iter().enumerate().filter(|(index, _)| !folds_protections(tables, *index));
         let parts = arrays
             .map(|(_, array)| (&*array.name, &array.zones[0].guard))
             .chain(tables.functions.iter().map(|it| (&*it.name, &it.guard)));

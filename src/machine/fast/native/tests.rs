@@ -102,21 +102,21 @@ impl Watch for Counting {
         Filter { start: 0xff0, mask: 0xfff, width: 8, quiet: u64::MAX }
     }
 
-    fn load(&mut self, _: u64, _: usize) -> u64 {
+    fn load(&mut self, _: u64, _: usize, _: u64) -> u64 {
         1
     }
 
-    fn store(&mut self, _: u64, _: usize) {
+    fn store(&mut self, _: u64, _: &[u8]) {
         self.0 += 1;
     }
 
-    fn fetch(&mut self, _: u64) -> (u128, usize) {
+    fn fetch(&mut self, _: u64, _: u128) -> (u128, usize) {
         (0, usize::MAX)
     }
 
     fn system_read(&mut self, _: u64, _: &mut [u8]) {}
 
-    fn system_write(&mut self, _: Range<u64>) {}
+    fn system_write(&mut self, _: Range<u64>, _: &[u8]) {}
 }
 
 fn compare<W: Watch>(seed: u64, watches: &mut [W; 2]) {

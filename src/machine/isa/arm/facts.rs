@@ -9,6 +9,8 @@ pub const ARMV7: Facts = Facts {
     name: "armv7",
     word: Size::Word,
     integer_registers: 15,
+    float_slots: &[16, 32],
+    flags: 4,
     address_mask: 0xffff_fffe,
     decode: decoder::decode,
     unsupported: decoder::unsupported_family,

@@ -9,6 +9,8 @@ pub const RV64GC: Facts = Facts {
     name: "rv64gc",
     word: Size::Double,
     integer_registers: 31,
+    float_slots: &[32],
+    flags: 0,
     address_mask: !1,
     decode: |location, bytes| decoder::decode(Size::Double, location, bytes),
     unsupported: |_, bytes| (decoder::unsupported_family(bytes), "-march=rv64gc"),
@@ -42,6 +44,7 @@ pub const RV64GC: Facts = Facts {
 
 pub const RV32IMAC: Facts = Facts {
     name: "rv32imac",
+    float_slots: &[],
     word: Size::Word,
     address_mask: 0xffff_fffe,
     decode: |location, bytes| decoder::decode(Size::Word, location, bytes),

@@ -9,6 +9,8 @@ pub const X86_64: Facts = Facts {
     name: "x86_64",
     word: Size::Double,
     integer_registers: 16,
+    float_slots: &[32],
+    flags: 6,
     address_mask: !0,
     decode: decoder::decode,
     unsupported: |_, bytes| decoder::unsupported_family(bytes),

@@ -1,4 +1,5 @@
 //! Faults on the timed core. Of the fast campaign, this shares only the machine and the rule that judges a run.
 
+pub mod flipper;
 pub mod plain;
 pub mod stuck;

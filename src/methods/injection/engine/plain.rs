@@ -1,4 +1,4 @@
-//! Plain injection: flip a uniformly chosen bit in a uniformly chosen cycle, and run the timed core to the end.
+//! Plain injection: flip a uniformly chosen bit or cluster in a uniformly chosen cycle, and run the timed core to the end.
 //!
 //! It knows nothing of liveness or replay. Its one saving is that a faulty run forks from the fault-free one shortly
 //! before its flip.
@@ -10,39 +10,16 @@ use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::flipper::Flipper;
+use crate::fault::codes::Damage;
+use crate::fault::layout::Events;
 use crate::inject::{FaultFree, Monitor, Outcome, Sampling, ShardId, ShardStore, Stage, Stopped, shard_from, shards};
-use crate::machine::arrays::{Cells, StoredBit};
+use crate::machine::arrays::ArrayUpset;
 use crate::machine::config::{ArrayId, CoreConfig};
-use crate::machine::timed::{Plans, Probe};
+use crate::machine::timed::Plans;
 use crate::stats::stream;
 
 const FORK_POINTS: u64 = 64;
-
-/// One flipped bit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct ArrayUpset {
-    pub array: ArrayId,
-    pub bit: u64,
-    pub cycle: u64,
-}
-
-/// Flips the stored bit when its entry is first accessed after the upset's cycle.
-struct Flipper {
-    bit: StoredBit,
-    cycle: u64,
-    struck: bool,
-}
-
-impl Probe for Flipper {
-    #[inline(always)]
-    fn before_access(&mut self, cells: Cells, written: Option<u64>, bytes: &mut [u8]) {
-        let Some(position) = cells.position(self.bit).filter(|_| cells.cycle > self.cycle) else { return };
-        if written.map_or(!self.struck, |written| written <= self.cycle) {
-            bytes[position / 8] ^= 1 << (position % 8);
-            self.struck = true;
-        }
-    }
-}
 
 /// The outcomes of the faults injected into one array.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,6 +43,8 @@ impl Tally {
 pub struct Injection<'a> {
     pub fault_free: &'a FaultFree,
     pub config: &'a CoreConfig,
+    /// Of the arrays whose cells have clusters.
+    pub events: &'a [(ArrayId, Events)],
     /// Those of the timed fault-free run in which upsets strike.
     pub cycles: Range<u64>,
     /// Its `precision` does not apply.
@@ -111,11 +90,11 @@ impl Injection<'_> {
 
     fn draw(&self, array: ArrayId, trial: u64) -> ArrayUpset {
         let mut random = stream(self.sampling.seed, format!("{} plain {array:?}", self.job), trial);
-        ArrayUpset {
-            array,
-            bit: random.random_range(0..self.config.bits(array)),
-            cycle: random.random_range(self.cycles.clone()),
-        }
+        let bits = match self.events.iter().find(|(other, _)| *other == array) {
+            Some((_, events)) => events.draw(&mut random),
+            None => vec![random.random_range(0..self.config.bits(array))],
+        };
+        ArrayUpset { array, damage: Damage::unchecked(bits), cycle: random.random_range(self.cycles.clone()) }
     }
 }
 
@@ -140,12 +119,15 @@ pub fn inject(
             fork = ahead.clone();
             ended = ahead.run(&mut plans, ahead.instructions() + stride, &mut ()).is_err();
         }
-        let ArrayUpset { array, bit, cycle } = upsets[index];
-        let (mut faulty, mut flipper) =
-            (fork.clone(), Flipper { bit: config.stored_bit(array, bit), cycle, struck: false });
-        outcomes[index] = match faulty.run(&mut plans, fault_free.deadline(), &mut flipper) {
-            Ok(()) => Outcome::Crash,
-            Err(end) => fault_free.judge(end, faulty.os()),
+        let mut run = |until: u64| {
+            let (mut faulty, mut flipper) = (fork.clone(), Flipper::new(config, &upsets[index]));
+            (faulty.run(&mut plans, until, &mut flipper), flipper.detected_after, faulty)
+        };
+        outcomes[index] = match run(fault_free.deadline()) {
+            // What had been put out by then decides, so the run is repeated up to there.
+            (_, Some(instructions), _) => fault_free.judge_detection(run(instructions).2.os()),
+            (Ok(()), ..) => Outcome::Crash,
+            (Err(end), _, faulty) => fault_free.judge(end, faulty.os()),
         };
         after_each()?;
     }

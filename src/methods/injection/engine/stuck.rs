@@ -57,6 +57,11 @@ impl Stuck {
 
 impl Probe for Stuck {
     #[inline(always)]
+    fn aim(&self, cells: Cells) -> Range<usize> {
+        if cells.position(self.bit).is_some() { self.bit.entry..self.bit.entry + 1 } else { 0..0 }
+    }
+
+    #[inline(always)]
     fn before_access(&mut self, cells: Cells, written: Option<u64>, bytes: &mut [u8]) {
         let Some(position) = cells.position(self.bit) else { return };
         if cells.cycle >= self.during.start && written.unwrap_or(self.last_access) < self.during.end {

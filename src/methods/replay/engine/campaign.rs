@@ -2,29 +2,24 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{OnceLock, mpsc};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc;
 
 use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::effects::Effect;
-use super::liveness::Draw;
-use super::replay::Replayer;
-use super::tracker::{Landed, Tracker};
+use super::liveness::{Draw, Liveness, grain};
+use super::passes::{Drawn, Fault, Passes};
+use super::tracker::Tracker;
+use crate::fault::layout::Events;
 use crate::inject::{
     FaultFree, Monitor, Outcome, Record, Sampling, ShardId, ShardStore, Stage, Stopped, Sufficiency, Timing,
     shard_from, shards,
 };
-use crate::machine::config::{ArrayId, CoreConfig};
-use crate::machine::timed::Hierarchy;
+use crate::machine::config::{ArrayId, ConfigError, CoreConfig};
 use crate::stats::stream;
 
-/// Bounds the faults that wait for their replay, by the cache lines that their followers copy (40 bytes each).
-const WAITING_LINES: usize = 6_000_000;
-/// What a waiting fault costs besides, in the same unit.
-const LINES_PER_FAULT: usize = 40;
 /// Finding a fault costs little beside a pass over the whole run, so each pass finds more than seem to be needed.
 const FEWEST_FOUND: u64 = 3_000;
 
@@ -33,14 +28,20 @@ const FEWEST_FOUND: u64 = 3_000;
 pub struct Survey {
     #[serde(flatten)]
     pub timing: Timing,
+    /// The length of each lifeline.
     live_byte_cycles: Vec<(ArrayId, u64)>,
 }
 
 impl Survey {
-    pub fn take(fault_free: &FaultFree, config: &CoreConfig, monitor: &dyn Monitor) -> Result<Survey, Stopped> {
-        let mut tracker = Tracker::new(config, &fault_free.image, &[], mpsc::channel().0);
-        let timing = fault_free.time(config, &mut tracker, Stage::Timing, monitor)?;
-        let live_byte_cycles = config.arrays().map(|array| (array, tracker.liveness.live_byte_cycles(array))).collect();
+    pub fn take<E: From<Stopped> + From<ConfigError>>(
+        fault_free: &FaultFree,
+        config: &CoreConfig,
+        monitor: &dyn Monitor,
+    ) -> Result<Survey, E> {
+        let mut tracker =
+            Tracker::new((config, &fault_free.image), Liveness::new(config, &[]), &[], None, mpsc::channel().0);
+        let timing = fault_free.time(config, &mut tracker, Stage::Timing, monitor)?.fitting()?;
+        let live_byte_cycles = config.arrays().map(|array| (array, tracker.finder.length(array))).collect();
         Ok(Survey { timing, live_byte_cycles })
     }
 
@@ -50,7 +51,8 @@ impl Survey {
 
     /// The share of the array's exposed bit-cycles in which the bit is next read or copied. It has no sampling error.
     pub fn live_share(&self, config: &CoreConfig, array: ArrayId) -> f64 {
-        8.0 * self.live_byte_cycles(array) as f64 / (config.bits(array) as f64 * self.timing.exposed().count() as f64)
+        grain(array) as f64 * self.live_byte_cycles(array) as f64
+            / (config.bits(array) as f64 * self.timing.exposed().count() as f64)
     }
 }
 
@@ -58,7 +60,8 @@ impl Survey {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Sample {
     pub array: ArrayId,
-    /// See [`Survey::live_share`].
+    /// See [`Survey::live_share`]. With clusters it is that times [`Events::total_weight`], and may pass 1: the records
+    /// that do not [count](Record::counts) make up for that.
     pub live: f64,
     /// Independent uniform draws from the live bit-cycles, so each weighs `live / records.len()`. Empty if `live` is 0.
     pub records: Vec<Record>,
@@ -74,20 +77,14 @@ impl Sample {
 }
 
 pub struct Campaign<'a> {
-    pub fault_free: &'a FaultFree,
-    pub config: &'a CoreConfig,
+    pub passes: Passes<'a>,
+    /// Of the arrays whose cells have clusters.
+    pub events: &'a [(ArrayId, Events)],
     pub survey: &'a Survey,
     pub sampling: Sampling,
     /// Tells this job's random streams from those of other jobs.
     pub job: &'a str,
     pub store: &'a dyn ShardStore<Record>,
-    pub monitor: &'a dyn Monitor,
-}
-
-/// A drawn fault. Its record says "masked" for as long as it has an effect to replay.
-struct Fault {
-    record: Record,
-    effect: Option<Box<dyn Effect>>,
 }
 
 /// An array that needs more faults.
@@ -103,13 +100,13 @@ struct Need {
 impl Campaign<'_> {
     /// Each array's sample is the shortest run of whole shards that is enough, however the work was batched.
     pub fn run(&self, arrays: &[ArrayId]) -> Result<Vec<Sample>, Stopped> {
-        let empty =
-            |&array| Sample { array, live: self.survey.live_share(self.config, array), records: vec![], capped: false };
+        let live = |array| {
+            self.survey.live_share(self.passes.config, array) * self.events(array).map_or(1.0, Events::total_weight)
+        };
+        let empty = |&array| Sample { array, live: live(array), records: vec![], capped: false };
         let mut samples: Vec<Sample> = arrays.iter().map(empty).collect();
         let fixed: Vec<u64> = samples.iter().map(|sample| self.sampling.fixed_trials(sample.live)).collect();
         let (mut found, mut finished) = (BTreeMap::new(), BTreeMap::new());
-        let made = OnceLock::new();
-        let replayer = || made.get_or_init(|| Replayer::new(self.fault_free));
         loop {
             let extended = samples.iter_mut().zip(&fixed);
             let needs: Vec<Need> =
@@ -126,21 +123,20 @@ impl Campaign<'_> {
                 found.clear();
                 let later = self.missing(&needs, |need| need.find_to, &mut finished);
                 let wanted = due.iter().chain(later.iter().filter(|shard| !due.contains(shard)));
-                found = self.find(&self.batch(wanted.copied()), due.len(), replayer)?;
+                found = self.find(&self.batch(wanted.copied()), due.len())?;
             }
             let kept = samples.iter().map(|sample| sample.records.len() as u64).sum::<u64>();
             let total = kept + needs.iter().map(|need| need.run_to - need.have).sum::<u64>();
             let ready = due.iter().filter_map(|shard| found.remove_entry(shard)).collect();
-            finished.extend(self.replay(replayer(), ready, kept, total)?);
+            finished.extend(self.replay(ready, kept, total)?);
         }
     }
 
     /// Computes just these shards into the store.
     pub fn run_shards(&self, mut shards: &[ShardId]) -> Result<(), Stopped> {
-        let replayer = Replayer::new(self.fault_free);
         while !shards.is_empty() {
             let batch = self.batch(shards.iter().copied());
-            self.replay(&replayer, self.find(&batch, batch.len(), || &replayer)?.into_iter().collect(), 0, 0)?;
+            self.replay(self.find(&batch, batch.len())?.into_iter().collect(), 0, 0)?;
             shards = &shards[batch.len()..];
         }
         Ok(())
@@ -195,8 +191,7 @@ impl Campaign<'_> {
 
     /// As many of the shards as may wait in memory together, and at least one.
     fn batch(&self, wanted: impl Iterator<Item = ShardId>) -> Vec<ShardId> {
-        let caches = Hierarchy::new(self.config);
-        let most = (WAITING_LINES / (caches.narrowed(caches.stripe(0)).lines() + LINES_PER_FAULT)) as u64;
+        let most = self.passes.most_waiting() as u64;
         let mut faults = 0;
         let fits = |&(_, start): &ShardId| {
             let before = faults;
@@ -206,64 +201,40 @@ impl Campaign<'_> {
         wanted.take_while(fits).collect()
     }
 
-    /// Draws the shards' faults, and meets them in a timed run. That run takes one thread, so meanwhile the others
-    /// replay what it has met of the first `due` shards. The rest is replayed shard by shard, so that each is stored soon.
-    fn find<'r>(
-        &self,
-        batch: &[ShardId],
-        due: usize,
-        replayer: impl FnOnce() -> &'r Replayer<'r> + Send,
-    ) -> Result<BTreeMap<ShardId, Vec<Fault>>, Stopped> {
+    /// Draws the shards' faults, and meets them. What is not replayed meanwhile of the first `due` shards is replayed
+    /// later, shard by shard, so that each is stored soon.
+    fn find(&self, batch: &[ShardId], due: usize) -> Result<BTreeMap<ShardId, Vec<Fault>>, Stopped> {
         let size = |&(_, start): &ShardId| shard_from(start).count();
-        let draws: Vec<Draw> = batch.iter().flat_map(|&(array, start)| self.draws(array, shard_from(start))).collect();
-        let (due, all_met) = (batch.iter().take(due).map(size).sum::<usize>(), AtomicBool::new(false));
-        let (sender, receiver) = mpsc::channel();
-        let meet = || {
-            let mut tracker = Tracker::new(self.config, &self.fault_free.image, &draws, sender);
-            let run = self.fault_free.time(self.config, &mut tracker, Stage::Sampling, self.monitor);
-            all_met.store(true, Ordering::Relaxed);
-            run.map(|_| tracker.into_records())
-        };
-        let replay_ahead = || {
-            let replayer = replayer();
-            let take = |Landed { draw, instruction, effect }| match draw < due && !all_met.load(Ordering::Relaxed) {
-                true => (draw, replayer.outcome(instruction, effect), None),
-                false => (draw, (Outcome::Masked, 0, None), Some(effect)),
-            };
-            receiver.into_iter().par_bridge().map(take).collect::<Vec<_>>()
-        };
-        let (records, landed) = rayon::join(meet, replay_ahead);
-        let mut faults = Vec::from_iter(records?.into_iter().map(|record| Fault { record, effect: None }));
-        for (draw, ending, effect) in landed {
-            let fault = &mut faults[draw];
-            ((fault.record.outcome, fault.record.wrong_points, fault.record.ending), fault.effect) = (ending, effect);
-        }
-        let mut faults = faults.into_iter();
+        let drawn: Vec<Drawn> = batch.iter().flat_map(|&(array, start)| self.draws(array, shard_from(start))).collect();
+        let mut faults = self.passes.find(&drawn, batch.iter().take(due).map(size).sum())?.into_iter();
         Ok(batch.iter().map(|shard| (*shard, faults.by_ref().take(size(shard)).collect())).collect())
     }
 
-    fn draws(&self, array: ArrayId, trials: Range<u64>) -> impl Iterator<Item = Draw> {
+    fn events(&self, array: ArrayId) -> Option<&Events> {
+        self.events.iter().find(|(other, _)| *other == array).map(|(_, events)| events)
+    }
+
+    fn draws(&self, array: ArrayId, trials: Range<u64>) -> impl Iterator<Item = Drawn<'_>> {
         let (job, live) = (format!("{} live {array:?}", self.job), self.survey.live_byte_cycles(array));
         trials.map(move |trial| {
             let mut random = stream(self.sampling.seed, &job, trial);
-            Draw { array, position: random.random_range(0..live), bit: random.random_range(0..8) }
+            let draw =
+                Draw { array, position: random.random_range(0..live), bit: random.random_range(0..grain(array) as u8) };
+            let cluster = self.events(array).map(|events| (events, events.draw_around(&mut random)));
+            (draw, cluster.filter(|(events, (shape, _))| events.shapes[*shape].cells.len() > 1))
         })
     }
 
     fn replay(
         &self,
-        replayer: &Replayer,
         ready: Vec<(ShardId, Vec<Fault>)>,
         done: u64,
         total: u64,
     ) -> Result<Vec<(ShardId, Vec<Record>)>, Stopped> {
         let done = AtomicU64::new(done);
-        let finish = |Fault { mut record, effect }: Fault| {
-            self.monitor.progress(Stage::Faults, done.fetch_add(1, Ordering::Relaxed).min(total), total)?;
-            if let (Some(landing), Some(effect)) = (&record.landing, effect) {
-                (record.outcome, record.wrong_points, record.ending) = replayer.outcome(landing.instruction, effect);
-            }
-            Ok(record)
+        let finish = |fault: Fault| {
+            self.passes.monitor.progress(Stage::Faults, done.fetch_add(1, Ordering::Relaxed).min(total), total)?;
+            Ok(self.passes.finish(fault))
         };
         let finish_shard = |((array, start), faults): (ShardId, Vec<Fault>)| {
             let records: Vec<Record> = faults.into_par_iter().with_max_len(1).map(finish).collect::<Result<_, _>>()?;

@@ -6,10 +6,20 @@
 
 use std::ops::Range;
 
-use crate::machine::arrays::Cells;
-use crate::machine::config::{ArrayId, CoreConfig};
+use rustc_hash::FxHashMap;
 
-/// A point on an array's lifeline, in byte-cycles, and a bit of that byte.
+use super::finder::{Finder, ProgramBit, Sighting};
+use crate::machine::arrays::{Cells, Holding};
+use crate::machine::config::{ArrayId, CoreConfig};
+use crate::machine::pages::PAGE;
+
+/// The bits that live and die together in the array. Its lifeline counts the cycles of such grains.
+#[inline(always)]
+pub fn grain(array: ArrayId) -> u64 {
+    if matches!(array, ArrayId::Control | ArrayId::Tags(_)) { 1 } else { 8 }
+}
+
+/// A point on an array's lifeline, and a bit of that grain.
 #[derive(Clone, Copy)]
 pub struct Draw {
     pub array: ArrayId,
@@ -17,38 +27,58 @@ pub struct Draw {
     pub bit: u8,
 }
 
-/// A drawn fault whose bit is being read.
-pub struct Met {
-    pub draw: usize,
-    /// The bit's number within its array, and within the access.
-    pub bit: u64,
-    pub position: usize,
-    /// When it flipped.
-    pub cycle: u64,
+/// The cycle of the last access to each entry. A memory has them for the pages that have been used.
+#[derive(Default)]
+struct Accesses {
+    all: Vec<u64>,
+    pages: FxHashMap<usize, usize>,
+}
+
+impl Accesses {
+    /// No access to a memory crosses a page.
+    #[inline(always)]
+    fn of(&mut self, cells: Cells) -> &mut [u64] {
+        let first = if let ArrayId::Memory(_) = cells.array { self.in_page(cells.entry) } else { cells.entry };
+        &mut self.all[first..][..cells.entries]
+    }
+
+    fn in_page(&mut self, entry: usize) -> usize {
+        let page = self.pages.entry(entry / PAGE as usize).or_insert_with(|| {
+            self.all.resize(self.all.len() + PAGE as usize, 0);
+            self.all.len() - PAGE as usize
+        });
+        *page + entry % PAGE as usize
+    }
 }
 
 #[derive(Default)]
 struct Lifeline {
     length: u64,
     entry_bits: u64,
-    /// The cycle of the last access to each entry.
-    accesses: Vec<u64>,
+    accesses: Accesses,
     /// The draws still ahead, as positions, indexes and bits, nearest last.
     ahead: Vec<(u64, usize, u8)>,
 }
 
 impl Lifeline {
     #[cold]
-    fn meet(&mut self, cells: Cells, start: u64) -> Vec<Met> {
-        let (bytes, mut met) = (cells.bits as u64 / 8, Vec::new());
-        for (index, entry) in (cells.entry..cells.entry + cells.entries).enumerate() {
-            let since = std::mem::replace(&mut self.accesses[entry], cells.cycle);
-            let end = self.length + bytes * (cells.cycle - since);
-            while let Some((position, draw, bit)) = self.ahead.pop_if(|(position, ..)| *position < end) {
+    fn meet(&mut self, cells: Cells, holding: Holding, start: u64) -> Vec<Sighting> {
+        let (grains, mut met) = (cells.bits as u64 / grain(cells.array), Vec::new());
+        for (index, access) in self.accesses.of(cells).iter_mut().enumerate() {
+            let since = std::mem::replace(access, cells.cycle);
+            let end = self.length + grains * (cells.cycle - since);
+            while let Some((position, fault, bit)) = self.ahead.pop_if(|(position, ..)| *position < end) {
                 let offset = position - self.length;
-                let within = 8 * (offset % bytes) + u64::from(bit);
-                let (bit, position) = (entry as u64 * self.entry_bits + within, index * cells.bits + within as usize);
-                met.push(Met { draw, bit, position, cycle: start + since + offset / bytes });
+                let within = grain(cells.array) * (offset % grains) + u64::from(bit);
+                let wrong = vec![ProgramBit::of(holding, index * cells.bits + within as usize)];
+                let bit = (cells.entry + index) as u64 * self.entry_bits + within;
+                met.push(Sighting::Read {
+                    fault,
+                    bit,
+                    cycle: start + since + offset / grains,
+                    wrong,
+                    alarm_follows: false,
+                });
             }
             self.length = end;
         }
@@ -60,7 +90,7 @@ pub struct Liveness {
     /// Of a core's arrays, by their slots.
     lines: Vec<Lifeline>,
     /// Time on the lifelines counts from the start of these cycles, and stands still outside them.
-    pub exposed: Range<u64>,
+    exposed: Range<u64>,
 }
 
 impl Liveness {
@@ -71,7 +101,9 @@ impl Liveness {
             let mut ahead: Vec<_> = on_line.map(|(index, draw)| (draw.position, index, draw.bit)).collect();
             ahead.sort_unstable_by(|a, b| b.cmp(a));
             let (entries, entry_bits) = config.entries(array);
-            lines[array.slot()] = Lifeline { length: 0, entry_bits, accesses: vec![0; entries as usize], ahead };
+            let all = if let ArrayId::Memory(_) = array { Vec::new() } else { vec![0; entries as usize] };
+            lines[array.slot()] =
+                Lifeline { length: 0, entry_bits, accesses: Accesses { all, ..Accesses::default() }, ahead };
         }
         Liveness { lines, exposed: 0..u64::MAX }
     }
@@ -81,19 +113,21 @@ impl Liveness {
         Cells { cycle: cells.cycle.min(self.exposed.end).saturating_sub(self.exposed.start), ..cells }
     }
 
-    pub fn live_byte_cycles(&self, array: ArrayId) -> u64 {
+    pub fn length(&self, array: ArrayId) -> u64 {
         self.lines[array.slot()].length
     }
+}
 
-    /// Closes the cells' intervals, and gives the faults in them, if there are any.
+impl Finder for Liveness {
+    /// Closes the cells' intervals.
     #[inline(always)]
-    pub fn read(&mut self, cells: Cells) -> Option<Vec<Met>> {
+    fn read(&mut self, cells: Cells, holding: Holding) -> Option<Vec<Sighting>> {
         let cells = self.clipped(cells);
         let line = &mut self.lines[cells.array.slot()];
-        let accesses = &mut line.accesses[cells.entry..][..cells.entries];
-        let end = line.length + cells.bits as u64 / 8 * accesses.iter().map(|since| cells.cycle - since).sum::<u64>();
+        let (accesses, grains) = (line.accesses.of(cells), cells.bits as u64 / grain(cells.array));
+        let end = line.length + grains * accesses.iter().map(|since| cells.cycle - since).sum::<u64>();
         if line.ahead.last().is_some_and(|&(position, ..)| position < end) {
-            return Some(line.meet(cells, self.exposed.start));
+            return Some(line.meet(cells, holding, self.exposed.start));
         }
         line.length = end;
         accesses.fill(cells.cycle);
@@ -101,8 +135,12 @@ impl Liveness {
     }
 
     #[inline(always)]
-    pub fn written(&mut self, cells: Cells) {
+    fn written(&mut self, cells: Cells) {
         let cells = self.clipped(cells);
-        self.lines[cells.array.slot()].accesses[cells.entry..][..cells.entries].fill(cells.cycle);
+        self.lines[cells.array.slot()].accesses.of(cells).fill(cells.cycle);
+    }
+
+    fn exposed(&mut self, cycles: Range<u64>) {
+        self.exposed = cycles;
     }
 }

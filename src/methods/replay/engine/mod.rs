@@ -1,12 +1,17 @@
 //! Measures the live bit-cycles, samples those alone, and replays each sample on the fast core.
 
 mod campaign;
+mod checked;
 mod effects;
-mod follow;
+mod finder;
 mod liveness;
+mod passes;
 mod replay;
 mod strays;
 mod taint;
 mod tracker;
+mod watchlist;
 
 pub use campaign::{Campaign, Sample, Survey};
+pub use checked::{UnderCode, under_code};
+pub use passes::Passes;

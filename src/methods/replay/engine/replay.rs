@@ -2,11 +2,12 @@
 
 use std::sync::Mutex;
 
-use super::effects::Effect;
+use super::effects::{Effect, Handover};
 use crate::inject::{Ending, FaultFree, Outcome};
 use crate::machine::fast::{FastCore, Unwatched};
 use crate::machine::guest::Guest;
-use crate::machine::trap::End;
+use crate::machine::trap::{End, Trap};
+use crate::machine::uop::Cause;
 
 const MOST_SNAPSHOTS: u64 = 512;
 const CLOSEST_SNAPSHOTS: u64 = 2048;
@@ -75,7 +76,10 @@ impl<'a> Replayer<'a> {
         effect: &mut dyn Effect,
     ) -> Result<(Outcome, &Guest), End> {
         core.run(guest, instruction, &mut Unwatched)?;
-        effect.apply(core, guest, self.fault_free.deadline())?;
+        // A code's alarm ends the run as one of the program's own detections does.
+        if effect.apply(core, guest, self.fault_free)? == Handover::Detected {
+            return Err(End::Trap(Trap::Instruction(Cause::Mark)));
+        }
         // Comparing costs time too, so the gaps widen while the run stays different.
         let (mut next, mut gap) = (self.first_after(guest.instructions), 1);
         while let Some(snapshot) = self.snapshots.get(next) {

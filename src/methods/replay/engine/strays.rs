@@ -11,7 +11,8 @@ const GRANULE: u64 = 8;
 /// Faults in one byte with the same wrong copies share their future, so they are moved as one.
 pub struct Group {
     pub taint: Taint,
-    pub faults: Vec<usize>,
+    /// Each fault, and its bit of the byte.
+    pub faults: Vec<(usize, u8)>,
 }
 
 pub struct Strays {
@@ -32,7 +33,7 @@ impl Default for Strays {
 }
 
 impl Strays {
-    pub fn add(&mut self, address: u64, taint: Taint, fault: usize) {
+    pub fn add(&mut self, address: u64, taint: Taint, fault: (usize, u8)) {
         let groups = self.groups.entry(address).or_insert_with(|| {
             self.filter[slot(address)] += 1;
             Vec::new()

@@ -12,11 +12,16 @@ pub struct Taint(u64);
 #[inline(always)]
 pub fn holder(place: Endpoint) -> Option<Holder> {
     match place {
-        Endpoint::Memory => Some(Holder::Memory),
+        Endpoint::Memory(_) => Some(Holder::Memory),
         Endpoint::Line(access) => Some(Holder::Array(ArrayId::Cache(access.cache))),
         Endpoint::Queue(_) => Some(Holder::Array(ArrayId::StoreQueue)),
         Endpoint::System => None,
     }
+}
+
+/// All memories count as one holder, since no byte is in two of them.
+pub fn holder_of(array: ArrayId) -> Holder {
+    if let ArrayId::Memory(_) = array { Holder::Memory } else { Holder::Array(array) }
 }
 
 impl Taint {

@@ -182,8 +182,8 @@ impl Probe for NetworkBuilder<'_> {
         }
     }
 
-    fn read(&mut self, Cells { entry, cycle, .. }: Cells, holding: Holding) {
-        let Holding::Register { reg, .. } = holding else { return };
+    fn read(&mut self, Cells { entry, cycle, array, .. }: Cells, holding: Holding) {
+        let (ArrayId::Registers, Holding::Register { reg, .. }) = (array, holding) else { return };
         self.registers.expose(Resources::of([reg.0]), (), elapsed(&mut self.register_stamps[entry], cycle));
         self.permanent.expose(Resources::of([reg.0]), if self.renames { 0 } else { reg.0 }, 1.0);
     }

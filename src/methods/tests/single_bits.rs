@@ -1,75 +1,25 @@
-//! The fast campaign against plain injection, fault by fault, on cores of every shape.
+//! One wrong bit in the integer registers, the store queue or a cache.
 
-use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
-use super::injection::engine::plain::{ArrayUpset, inject};
-use super::replay::engine::{Campaign, Sample, Survey};
+use super::cores::{program, random_core, samples, upset_of};
+use crate::fault::codes::Damage;
 use crate::fault::{Exposure, Outcomes};
 use crate::inject::*;
-use crate::machine::config::{ArrayId, CacheConfig, CoreConfig, Entries, Replacement};
+use crate::machine::arrays::ArrayUpset;
+use crate::machine::config::ArrayId;
 use crate::machine::isa::Isa;
 use crate::machine::tests::tools::{compile, workload};
-
-/// Caches so small that lines move all the time.
-fn random_core(isa: Isa, random: &mut ChaCha8Rng) -> CoreConfig {
-    let mut cache = |sets: &[u64], line: u32, next: Option<usize>| {
-        let ways = *[1, 2, 3, 4].choose(random).unwrap();
-        CacheConfig {
-            bytes: sets.choose(random).unwrap() * u64::from(ways * line),
-            ways,
-            line,
-            latency: random.random_range(1..12),
-            replacement: *[Replacement::Lru, Replacement::Fifo, Replacement::Random].choose(random).unwrap(),
-            write_back: random.random_bool(0.7),
-            write_allocate: random.random_bool(0.7),
-            next,
-        }
-    };
-    let mut caches = vec![cache(&[4, 16], 32, Some(2)), cache(&[1, 8, 12], 16, Some(2)), cache(&[16, 24], 32, Some(3))];
-    caches.push(cache(&[32], 64, None));
-    let mut data_cache = Some(1);
-    match random.random_range(0..6) {
-        0 => data_cache = Some(0),
-        1 => data_cache = None,
-        2 => caches[0].next = None,
-        3 => caches[2].next = None,
-        _ => (caches[1].line, caches[1].bytes, caches[2].next) = (32, 2 * caches[1].bytes, None),
-    }
-    CoreConfig {
-        out_of_order: random.random_bool(0.7),
-        width: random.random_range(1..5),
-        window: random.random_range(4..64),
-        memory_latency: 40,
-        registers: Entries { count: isa.integer_registers() as u32 + random.random_range(1..40), bits: 64 },
-        store_queue: Entries { count: random.random_range(1..12), bits: *[16, 32, 64].choose(random).unwrap() },
-        caches,
-        instruction_cache: Some(0),
-        data_cache,
-    }
-}
-
-fn program(isa: Isa, flags: &[&str]) -> FaultFree {
-    FaultFree::run(&workload(isa, compile(isa, "tests/programs/mixed.c", flags))).unwrap()
-}
-
-fn samples(fault_free: &FaultFree, config: &CoreConfig, margin: f64) -> (Survey, Vec<Sample>) {
-    config.check(fault_free.image.isa).unwrap();
-    let survey = Survey::take(fault_free, config, &()).unwrap();
-    let sampling = Sampling { margin: Some(margin), precision: None, confidence: 0.99, seed: 1 };
-    let campaign = Campaign { fault_free, config, survey: &survey, sampling, job: "test", store: &(), monitor: &() };
-    let samples = campaign.run(&config.arrays().collect::<Vec<_>>()).unwrap();
-    (survey, samples)
-}
+use crate::methods::injection::engine::plain::inject;
+use crate::methods::replay::engine::Sample;
 
 fn assert_same_outcomes(isa: Isa, flags: &[&str], seeds: std::ops::Range<u64>) {
     let fault_free = program(isa, flags);
     let mut seen = std::collections::HashSet::new();
     for seed in seeds {
         let config = random_core(isa, &mut ChaCha8Rng::seed_from_u64(seed));
-        for Sample { array, records, .. } in samples(&fault_free, &config, 0.5).1 {
-            let upsets: Vec<ArrayUpset> =
-                records.iter().map(|&Record { bit, cycle, .. }| ArrayUpset { array, bit, cycle }).collect();
+        for Sample { array, records, .. } in samples(&fault_free, &config, &[], 0.5).1 {
+            let upsets: Vec<ArrayUpset> = records.iter().map(|record| upset_of(array, record)).collect();
             for (record, outcome) in records.iter().zip(inject(&fault_free, &config, &upsets, || Ok(())).unwrap()) {
                 assert_eq!(record.outcome, outcome, "seed {seed}, {array:?}: {record:x?}\n{config:#?}");
                 seen.insert((outcome, record.landing.is_some(), record.moved_to.is_some()));
@@ -97,12 +47,12 @@ fn uniform_faults_fail_as_often_as_the_live_sample_says() {
     let fault_free = program(Isa::Armv7, &["-O2"]);
     let mut random = ChaCha8Rng::seed_from_u64(3);
     let config = random_core(Isa::Armv7, &mut random);
-    let (survey, samples) = samples(&fault_free, &config, 0.005);
+    let (survey, samples) = samples(&fault_free, &config, &[], 0.005);
     for sample in samples.iter().filter(|sample| sample.live > 0.0) {
         let array: ArrayId = sample.array;
         let mut upset = || ArrayUpset {
             array,
-            bit: random.random_range(0..config.bits(array)),
+            damage: Damage::unchecked(vec![random.random_range(0..config.bits(array))]),
             cycle: random.random_range(survey.timing.exposed()),
         };
         let upsets: Vec<ArrayUpset> = (0..FAULTS).map(|_| upset()).collect();
@@ -149,12 +99,11 @@ fn with_outcomes_and_an_exposure_each_fault_ends_as_under_plain_injection() {
         let program = workload(isa, compile(isa, "tests/programs/guarded.c", &["-O2", rounds]));
         let fault_free = FaultFree::judged_by(&program, &criteria).unwrap();
         let config = random_core(isa, &mut ChaCha8Rng::seed_from_u64(seed as u64));
-        let (survey, samples) = samples(&fault_free, &config, 0.5);
+        let (survey, samples) = samples(&fault_free, &config, &[], 0.5);
         let exposed = survey.timing.exposure.unwrap();
         assert_eq!(exposed.skipped > 1_000_000, isa == Isa::Rv64gc);
         for Sample { array, records, .. } in samples {
-            let upsets =
-                Vec::from_iter(records.iter().map(|&Record { bit, cycle, .. }| ArrayUpset { array, bit, cycle }));
+            let upsets = Vec::from_iter(records.iter().map(|record| upset_of(array, record)));
             for (record, outcome) in records.iter().zip(inject(&fault_free, &config, &upsets, || Ok(())).unwrap()) {
                 assert_eq!(record.outcome, outcome, "{isa:?}, {array:?}: {record:x?}");
                 assert!(exposed.cycles.contains(&record.cycle), "{record:?} is not in {exposed:?}");

@@ -1,0 +1,5 @@
+//! The fast campaign against plain injection, fault by fault, on cores of every shape.
+
+mod cores;
+mod single_bits;
+mod whole_chip;
