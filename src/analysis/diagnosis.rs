@@ -107,6 +107,13 @@ fn ranked(entries: impl Iterator<Item = (String, f64, Option<f64>)>) -> Vec<Rank
 }
 
 fn notes(solved: &Solved) -> Vec<String> {
+    let is_sampled = solved.network.tables.upsets.iter().any(|upset| upset.counts.is_some());
+    let noise = "These shares are counted from sampled faults, so close ranks are within noise. \
+                 `syra analyze` gives each function's interval.";
+    caveats(solved).into_iter().chain(is_sampled.then(|| noise.to_owned())).collect()
+}
+
+fn caveats(solved: &Solved) -> Vec<String> {
     let tables = &*solved.network.tables;
     let faults: u64 = tables.upsets.iter().flat_map(|upset| &upset.counts).map(|counts| counts.faults).sum();
     let sampled = (faults > 0).then(|| {

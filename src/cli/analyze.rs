@@ -5,7 +5,8 @@ use clap::{Args, ValueEnum};
 use super::context::{Target, tell};
 use super::{Format, Options, Outcome, Status};
 use crate::analysis::{self, Draws, Goal, Metrics};
-use crate::jobs::Progress;
+use crate::driver;
+use crate::jobs::{Effort, Progress};
 use crate::report::Analysis;
 use crate::session::Failure;
 
@@ -41,7 +42,8 @@ impl Analyze {
             DrawsName::Dirichlet => Draws::Dirichlet,
             DrawsName::Uniform => Draws::Uniform,
         };
-        let results = self.target.solve(options, |solved, db, bar| {
+        let results = self.target.ask(options, |session, db, system, bar| {
+            let solved = driver::solve(session, db, system, Effort::Run(bar))?;
             let (mut metrics, refuse) =
                 (Metrics::clone(&solved.metrics), |it: crate::lower::Problem| Failure::input(db, &it));
             if let Some(samples) = self.samples {
@@ -51,10 +53,11 @@ impl Analyze {
             }
             if options.format == Format::Html {
                 metrics.exploration = analysis::explore(db, &solved, &Goal::default()).map_err(refuse)?;
+                metrics.flow.add_calls(&driver::calls(session, db, system, &solved, Effort::Run(bar))?);
             }
             Ok(metrics)
         })?;
-        options.print(&Analysis(&results.systems), Some(&results.jobs))?;
+        options.print(&Analysis(&results.systems), Some(&results.log))?;
         judge(&results.systems)
     }
 }
@@ -64,7 +67,7 @@ pub fn judge(systems: &[Metrics]) -> Outcome {
     let mut outcome = Ok(());
     for system in systems {
         for verdict in system.requirements.iter().filter(|verdict| !verdict.met) {
-            tell(&format!("{}\n", crate::report::unmet(system, verdict)));
+            tell(&format!("{}\n", crate::report::unmet(&system.name, verdict)));
             outcome = Err(Status::NotMet);
         }
     }

@@ -31,12 +31,13 @@ impl Cell {
         let (db, mut session) = (Database::default(), Session::new(options.runner()?));
         let file = db.file(&self.file);
         show_all(&db, model::diagnostics(&db, file))?;
+        session.provenance.add_models(&db, file);
         let cells = self.chosen(&db, file)?;
         let figures: Result<Vec<_>, _> = {
             let bar = Bar::new();
             cells.iter().map(|cell| driver::characterise(&mut session, &db, cell, Effort::Run(&bar))).collect()
         };
-        options.print(&Cells(&figures.map_err(|failure| fail(&db, failure))?), Some(&session.take_log().jobs))
+        options.print(&Cells(&figures.map_err(|failure| fail(&db, failure))?), Some(&session.take_log()))
     }
 
     fn chosen<'db>(&self, db: &'db Database, file: SourceFile) -> Outcome<Vec<&'db Arc<model::Cell>>> {

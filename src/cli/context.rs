@@ -10,11 +10,11 @@ use super::progress::Bar;
 use super::{Format, Options, Outcome, Status};
 use crate::analysis::Solved;
 use crate::diagnostic::{Diagnostic, Style, closest};
-use crate::jobs::{Effort, JobRecord, Runner, Store};
+use crate::jobs::{Effort, Runner, Store};
 use crate::lower;
 use crate::model::{self, Database, Db, Declaration, Kind, SourceFile};
 use crate::report::{self, Report};
-use crate::session::{Failure, Session};
+use crate::session::{Failure, Log, Session};
 
 /// A model file, and which of its systems to take.
 #[derive(Args)]
@@ -30,7 +30,7 @@ pub struct Target {
 /// The results of one command for each system, and the jobs behind them.
 pub struct Results<T> {
     pub systems: Vec<T>,
-    pub jobs: Vec<JobRecord>,
+    pub log: Log,
 }
 
 impl Target {
@@ -44,7 +44,7 @@ impl Target {
         let systems = self.ask_in(&db, &mut session, question);
         let log = session.take_log();
         log.warnings.iter().for_each(|warning| show(&db, warning));
-        Ok(Results { systems: systems?, jobs: log.jobs })
+        Ok(Results { systems: systems?, log })
     }
 
     /// Leaves the log in the session.
@@ -56,6 +56,7 @@ impl Target {
     ) -> Outcome<Vec<T>> {
         let file = db.file(&self.file);
         show_all(db, model::diagnostics(db, file))?;
+        session.provenance.add_models(db, file);
         let systems = self.chosen(db, file)?;
         // Every plan is checked before the first job starts.
         let problems = systems.iter().filter_map(|&system| crate::methods::planning_problem(db, system));
@@ -85,7 +86,7 @@ impl Target {
         options: &Options,
         question: impl Fn(&Solved, &Database) -> Result<T, lower::Problem>,
     ) -> Outcome<Results<T>> {
-        let Results { systems: replies, jobs } = self.solve(options, |solved, db, _| {
+        let Results { systems: replies, log } = self.solve(options, |solved, db, _| {
             let explain =
                 |it: lower::Problem| (it.message.clone(), db.render(&lower::locate(db, &it), Style::of_stderr()));
             Ok(question(&solved, db).map_err(explain))
@@ -98,7 +99,7 @@ impl Target {
             return Err(Status::WrongInput);
         }
         refusals.for_each(|(cause, _)| tell(&format!("warning: left out: {}\n", cause.replace(char::is_control, "?"))));
-        Ok(Results { systems: replies.into_iter().flatten().collect(), jobs })
+        Ok(Results { systems: replies.into_iter().flatten().collect(), log })
     }
 
     fn chosen<'db>(&self, db: &'db Database, file: SourceFile) -> Outcome<Vec<Declaration<'db>>> {
@@ -129,12 +130,12 @@ impl Options {
         Ok(Runner { store, cluster: self.cluster.cluster()?, log: Vec::new() })
     }
 
-    pub fn print(&self, report: &dyn Report, jobs: Option<&[JobRecord]>) -> Outcome {
+    pub fn print(&self, report: &dyn Report, log: Option<&Log>) -> Outcome {
         print(&match self.format {
-            Format::Text => report::text(report),
-            Format::Json => report::json(report, jobs),
-            Format::Csv => report::csv(report),
-            Format::Html => report::html(report),
+            Format::Text => report::text(report, log),
+            Format::Json => report::json(report, log),
+            Format::Csv => report::csv(report, log),
+            Format::Html => report::html(report, log),
         })
     }
 }

@@ -25,11 +25,11 @@ impl Diagnose {
     pub fn run(self, options: &Options) -> Outcome {
         if let Some(part) = &self.fails {
             let results = self.target.question(options, |solved, _| analysis::consequences(solved, part))?;
-            return options.print(&results.systems, Some(&results.jobs));
+            return options.print(&results.systems, Some(&results.log));
         }
         let clues: Vec<_> = self.modes.into_iter().map(|mode| (Clue::Mode, mode)).chain(self.given).collect();
         let results = self.target.question(options, |solved, _| analysis::diagnose(solved, &clues))?;
-        options.print(&results.systems, Some(&results.jobs))
+        options.print(&results.systems, Some(&results.log))
     }
 }
 

@@ -80,7 +80,7 @@ impl Emit {
             write_file(&self.out.join(&path), &content)?;
             written.push((self.out.join(path).display().to_string(), content.len() as u64));
         }
-        options.print(&WrittenFiles(written), Some(&log.jobs))
+        options.print(&WrittenFiles(written), Some(&log))
     }
 }
 

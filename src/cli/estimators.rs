@@ -35,7 +35,7 @@ impl Variables {
             let study = |case| driver::study_variables(session, db, case, Effort::Run(bar));
             system.cases(db).into_iter().map(study).collect::<Result<Vec<_>, _>>()
         })?;
-        options.print(&VariableStudies(&results.systems.concat()), Some(&results.jobs))
+        options.print(&VariableStudies(&results.systems.concat()), Some(&results.log))
     }
 }
 
@@ -44,7 +44,7 @@ pub fn print_comparisons(options: &Options, results: Results<Option<Comparison>>
     if systems.is_empty() {
         return Err(nothing_to_inject());
     }
-    options.print(&systems, Some(&results.jobs))
+    options.print(&systems, Some(&results.log))
 }
 
 pub fn nothing_to_inject() -> Status {

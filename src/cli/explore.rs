@@ -52,7 +52,7 @@ impl Explore {
                 "list some in the system, as in `candidate L2 { with = [parity, secded] }` after `use std.protections`";
             return Err(Status::WrongInput.because("there are no candidate protections to choose from", fix));
         }
-        options.print(&Explorations(&systems), Some(&results.jobs))?;
+        options.print(&Explorations(&systems), Some(&results.log))?;
         let missed = systems.iter().flat_map(|system| &system.exploration).filter_map(report::unreachable);
         let fix = "add candidates or stronger protections, or raise the target";
         let statuses: Vec<_> = missed.map(|words| Status::NotMet.because(words, fix)).collect();

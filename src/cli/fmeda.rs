@@ -2,9 +2,9 @@
 
 use clap::Args;
 
-use super::context::Target;
-use super::{Options, Outcome};
-use crate::analysis;
+use super::context::{Target, tell};
+use super::{Options, Outcome, Status};
+use crate::{analysis, report};
 
 #[derive(Args)]
 pub struct Fmeda {
@@ -18,6 +18,11 @@ pub struct Fmeda {
 impl Fmeda {
     pub fn run(self, options: &Options) -> Outcome {
         let results = self.target.question(options, |solved, _| analysis::fmeda(solved, &self.modes))?;
-        options.print(&results.systems, Some(&results.jobs))
+        options.print(&results.systems, Some(&results.log))?;
+        let verdicts =
+            results.systems.iter().flat_map(|it| it.requirements.iter().map(move |verdict| (&it.name, verdict)));
+        let unmet = Vec::from_iter(verdicts.filter(|(_, verdict)| verdict.spfm.is_some() && !verdict.met));
+        unmet.iter().for_each(|(system, verdict)| tell(&format!("{}\n", report::unmet(system, verdict))));
+        if unmet.is_empty() { Ok(()) } else { Err(Status::NotMet) }
     }
 }

@@ -13,12 +13,15 @@ mod emit;
 mod estimators;
 mod explain;
 mod explore;
+mod faults;
 mod fmeda;
 mod fmt;
+mod gdb;
 mod init;
 mod isa;
 mod lsp;
 mod progress;
+mod replay;
 mod run;
 mod solve;
 mod validate;
@@ -58,6 +61,10 @@ enum Command {
     Compare(estimators::Compare),
     /// Estimate silent corruption from faults in each variable, and rank the programs
     Variables(estimators::Variables),
+    /// List the sampled faults, each with its outcome
+    Faults(faults::Faults),
+    /// Tell the story of one sampled fault, or hand it to gdb
+    Replay(replay::Replay),
     /// Give the critical charges and rates of the file's cells
     Cell(cell::Cell),
     /// Rank the causes of a failure, or say what follows if a part fails
@@ -149,6 +156,8 @@ pub fn main() -> ExitCode {
         Command::Solve(command) => command.run(&options),
         Command::Compare(command) => command.run(&options),
         Command::Variables(command) => command.run(&options),
+        Command::Faults(command) => command.run(&options),
+        Command::Replay(command) => command.run(&options),
         Command::Cell(command) => command.run(&options),
         Command::Cache(command) => command.run(&options),
         Command::Task(command) => command.run(&options),

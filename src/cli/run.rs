@@ -42,7 +42,7 @@ impl Run {
         if let Some(folder) = &self.out {
             runs.iter().try_for_each(|run| save(folder, run))?;
         }
-        options.print(&Runs(&runs), Some(&results.jobs))
+        options.print(&Runs(&runs), Some(&results.log))
     }
 }
 

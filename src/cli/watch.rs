@@ -13,11 +13,11 @@ use super::{Options, Outcome, analyze};
 use crate::analysis::Metrics;
 use crate::inject::{Monitor, Stage, Stopped};
 use crate::jobs::build::Language;
-use crate::jobs::{Effort, JobRecord, Progress};
+use crate::jobs::{Effort, Progress};
 use crate::model::scope::scope;
 use crate::model::{Database, Db, display_path, files_in, stdlib};
 use crate::report::{Analysis, Changes};
-use crate::session::Session;
+use crate::session::{Log, Session};
 
 const POLL: Duration = Duration::from_millis(150);
 /// The search for headers after a failed build stops after this many files and folders.
@@ -42,7 +42,7 @@ pub fn run(target: &Target, options: &Options) -> Outcome {
         log.warnings.iter().for_each(|warning| show(&db, warning));
         match results {
             Ok(systems) => {
-                let round = Round { jobs: &log.jobs, files: std::mem::take(&mut changed), model_changed };
+                let round = Round { log: &log, files: std::mem::take(&mut changed), model_changed };
                 round.print(options, last.as_deref(), &systems)?;
                 (last, inputs, model_changed) = (Some(systems), log.files, false);
             }
@@ -63,7 +63,7 @@ fn headers_beside(models: &[PathBuf]) -> impl Iterator<Item = PathBuf> {
 }
 
 struct Round<'a> {
-    jobs: &'a [JobRecord],
+    log: &'a Log,
     files: BTreeSet<PathBuf>,
     model_changed: bool,
 }
@@ -73,7 +73,7 @@ impl Round<'_> {
         let plain = |systems: &[Arc<Metrics>]| Vec::from_iter(systems.iter().map(|system| Metrics::clone(system)));
         let after = plain(systems);
         match last {
-            None => options.print(&Analysis(&after), Some(self.jobs))?,
+            None => options.print(&Analysis(&after), Some(self.log))?,
             Some(last) => {
                 let (built, mut reused) = (self.layers(false), self.layers(true));
                 reused.retain(|layer| !built.contains(layer));
@@ -88,7 +88,7 @@ impl Round<'_> {
                 let files = self.files.iter().map(|path| display_path(path)).collect();
                 options.print(
                     &Changes { before: &plain(last), after: &after, files, ran: ran.collect(), reused },
-                    Some(self.jobs),
+                    Some(self.log),
                 )?;
             }
         }
@@ -99,7 +99,7 @@ impl Round<'_> {
 
     fn layers(&self, cached: bool) -> Vec<String> {
         let mut layers = Vec::new();
-        for job in self.jobs.iter().filter(|job| job.cached == cached) {
+        for job in self.log.jobs.iter().filter(|job| job.cached == cached) {
             let name = format!("{:?}", job.layer).to_lowercase();
             if !layers.contains(&name) {
                 layers.push(name);

@@ -69,6 +69,7 @@ codes! {
     Error ScheduleOrder "schedule-order",
     Error InvalidModes "invalid-modes",
     Warning Extrapolated "extrapolated",
+    Warning ImplausibleRate "implausible-rate",
     // Simulating a cell.
     Error InvalidCircuit "invalid-circuit",
     Error SpiceRejected "spice-rejected",

@@ -2,12 +2,14 @@
 
 mod cells;
 mod compare;
+mod evidence;
 mod injection;
 mod run;
 mod solve;
 
 pub use cells::{characterise, netlists};
 pub use compare::{compare, stuck_at};
+pub use evidence::{FaultStory, Rerun, calls};
 pub use injection::validate;
 pub use run::{run, study_variables};
 pub use solve::{sharded_jobs, solve};

@@ -19,6 +19,7 @@ pub fn solve(session: &mut Session, db: &dyn Db, declaration: Declaration, effor
     }
     let rates = system.core.arrays.iter().map(|array| rate(request, &array.cell).map(f64::to_bits));
     let (rates, mut estimates, mut measurement) = (rates.collect::<Result<Vec<_>, _>>()?, Vec::new(), None);
+    request.session.provenance.add_system(system, rates.iter().copied().map(f64::from_bits));
     for method in methods::chosen(system) {
         estimates.extend(method.estimate(request)?);
     }

@@ -19,6 +19,16 @@ pub enum Outcome {
     Detected,
 }
 
+impl Outcome {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Masked => "masked",
+            Self::Sdc => "sdc",
+            Self::Crash => "crash",
+        }
+    }
+}
+
 /// How a fault shows in an instruction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum FaultModel {

@@ -3,6 +3,7 @@
 //! The jobs that several methods need are here. Each method's own jobs are in its folder.
 
 pub mod build;
+pub mod calls;
 pub mod campaign;
 pub mod cell;
 pub mod cluster;

@@ -8,7 +8,9 @@
 //! detected.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use crate::inject::{Outcome, Record};
 use serde::Serialize;
 
 pub use super::guards::{Coded, Fate, Fates, Guard, Shares, Wiring};
@@ -219,6 +221,20 @@ pub struct Counts {
     /// For each route, the count that is added before drawing from the Dirichlet distribution.
     pub prior: Vec<f64>,
     pub capped: bool,
+    /// For each route, how many of the `faults` took it.
+    pub hits: Vec<u64>,
+    /// The faults themselves, in the order of their draws. A mixture of workloads leaves them to its parts.
+    pub sample: Arc<[SampledFault]>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SampledFault {
+    pub record: Record,
+    /// How its run ended. With mutants, that is the mutant's run, and the record has the replay's.
+    pub outcome: Outcome,
+    pub route: usize,
+    /// The file and the line in which it landed.
+    pub line: Option<(String, u32)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

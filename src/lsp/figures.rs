@@ -109,7 +109,7 @@ fn answer(db: &mut Database, session: &mut Session, question: &Question) -> Valu
 }
 
 fn hint(position: lsp::Position, label: String, metrics: &Metrics) -> Value {
-    let details = report::text(&Analysis(std::slice::from_ref(metrics)));
+    let details = report::text(&Analysis(std::slice::from_ref(metrics)), None);
     let indented: String = details.lines().map(|line| format!("    {line}\n")).collect();
     json!({ "position": position, "label": label, "paddingLeft": true, "tooltip": { "kind": "markdown", "value": indented } })
 }

@@ -4,6 +4,8 @@ mod figures;
 mod form;
 mod frozen;
 mod parts;
+mod provenance;
+mod render;
 mod systems;
 mod upkeep;
 
@@ -12,26 +14,26 @@ use serde_json::{Value, json};
 
 use form::document::{Grid, Passage};
 use form::number;
+use form::rounding::Rounded;
 use form::sheet::{Sheet, joined};
 pub use frozen::frozen;
 pub use parts::cells::Cells;
 pub use parts::inference::Marginals;
 pub use parts::isa::FlipTables;
 pub use parts::run::Runs;
-pub use systems::analysis::{Analysis, unmet};
+pub use render::{csv, html, json, text};
+pub use systems::analysis::Analysis;
 pub use systems::changes::{Changes, glance};
 pub use systems::estimators::VariableStudies;
 pub use systems::exploration::{Explorations, unreachable};
 pub use systems::validation::Validation;
+pub use systems::verdicts::unmet;
 pub use upkeep::problems::{Located, Problems};
 pub use upkeep::store::StoreContents;
 pub use upkeep::tools::{Tool, Tools};
 pub use upkeep::written::WrittenFiles;
 
-use crate::jobs::JobRecord;
-
-/// The version of the JSON and CSV output. Keys and columns are only ever added.
-const SCHEMA: u32 = 1;
+const TITLE: &str = "Soft-error reliability report";
 
 /// The result of one command.
 pub trait Report {
@@ -41,7 +43,14 @@ pub trait Report {
     fn page(&self) -> Vec<Passage> {
         self.passages()
     }
-    /// An object, without `schema` and `jobs`.
+    fn title(&self) -> &'static str {
+        TITLE
+    }
+    /// Whether its text and its sheet carry the provenance too, as every page and all JSON do.
+    fn is_for_assessors(&self) -> bool {
+        false
+    }
+    /// An object, without `schema`, `jobs` and `provenance`.
     fn json(&self) -> Value;
     fn sheet(&self) -> Sheet;
 }
@@ -50,13 +59,30 @@ pub trait Report {
 pub trait SystemReport: Serialize {
     /// Of the sheet, separated by spaces.
     const COLUMNS: &str;
+    /// Only a report for assessors has one of its own.
+    const TITLE: Option<&str> = None;
     fn passages(&self) -> Vec<Passage>;
+    fn page(&self) -> Vec<Passage> {
+        self.passages()
+    }
     fn rows(&self) -> Vec<Value>;
 }
 
 impl<T: SystemReport> Report for Vec<T> {
     fn passages(&self) -> Vec<Passage> {
         self.iter().flat_map(T::passages).collect()
+    }
+
+    fn page(&self) -> Vec<Passage> {
+        self.iter().flat_map(T::page).collect()
+    }
+
+    fn title(&self) -> &'static str {
+        T::TITLE.unwrap_or(TITLE)
+    }
+
+    fn is_for_assessors(&self) -> bool {
+        T::TITLE.is_some()
     }
 
     fn json(&self) -> Value {
@@ -66,26 +92,4 @@ impl<T: SystemReport> Report for Vec<T> {
     fn sheet(&self) -> Sheet {
         Sheet::new(T::COLUMNS, self.iter().flat_map(T::rows))
     }
-}
-
-pub fn text(report: &dyn Report) -> String {
-    form::document::text(&report.passages())
-}
-
-pub fn html(report: &dyn Report) -> String {
-    form::html::page(&report.page())
-}
-
-pub fn csv(report: &dyn Report) -> String {
-    report.sheet().csv(SCHEMA)
-}
-
-/// `jobs` is `None` for a command that never runs one.
-pub fn json(report: &dyn Report, jobs: Option<&[JobRecord]>) -> String {
-    let mut object = serde_json::Map::from_iter([("schema".to_owned(), json!(SCHEMA))]);
-    if let Value::Object(fields) = report.json() {
-        object.extend(fields);
-    }
-    object.extend(jobs.map(|jobs| ("jobs".to_owned(), json!(jobs))));
-    format!("{:#}\n", Value::Object(object))
 }

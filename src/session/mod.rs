@@ -1,9 +1,11 @@
 //! The way from a system to its jobs' results: reading its files, fetching each job once, and explaining failures.
 
 mod failure;
+mod provenance;
 mod request;
 mod state;
 
 pub use failure::{Failure, explain_build, explain_simulation};
+pub use provenance::{HashedFile, Provenance};
 pub use request::Request;
-pub use state::Session;
+pub use state::{Log, Session};

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::failure::{Failure, explain_build, explain_simulation, unreadable};
+use super::provenance::{HashedFile, ProgramOrigin, sha256};
 use super::state::Session;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::jobs::build::BuildJob;
@@ -77,10 +78,17 @@ impl<'a> Request<'a> {
     /// Builds or reads the program, and reads all that it is given.
     pub fn workload(&mut self, launch: &Launch) -> Result<Arc<Workload>, Failure> {
         let (stdin, inputs) = self.inputs(launch)?;
-        let binary = match &launch.program {
-            ProgramSource::Binary(file) => self.read(launch, file, &["binary"])?,
-            ProgramSource::Build(job) => self.build(&launch.origin, job)?,
+        let (binary, mut origin) = match &launch.program {
+            ProgramSource::Binary(file) => {
+                let binary = self.read(launch, file, &["binary"])?;
+                let (name, sha256) = (launch.origin.name.clone(), sha256(&binary));
+                (binary, ProgramOrigin { name, form: "binary", sha256, ..ProgramOrigin::default() })
+            }
+            ProgramSource::Build(job) => self.compile(&launch.origin, job)?,
         };
+        let read = launch.stdin.iter().map(|file| (&file.written, &stdin)).chain(&inputs);
+        origin.inputs = read.map(|(file, bytes)| HashedFile { file: file.clone(), sha256: sha256(bytes) }).collect();
+        self.session.provenance.add_program(ProgramOrigin { args: launch.args.clone(), ..origin });
         let (args, firmware) = (launch.args.clone(), launch.firmware.clone());
         Ok(Arc::new(Workload { isa: launch.isa, binary, args, stdin, inputs, firmware }))
     }
@@ -102,11 +110,25 @@ impl<'a> Request<'a> {
     }
 
     pub fn build(&mut self, program: &Origin, job: &BuildJob) -> Result<Vec<u8>, Failure> {
+        let (binary, origin) = self.compile(program, job)?;
+        self.session.provenance.add_program(origin);
+        Ok(binary)
+    }
+
+    fn compile(&mut self, program: &Origin, job: &BuildJob) -> Result<(Vec<u8>, ProgramOrigin), Failure> {
         self.session.files.extend(job.sources.iter().map(|source| job.folder.join(source)));
         let built =
             self.session.fetch_once(job, (&self.name, self.effort), |it| explain_build(self.db, program, it))?;
         self.session.files.extend(job.files(&built));
-        Ok(built.binary)
+        let origin = ProgramOrigin {
+            name: program.name.clone(),
+            form: if job.as_ir { "ir" } else { "build" },
+            sha256: sha256(&built.binary),
+            compiler: Some(built.compiler().to_owned()),
+            flags: job.flags.clone(),
+            ..ProgramOrigin::default()
+        };
+        Ok((built.binary, origin))
     }
 
     pub fn warn_of_missing_files(&mut self, launch: &Launch, names: &[String]) {

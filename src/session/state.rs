@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use super::Failure;
+use super::provenance::Provenance;
 use crate::diagnostic::Diagnostic;
 use crate::jobs::{Effort, Job, JobRecord, Runner, Unserved};
 use crate::lower::{self, Place};
@@ -18,6 +19,7 @@ pub struct Log {
     pub warnings: Vec<Diagnostic>,
     /// The files that the programs were made from or read, headers included.
     pub files: BTreeSet<PathBuf>,
+    pub provenance: Provenance,
 }
 
 /// Values of any type, by keys of any type.
@@ -38,6 +40,7 @@ impl Memo {
 pub struct Session {
     pub runner: Runner,
     pub files: BTreeSet<PathBuf>,
+    pub provenance: Provenance,
     warnings: Vec<Diagnostic>,
     results: Memo,
     pub(super) measurements: Memo,
@@ -47,8 +50,8 @@ pub struct Session {
 
 impl Session {
     pub fn new(runner: Runner) -> Self {
-        let (files, warnings, results, measurements, earlier) = Default::default();
-        Self { runner, files, warnings, results, measurements, earlier }
+        let (files, provenance, warnings, results, measurements, earlier) = Default::default();
+        Self { runner, files, provenance, warnings, results, measurements, earlier }
     }
 
     /// Ends a round: from here on, the programs' files are read anew.
@@ -58,7 +61,12 @@ impl Session {
         if !self.measurements.0.is_empty() {
             self.earlier = take(&mut self.measurements);
         }
-        Log { jobs: take(&mut self.runner.log), warnings: take(&mut self.warnings), files: take(&mut self.files) }
+        Log {
+            jobs: take(&mut self.runner.log),
+            warnings: take(&mut self.warnings),
+            files: take(&mut self.files),
+            provenance: take(&mut self.provenance),
+        }
     }
 
     /// `user` is the system, or the cell, that needs the result.

@@ -115,7 +115,8 @@ impl<'a> Builder<'a> {
                 "=" => Relation::Equal,
                 "<" => Relation::Less,
                 "<=" => Relation::AtMost,
-                _ => Relation::Above,
+                ">" => Relation::Greater,
+                _ => Relation::AtLeast,
             };
             let value = parts.next_if(|part| part.as_rule() == Rule::expression);
             expected = if value.is_some() { Expected::Separator } else { Expected::Value };

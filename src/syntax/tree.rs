@@ -70,8 +70,8 @@ pub enum Relation {
     Equal,
     Less,
     AtMost,
-    /// `>` or `>=`.
-    Above,
+    Greater,
+    AtLeast,
 }
 
 /// Names joined by dots.

@@ -129,5 +129,7 @@ fn every_code_has_a_page_whose_example_gets_it() {
 
 #[test]
 fn the_pages_on_commands_and_their_results_work_as_written() {
-    ["commands.md", "output.md", "decisions.md", "task-graphs.md", "solver.md"].into_iter().for_each(follow);
+    ["commands.md", "output.md", "decisions.md", "evidence.md", "task-graphs.md", "solver.md"]
+        .into_iter()
+        .for_each(follow);
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::process::Command;
 
 use serde_json::{Map, Value};
 
@@ -74,9 +73,7 @@ struct Release {
 impl Release {
     /// A copy of the released files, with no tool on the `PATH`.
     fn with_store(store: &'static str) -> Self {
-        let (project, data) = (Project::new(&[]), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/release/."));
-        assert_eq!(finish(Command::new("cp").arg("-R").arg(data).arg(project.path(""))).status, 0);
-        Self { project, store, path: String::new() }
+        Self { project: Project::copy_of("release"), store, path: String::new() }
     }
 
     /// Each entry's payload, by its key.

@@ -25,6 +25,14 @@ impl Project {
         project
     }
 
+    /// A copy of a folder of `tests/data`.
+    pub fn copy_of(folder: &str) -> Self {
+        let (project, data) =
+            (Self::new(&[]), PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(folder));
+        finish(Command::new("cp").arg("-R").arg(data.join(".")).arg(project.path(""))).fails(0, &[]);
+        project
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }

@@ -11,20 +11,20 @@ use crate::lower::{Responses, Row, Tables, Upset, Watch};
 use crate::stats::{Interval, clopper_pearson};
 
 /// Each round carries a choice one move further back; loops of moves settle long before this many.
-const MOST_ROUNDS: usize = 1000;
+pub(super) const MOST_ROUNDS: usize = 1000;
 
 /// What counts towards a metric: 1 or 0 for each outcome.
 pub type Weights = Vec<f64>;
 
 #[derive(Clone, Copy, PartialEq)]
-enum End {
+pub(super) enum End {
     Low,
     High,
 }
 
 impl End {
     /// The limit, unless only rounding sets it apart from the estimate.
-    fn beyond(self, estimate: f64, limit: f64) -> f64 {
+    pub(super) fn beyond(self, estimate: f64, limit: f64) -> f64 {
         if (limit - estimate).abs() <= 1e-12 * estimate { estimate } else { self.pick(estimate, limit) }
     }
 
@@ -101,17 +101,18 @@ impl Bounds {
 }
 
 /// One end of one metric's interval. The *worth* of an event is what the metric then comes to, at that end.
-struct Extreme<'a> {
+pub(super) struct Extreme<'a> {
     tables: &'a Tables,
     end: End,
     detected: f64,
     crash: f64,
     /// The worth of each function's wrong results.
     wrong: Vec<f64>,
+    worst: f64,
 }
 
 impl<'a> Extreme<'a> {
-    fn new(bounds: &Bounds, tables: &'a Tables, weights: &Weights, end: End) -> Self {
+    pub(super) fn new(bounds: &Bounds, tables: &'a Tables, weights: &Weights, end: End) -> Self {
         let (modes, detected) = weights[1..].split_at(tables.modes.len());
         let quiet = [&weights[..1], if tables.detects { detected } else { &[] }, modes].concat();
         let crash = expected(bounds.of_crash.each_ref().map(Vec::as_slice), &[&quiet, detected].concat(), end);
@@ -121,8 +122,9 @@ impl<'a> Extreme<'a> {
             let error = bounds.responses[0].error(function) * by_severity.iter().copied().fold(0.0, f64::max);
             end.pick(worth - error, worth + error).clamp(0.0, 1.0)
         };
-        let wrong = (0..tables.functions.len()).map(wrong).collect();
-        Self { tables, end, detected: weights[tables.detected()], crash, wrong }
+        let wrong: Vec<f64> = (0..tables.functions.len()).map(wrong).collect();
+        let worst = wrong.iter().copied().fold(crash, f64::max);
+        Self { tables, end, detected: weights[tables.detected()], crash, wrong, worst }
     }
 
     /// The worth of a strike in each array, with or without the error of the samples.
@@ -205,10 +207,20 @@ impl<'a> Extreme<'a> {
         upset.routes.iter().map(worth).collect()
     }
 
-    fn landing(&self, landing: &Landing) -> f64 {
+    pub(super) fn landing(&self, landing: &Landing) -> f64 {
         let guard = self.tables.functions[landing.function].guard.as_ref();
         let effects = [self.wrong[self.tables.wronged(landing)], self.crash].map(|worth| self.guarded(guard, worth));
         self.row(landing.effect, &effects, 0.0)
+    }
+
+    /// The most that a fault could be worth which lands in a function with this protection.
+    pub(super) fn worst_landing(&self, guard: Option<&Guard>) -> f64 {
+        self.guarded(guard, self.worst)
+    }
+
+    /// The share of the upsets that an array's protection lets pass.
+    pub(super) fn passes(&self, guard: Option<&Guard>) -> f64 {
+        guard.map_or(1.0, |guard| self.row(guard.row, &[0.0, 0.0], 1.0))
     }
 
     fn guarded(&self, guard: Option<&Guard>, worth: f64) -> f64 {

@@ -1,6 +1,7 @@
 //! Reads any metric, with its interval, from a system's factor graph.
 
 use super::bounds::{Bounds, Weights};
+use super::portions::Portions;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::factor::{Evidence, Graph, JunctionTree, SolveError};
 use crate::lower::{Network, Place, Problem, Tables, variable};
@@ -55,7 +56,7 @@ pub fn unsolved(tables: &Tables) -> Problem {
 pub fn weights(tables: &Tables, metric: &Metric) -> Weights {
     let counts = |(outcome, name): (usize, &str)| match metric {
         Metric::Fit => outcome > 0,
-        Metric::UndetectedFit => outcome > 0 && outcome < tables.detected(),
+        Metric::UndetectedFit | Metric::Spfm => outcome > 0 && outcome < tables.detected(),
         Metric::ModeFit(mode) => outcome > 0 && mode == name,
     };
     tables.outcome_names().enumerate().map(counts).map(f64::from).collect()
@@ -83,11 +84,37 @@ impl<'a> Gauge<'a> {
     }
 
     pub fn figure(&self, metric: &Metric) -> Figure {
-        self.weighed(&weights(&self.network.tables, metric))
+        self.weighed(&self.weights(metric))
+    }
+
+    pub fn weights(&self, metric: &Metric) -> Weights {
+        weights(&self.network.tables, metric)
     }
 
     pub fn weighed(&self, weights: &Weights) -> Figure {
-        let (tables, strikes) = (&*self.network.tables, &self.network.graph.factors[variable::ARRAY].values);
+        self.within(&self.network.tables, weights)
+    }
+
+    /// The same, with no FIT from the arrays of these names.
+    pub fn without(&self, arrays: &[String], weights: &Weights) -> Figure {
+        let mut tables = Tables::clone(&self.network.tables);
+        tables.arrays.iter_mut().filter(|array| arrays.contains(&array.name)).for_each(|array| array.raw_fit = 0.0);
+        self.within(&tables, weights)
+    }
+
+    /// The raw FIT of all but the arrays of these names.
+    pub fn raw_fit_without(&self, arrays: &[String]) -> f64 {
+        self.network.tables.arrays.iter().filter(|it| !arrays.contains(&it.name)).map(|it| it.raw_fit).sum()
+    }
+
+    /// For the intervals of functions and lines. `all` is the system's FIT.
+    pub fn portions(&self, all: &Figure) -> Portions<'a> {
+        let tables = &*self.network.tables;
+        Portions::new(&self.bounds, tables, &weights(tables, &Metric::Fit), all.fit_interval.high)
+    }
+
+    fn within(&self, tables: &Tables, weights: &Weights) -> Figure {
+        let strikes = &self.network.graph.factors[variable::ARRAY].values;
         let avfs = self.joint.arrays(weights);
         let bounded = self.bounds.of(tables, weights, &avfs);
         let fit = tables.arrays.iter().zip(&avfs).map(|(array, avf)| array.raw_fit * avf).sum();

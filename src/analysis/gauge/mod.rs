@@ -3,7 +3,9 @@
 mod bounds;
 mod figure;
 mod outcomes;
+mod portions;
 
 pub use bounds::{Bounds, Weights};
 pub use figure::{Figure, Gauge, Joint, posterior, unsolved, weights};
 pub use outcomes::{Aftermath, dot};
+pub use portions::{Portion, Portions};

@@ -1,5 +1,7 @@
 //! Where a system's FIT comes from and goes, and its call graph, for drawing.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use crate::analysis::gauge::Joint;
 use crate::lower::Network;
 
@@ -39,6 +41,25 @@ impl Flow {
             entry: tables.entry,
             calls,
             streams,
+        }
+    }
+
+    /// Adds the calls that a run made, by name, as far as they lead to a function in which failures begin.
+    pub fn add_calls(&mut self, calls: &BTreeSet<(String, String)>) {
+        let mut callers = BTreeMap::<&str, Vec<&str>>::new();
+        calls.iter().for_each(|(caller, callee)| callers.entry(callee).or_default().push(caller));
+        let mut numbers = BTreeMap::from_iter(self.functions.iter().cloned().zip(0..));
+        let mut reached = BTreeSet::from_iter(self.streams.iter().filter_map(|stream| stream.function));
+        let (mut pending, mut known) = (Vec::from_iter(reached.clone()), BTreeSet::from_iter(self.calls.clone()));
+        while let Some(callee) = pending.pop() {
+            for &name in callers.get(&*self.functions[callee]).into_iter().flatten() {
+                let caller = *numbers.entry(name.to_owned()).or_insert_with(|| {
+                    self.functions.push(name.to_owned());
+                    self.functions.len() - 1
+                });
+                self.calls.extend(known.insert((caller, callee)).then_some((caller, callee)));
+                pending.extend(reached.insert(caller).then_some(caller));
+            }
         }
     }
 }

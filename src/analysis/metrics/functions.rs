@@ -2,19 +2,31 @@
 
 use serde::Serialize;
 
-use crate::analysis::gauge::Joint;
-use crate::lower::Network;
+use crate::analysis::gauge::{Joint, Portion, Portions};
+use crate::lower::{Destination, Network};
+use crate::stats::Interval;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct FunctionMetrics {
     pub name: String,
     pub fit: f64,
+    pub fit_interval: Interval,
+    /// The sampled faults that landed in it and fail.
+    pub faults: u64,
     pub undetected_fit: f64,
     pub protection: Option<String>,
 }
 
-pub(super) fn functions(network: &Network, joint: &Joint) -> Vec<FunctionMetrics> {
+pub(super) fn functions(network: &Network, joint: &Joint, portions: &Portions) -> Vec<FunctionMetrics> {
     let tables = &*network.tables;
+    let mut landing_in = vec![Vec::new(); tables.functions.len()];
+    for (table, upset) in tables.upsets.iter().enumerate() {
+        for (route, it) in upset.routes.iter().enumerate() {
+            if let Destination::Function(landing) = &it.to {
+                landing_in[landing.function].push(Portion { table, route, share: 1.0 });
+            }
+        }
+    }
     let function = |(state, &index): (usize, &usize)| {
         let fit = |end: usize| -> f64 {
             let share = |array| joint.outcomes(array, state + 1)[1..end].iter().sum::<f64>();
@@ -22,7 +34,9 @@ pub(super) fn functions(network: &Network, joint: &Joint) -> Vec<FunctionMetrics
         };
         let (name, guard) = (tables.functions[index].name.clone(), &tables.functions[index].guard);
         let protection = guard.as_ref().map(|guard| guard.name.clone());
-        FunctionMetrics { name, fit: fit(tables.width()), undetected_fit: fit(tables.detected()), protection }
+        let (fit, undetected_fit) = (fit(tables.width()), fit(tables.detected()));
+        let (fit_interval, faults) = portions.of(&landing_in[index], guard.as_ref(), fit);
+        FunctionMetrics { name, fit, fit_interval, faults, undetected_fit, protection }
     };
     let mut found: Vec<_> = network.functions.iter().enumerate().map(function).filter(|it| it.fit > 0.0).collect();
     found.sort_by(|a, b| b.fit.total_cmp(&a.fit).then_with(|| a.name.cmp(&b.name)));

@@ -1,8 +1,12 @@
 //! The FIT of each source line: that of the failures whose fault first landed in one of its instructions.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
+use crate::analysis::gauge::{Portion, Portions};
 use crate::lower::{Destination, Network, Shares};
+use crate::stats::Interval;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct LineMetrics {
@@ -10,13 +14,16 @@ pub struct LineMetrics {
     pub line: u32,
     pub function: String,
     pub fit: f64,
+    pub fit_interval: Interval,
+    /// The sampled faults that landed in it and fail.
+    pub faults: u64,
 }
 
 /// The highest FIT first.
-pub(super) fn lines(network: &Network) -> Vec<LineMetrics> {
+pub(super) fn lines(network: &Network, portions: &Portions) -> Vec<LineMetrics> {
     let (tables, values) = (&*network.tables, &network.tables.numbers.values);
     let of_crash = tables.crash_outcomes(values);
-    let mut found: Vec<LineMetrics> = Vec::new();
+    let mut places = BTreeMap::<_, (f64, Vec<Portion>)>::new();
     for share in &tables.lines {
         let (array, upset) = (&tables.arrays[share.array], &tables.upsets[tables.arrays[share.array].upset]);
         let route = &upset.routes[share.route];
@@ -27,15 +34,15 @@ pub(super) fn lines(network: &Network) -> Vec<LineMetrics> {
         let fails = guard.detects * (sdc + crash) + guard.passes * (sdc * if_wrong + crash * (1.0 - of_crash[0]));
         let passes = array.shares(route, values).passes;
         let fit = array.raw_fit * upset.row.of(values)[share.route] * share.share * passes * fails;
-        found.push(LineMetrics { file: share.file.clone(), line: share.line, function: function.name.clone(), fit });
+        let place = places.entry((&share.file, share.line, &function.name, landing.function)).or_default();
+        place.0 += fit;
+        place.1.push(Portion { table: array.upset, route: share.route, share: share.share });
     }
-    found.sort_by(|a, b| (&a.file, a.line, &a.function).cmp(&(&b.file, b.line, &b.function)));
-    found.dedup_by(|next, kept| {
-        let same = (&next.file, next.line, &next.function) == (&kept.file, kept.line, &kept.function);
-        kept.fit += if same { next.fit } else { 0.0 };
-        same
-    });
-    found.retain(|line| line.fit > 0.0);
+    let mut found = Vec::new();
+    for ((file, line, name, function), (fit, own)) in places.into_iter().filter(|(_, (fit, _))| *fit > 0.0) {
+        let (fit_interval, faults) = portions.of(&own, tables.functions[function].guard.as_ref(), fit);
+        found.push(LineMetrics { file: file.clone(), line, function: name.clone(), fit, fit_interval, faults });
+    }
     found.sort_by(|a, b| b.fit.total_cmp(&a.fit));
     found
 }

@@ -4,11 +4,12 @@ use serde::Serialize;
 
 use super::arrays::{ArrayMetrics, arrays};
 use super::functions::{FunctionMetrics, functions};
+use super::ranking::Ranking;
 use super::tasks::{Output, WorkingMode};
 use super::verdict::{Verdict, judge};
 use super::{Exploration, Flow, Mode, Run, Uncertainty};
-use crate::analysis::gauge::{Gauge, unsolved};
-use crate::lower::{self, Network, Problem};
+use crate::analysis::gauge::{Figure, Gauge, unsolved};
+use crate::lower::{self, Network, Problem, Tables};
 use crate::model::{Cell, Metric, System};
 use crate::stats::Interval;
 
@@ -26,7 +27,10 @@ pub struct Metrics {
     pub undetected_fit_interval: Interval,
     pub raw_fit: f64,
     pub mttf_hours: Option<f64>,
+    /// Its upper end is infinite, and so `null` in JSON, if the FIT may be 0.
+    pub mttf_hours_interval: Option<Interval>,
     pub epf: Option<f64>,
+    pub epf_interval: Option<Interval>,
     pub relative_flux: f64,
     pub confidence: f64,
     pub seed: u64,
@@ -38,6 +42,8 @@ pub struct Metrics {
     /// Likewise, where there is debug information.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub lines: Vec<super::lines::LineMetrics>,
+    pub function_ranking: Ranking,
+    pub line_ranking: Ranking,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mutants: Option<lower::SoftwareLayer>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -89,6 +95,11 @@ impl Metrics {
 
         let (schedules, outputs) = super::tasks::figures(network)?;
         let mttf_hours = Some(HOURS_PER_FIT / all.fit).filter(|hours| hours.is_finite());
+        let Interval { low, high } = all.fit_interval;
+        let lifetimes = Interval { low: HOURS_PER_FIT / high, high: HOURS_PER_FIT / low };
+        let portions = gauge.portions(&all);
+        let (functions, lines) = (functions(network, joint, &portions), super::lines::lines(network, &portions));
+        let ranking = |intervals: Vec<Interval>| Ranking::new(&intervals, portions.of(&[], None, 0.0).0.high);
         let run_seconds = run.as_ref().and_then(|run| run.seconds);
         let mut metrics = Self {
             name: system.name().to_owned(),
@@ -101,21 +112,30 @@ impl Metrics {
             undetected_fit_interval: undetected.fit_interval,
             raw_fit: tables.raw_fit(),
             mttf_hours,
+            mttf_hours_interval: lifetimes.low.is_finite().then_some(lifetimes),
             epf: None,
+            epf_interval: None,
             relative_flux: system.relative_flux(),
             confidence: tables.confidence,
             seed: tables.seed,
             modes: by_mode.iter().map(Mode::new).collect(),
             arrays: arrays(system, tables, [&all, &undetected], &by_mode),
-            functions: functions(network, joint),
-            lines: super::lines::lines(network),
+            function_ranking: ranking(functions.iter().map(|it| it.fit_interval).collect()),
+            line_ranking: ranking(lines.iter().map(|it| it.fit_interval).collect()),
+            functions,
+            lines,
             mutants: tables.software.clone(),
             schedules,
             outputs,
             measurements: tables.measured.clone(),
-            requirements: system.requirements.iter().map(|it| judge(&gauge, it)).collect(),
+            requirements: system.requirements.iter().map(|it| judge(&gauge, system, it)).collect(),
             solver: if network.responses.is_exact() { "exact" } else { "sampled" },
-            approximations: [approximations(network), cell_caveats(system)].concat(),
+            approximations: [
+                approximations(network),
+                cell_caveats(system),
+                unrelated_failures(system, tables, &undetected),
+            ]
+            .concat(),
             run,
             uncertainty: None,
             exploration: None,
@@ -131,6 +151,8 @@ impl Metrics {
     pub fn set_run_seconds(&mut self, system: &System, run_seconds: Option<f64>) {
         let seconds = system.program.period.or(system.program.runtime).or(run_seconds);
         self.epf = self.mttf_hours.zip(seconds).map(|(hours, seconds)| hours * 3600.0 / seconds);
+        self.epf_interval =
+            self.mttf_hours_interval.zip(seconds).map(|(hours, seconds)| hours.scaled(3600.0 / seconds));
         self.run_seconds = run_seconds;
     }
 }
@@ -155,9 +177,25 @@ fn approximations(network: &Network) -> Vec<String> {
     notes
 }
 
+/// The SPFM leaves out what is not safety-related, even where the model itself finds that it fails.
+fn unrelated_failures(system: &System, tables: &Tables, undetected: &Figure) -> Vec<String> {
+    let arrays = tables.arrays.iter().zip(&undetected.avfs);
+    let failing = arrays.filter(|(array, avf)| system.not_safety_related.contains(&array.name) && **avf > 0.0);
+    let note = |(array, avf): (&lower::Array, &f64)| {
+        let (name, fit) = (&array.name, array.raw_fit * avf);
+        format!(
+            "`{name}` is said not to be safety-related, yet causes {fit:.3e} undetected FIT. The SPFM leaves that out."
+        )
+    };
+    failing.map(note).collect()
+}
+
 /// What a system's figures leave open about its simulated cells.
 fn cell_caveats(system: &System) -> Vec<String> {
     let note = |cell: &Cell| {
+        if let Some(doubt) = cell.doubt() {
+            return Some(format!("The rate of `{}` is implausible: {doubt}.", cell.origin.name));
+        }
         let caveat = match cell.source() {
             "declared" => return None,
             "calibrated" => "scaled to one measured rate",

@@ -11,16 +11,52 @@ use crate::stats::Interval;
 pub struct Verdict {
     pub metric: String,
     pub relation: &'static str,
+    /// In FIT, or for `spfm` a share.
     pub limit: f64,
+    /// For `spfm`, the FIT that violates the safety goal.
     pub fit: f64,
     pub interval: Interval,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spfm: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spfm_interval: Option<Interval>,
     pub met: bool,
 }
 
-pub(super) fn judge(gauge: &Gauge, requirement: &model::Requirement) -> Verdict {
+pub(super) fn judge(gauge: &Gauge, system: &model::System, requirement: &model::Requirement) -> Verdict {
+    if requirement.metric == model::Metric::Spfm {
+        return judge_spfm(gauge, &system.not_safety_related, requirement);
+    }
     let (Figure { fit, fit_interval: interval, .. }, limit) = (gauge.figure(&requirement.metric), requirement.limit);
     let (relation, met) = (if requirement.inclusive { "<=" } else { "<" }, meets(interval, requirement));
-    Verdict { metric: requirement.metric.to_string(), relation, limit, fit, interval, met }
+    Verdict {
+        metric: requirement.metric.to_string(),
+        relation,
+        limit,
+        fit,
+        interval,
+        spfm: None,
+        spfm_interval: None,
+        met,
+    }
+}
+
+/// A floor on the SPFM is a budget for the undetected FIT of the safety-related arrays.
+fn judge_spfm(gauge: &Gauge, unrelated: &[String], requirement: &model::Requirement) -> Verdict {
+    let Figure { fit, fit_interval: interval, .. } = gauge.without(unrelated, &gauge.weights(&requirement.metric));
+    let (raw_fit, limit) = (gauge.raw_fit_without(unrelated), requirement.limit);
+    let spfm = |fit: f64| if raw_fit > 0.0 { 1.0 - fit / raw_fit } else { 0.0 };
+    Verdict {
+        metric: requirement.metric.to_string(),
+        relation: if requirement.inclusive { ">=" } else { ">" },
+        limit,
+        fit,
+        interval,
+        spfm: Some(spfm(fit)),
+        spfm_interval: Some(Interval { low: spfm(interval.high), high: spfm(interval.low) }),
+        met: raw_fit > 0.0
+            && meets(interval, &model::Requirement { limit: (1.0 - limit) * raw_fit, ..requirement.clone() }),
+    }
 }
 
 /// A figure that equals its limit but for rounding counts as equal.

@@ -31,6 +31,13 @@ struct Manifest {
     files: BTreeSet<PathBuf>,
 }
 
+impl Built {
+    /// The first line of the compiler's `--version`.
+    pub fn compiler(&self) -> &str {
+        &self.manifest.compiler_version
+    }
+}
+
 impl Job for BuildJob {
     type Output = Built;
     type Error = BuildError;

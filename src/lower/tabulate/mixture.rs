@@ -126,15 +126,22 @@ fn joined(tables: &mut Tables, each: &[(&str, f64, Upset)]) -> Upset {
 }
 
 /// The faults of different workloads weigh differently. Their sum spreads no more than that of fewer faults which all
-/// have the greatest weight, so intervals are taken as for those.
+/// have the greatest weight, so intervals are taken as for those. Workloads that run alike share one sample, whose
+/// faults then carry the weight of them all.
 fn pooled(samples: &[(f64, &Counts)]) -> Counts {
     let weight = |&(share, it): &(f64, &Counts)| if it.trials > 0 { share * it.live / it.trials as f64 } else { 0.0 };
-    let (live, heaviest): (f64, f64) =
-        (samples.iter().map(|it| it.0 * it.1.live).sum(), samples.iter().map(weight).fold(0.0, f64::max));
-    let trials = (live / heaviest + 1e-6) as u64;
+    let shared = |own: &Counts| samples.iter().filter(|it| it.1.sample == own.sample).map(weight).sum::<f64>();
+    let live: f64 = samples.iter().map(|it| it.0 * it.1.live).sum();
+    let trials = (live / samples.iter().map(|it| shared(it.1)).fold(0.0, f64::max) + 1e-6) as u64;
     let seen = samples.iter().flat_map(|it| it.1.seen.iter().map(move |seen| seen * weight(it) * trials as f64 / live));
     let prior =
         samples.iter().flat_map(|&(share, it)| it.prior.iter().map(move |prior| prior * share * it.live / live));
-    let (faults, capped) = (samples.iter().map(|it| it.1.faults).sum(), samples.iter().any(|it| it.1.capped));
-    Counts { live, faults, trials, seen: seen.collect(), prior: prior.collect(), capped }
+    let (mut faults, mut hits) = (0, Vec::new());
+    for (index, (_, it)) in samples.iter().enumerate() {
+        let is_new = u64::from(samples[..index].iter().all(|earlier| earlier.1.sample != it.sample));
+        faults += is_new * it.faults;
+        hits.extend(it.hits.iter().map(|hits| is_new * hits));
+    }
+    let (seen, prior, capped) = (seen.collect(), prior.collect(), samples.iter().any(|it| it.1.capped));
+    Counts { live, faults, trials, seen, prior, capped, hits, sample: Default::default() }
 }

@@ -152,7 +152,9 @@ impl<'a> Offers<'a> {
         let nested = schema.block(first);
         if context.in_value {
             let ty = match nested {
-                Some(nested) if matches!(nested.head, Head::Budget(_)) => nested.fields[0].ty,
+                Some(nested) if matches!(nested.head, Head::Budget(_)) => {
+                    nested.fields[if context.head.contains(&crate::model::SPFM) { 2 } else { 0 }].ty
+                }
                 Some(_) => return self.keyword("none"),
                 None => schema.field(first).map_or(Type::Probability, |field| field.ty),
             };

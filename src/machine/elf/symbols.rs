@@ -79,11 +79,15 @@ impl Symbols {
         &self.all
     }
 
-    /// A function whose size is not recorded, as often in assembly, reaches to the next.
     pub fn function_at(&self, address: u64) -> Option<&str> {
+        self.symbol_at(address).map(|symbol| symbol.name.as_str())
+    }
+
+    /// A function whose size is not recorded, as often in assembly, reaches to the next.
+    pub fn symbol_at(&self, address: u64) -> Option<&Symbol> {
         let after = self.functions.partition_point(|&index| self.all[index].address <= address);
         let symbol = &self.all[self.functions[after.checked_sub(1)?]];
         let inside = address - symbol.address < symbol.size || (symbol.size == 0 && after < self.functions.len());
-        inside.then_some(&symbol.name)
+        inside.then_some(symbol)
     }
 }

@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::convention::Convention;
+use super::debugger::DebugView;
 use crate::machine::execute::Cpu;
 use crate::machine::uop::{Instruction, Location, Reg, Size};
 
@@ -25,6 +26,8 @@ pub struct Facts {
     pub unsupported: fn(Location, &[u8]) -> (String, &'static str),
     /// For an ISA whose models give instructions as `bytes`.
     pub disassembler: Option<Disassembler>,
+    /// Its registers, for gdb and for the story of a fault.
+    pub debug_view: fn(&Cpu) -> DebugView,
     pub elf_machine: object::elf::Machine,
     pub convention: Convention,
     pub linux: Linux,

@@ -3,6 +3,7 @@
 mod arm;
 mod builder;
 mod convention;
+mod debugger;
 mod facts;
 mod pattern;
 mod riscv;
@@ -12,6 +13,7 @@ mod x86;
 pub use builder::UNPRIVILEGED;
 pub use builder::{Request, THREAD_POINTER};
 pub use convention::{Returned, Scalar, ValueRegisters};
+pub use debugger::DebugView;
 pub use facts::{BareMetal, Disassembler, Facts, Linux};
 use serde::{Deserialize, Serialize};
 

@@ -11,13 +11,14 @@ use super::predictor::{Predictor, ResolvedAt};
 use super::probe::{Consumer, Probe};
 use super::queue::StoreQueue;
 use super::registers::RegisterFile;
-use super::storage::{CacheBytes, Storage};
+use super::storage::{CacheBytes, Storage, SystemView};
 use crate::machine::arrays::{Cells, Holding};
 use crate::machine::config::{ArrayId, ConfigError, CoreConfig};
 use crate::machine::execute::{Cpu, Flow, execute};
 use crate::machine::fetch::{Decoder, leading_bytes};
 use crate::machine::guest::{Guest, Image, system_call};
 use crate::machine::isa::Isa;
+use crate::machine::memory::{Access, SystemMemory};
 use crate::machine::os::Os;
 use crate::machine::pages::PAGE;
 use crate::machine::trap::End;
@@ -144,6 +145,28 @@ impl TimedCore {
 
     pub fn os(&self) -> &Os {
         &self.guest.os
+    }
+
+    pub fn location(&self) -> Location {
+        self.guest.cpu.location
+    }
+
+    /// The processor as an instruction would find it in `cycle`. Looking counts as an access, so it takes a copy.
+    pub fn into_registers(mut self, cycle: u64, probe: &mut impl Probe) -> Cpu {
+        for reg in (0..self.isa.integer_registers() as u8).map(Reg::integer) {
+            self.guest.cpu[reg] = self.registers.read(reg, 0, cycle, probe);
+        }
+        self.guest.cpu
+    }
+
+    /// The same for the newest copy of some memory. Gives how many of the bytes can be read.
+    pub fn into_bytes(mut self, address: u64, into: &mut [u8], cycle: u64, probe: &mut impl Probe) -> usize {
+        let refused = self.guest.memory.first_refusal(address, into.len(), Access::READ);
+        let length = refused.map_or(into.len(), |refused| refused.wrapping_sub(address) as usize).min(into.len());
+        let storage = Storage { bytes: &mut self.bytes, memory: &mut self.guest.memory, probe, incoming: &[] };
+        SystemView { caches: &mut self.caches, storage, cycle }
+            .read(address, &mut into[..length])
+            .map_or(0, |()| length)
     }
 
     /// See [`Guest::limit_like`].

@@ -192,6 +192,7 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
     let counted = sample.records.iter().filter(|record| record.counts()).count();
     let live = sample.live.min(sample.records.len() as f64 / counted as f64);
     let rate = builder.tables.arrays[array].raw_fit * live / sample.records.len() as f64;
+    let mut taken = Vec::new();
     let changed =
         coded.changed.iter().map(|(_, checking, record)| (record, Fates::ABSENT.with(*checking, Fate::Passes)));
     for (record, fates) in
@@ -202,6 +203,7 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
         counts.entry(route).or_default().0 += 1;
         let line = record.landing.as_ref().and_then(|landing| context.sources.get(&landing.pc)?.line.as_ref());
         line.into_iter().for_each(|line| *lines.entry((route, line)).or_default() += 1);
+        taken.push((route, trial.map_or(record.outcome, |trial| trial.outcome), line.cloned()));
     }
     if !sample.records.is_empty() {
         for (route, prior) in possible_routes(builder, array, context) {
@@ -217,6 +219,13 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
         let share = count as f64 / seen[route] as f64;
         builder.tables.lines.push(LineShare { array, route, file: file.clone(), line: *line, share });
     }
+    let sampled = |(record, (route, outcome, line)): (&Record, (Route, _, _))| SampledFault {
+        record: record.clone(),
+        outcome,
+        route: routes.partition_point(|other| *other < route),
+        line,
+    };
+    let each = sample.records.iter().zip(taken).map(sampled).collect();
     builder.tables.upsets[array] = Upset {
         array,
         row: builder.tables.numbers.exact(&chances),
@@ -228,6 +237,8 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
             seen: seen.iter().map(|&it| it as f64).collect(),
             prior,
             capped: sample.capped,
+            hits: seen,
+            sample: each,
         }),
     };
 }

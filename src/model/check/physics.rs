@@ -2,10 +2,11 @@
 
 use super::flux;
 use super::schematics::has_circuit;
-use super::{Checked, check};
+use super::{Checked, Checker, check};
 use crate::diagnostic::Code;
+use crate::model::block::Block;
 use crate::model::findings::Problem;
-use crate::model::{Cell, CellRate, Db, Declaration, Environment};
+use crate::model::{Cell, CellRate, Db, Declaration, Environment, doubt_of_rate};
 
 const CM2_PER_M2: f64 = 1e4;
 
@@ -42,6 +43,9 @@ pub fn cell<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Cell
                 let help = "remove it, or remove `ser` and `cross_section` to have the circuit simulated";
                 checker.error(Code::NoEffect, place, message, help);
             }
+        }
+        if let CellRate::Known(rate) = rate {
+            checker.doubt_rate(block, if block.has("ser") { "ser" } else { "cross_section" }, rate);
         }
         Some(Cell { origin: checker.origin.clone(), rate, clusters: clusters? })
     })
@@ -84,4 +88,19 @@ pub fn environment<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Check
         };
         Some(Environment { origin, relative_flux: flux::relative_flux(altitude, rigidity) })
     })
+}
+
+impl Checker<'_> {
+    /// Warns of a rate that is likely to have the wrong unit, where it is written.
+    pub(super) fn doubt_rate(&mut self, block: &Block, field: &str, rate: f64) {
+        let place = block.place_of(field);
+        let Some(doubt) = doubt_of_rate(rate).filter(|_| *place.origin == self.origin) else { return };
+        let help = match (field, rate > 1.0) {
+            ("ser", true) => format!("`FIT` alone is per bit; for a rate per megabit, write `ser = {rate} FIT/Mbit`"),
+            (_, true) => "give the cross-section of one bit: divide that of the device by its bits".into(),
+            _ => "`FIT/Mbit` is per million bits, and `FIT` alone per bit; only DRAM and hardened cells are that low"
+                .into(),
+        };
+        self.error(Code::ImplausibleRate, &place, format!("this rate is implausible: {doubt}"), help);
+    }
 }

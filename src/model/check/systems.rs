@@ -69,6 +69,11 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
         let candidates = all(block.named("candidate").map(|(name, it)| checker.candidate(name, it, &parts)));
         let (regions, task_programs) = (checker.regions(&parts, core.as_deref()), checker.place_tasks(&parts));
         let requirements = all(block.named("require").map(|(name, it)| checker.requirement(name, it, modes.as_ref())));
+        let unrelated = block.list("not_safety_related").iter().map(|value| {
+            let name = value.name()?;
+            parts.arrays.find(&name, &mut checker.findings).map(|_| name.text.to_string())
+        });
+        let not_safety_related = all(unrelated);
         let environment = match block.has("environment") {
             true => Some(super::environment(db, checker.target(block, "environment")?).value.clone()?),
             false => None,
@@ -97,6 +102,7 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
             candidates: candidates?,
             task_programs: task_programs?,
             requirements: requirements?,
+            not_safety_related: not_safety_related?,
             campaign: campaign(&block.settings("campaign"))?,
             uptime: block.number("uptime"),
         };
@@ -188,8 +194,13 @@ impl<'db> Checker<'db> {
                 Metric::ModeFit(mode.text.to_string())
             }
             None if *name.text == *"fit" => Metric::Fit,
+            None if *name.text == *crate::model::SPFM => Metric::Spfm,
             None => Metric::UndetectedFit,
         };
-        Some(Requirement { metric, limit: block.fields.first()?.value.quantity()?.value, inclusive: block.has("<=") })
+        Some(Requirement {
+            metric,
+            limit: block.fields.first()?.value.quantity()?.value,
+            inclusive: block.has("<=") || block.has(">="),
+        })
     }
 }

@@ -68,6 +68,7 @@ pub(super) fn technology<'db>(db: &'db dyn Db, declaration: Declaration<'db>) ->
                 "name the circuit that was measured, such as `sram6t`",
             );
         }
+        calibrate.number("ser").inspect(|&rate| checker.doubt_rate(calibrate, "ser", rate));
         let (schematic, process) = (schematic(db, checker.target(calibrate, "cell")?).value.clone()?, process?);
         let conditions = conditions(calibrate, conditions(cell, process.conditions));
         let circuit = Circuit { schematic, process, conditions, sweep: Vec::new(), calibration: None };

@@ -116,7 +116,25 @@ pub enum GateSize {
     GateLengths(f64),
 }
 
+/// Why a rate in FIT per bit is likely to have the wrong unit, if it is.
+pub fn doubt_of_rate(rate: f64) -> Option<String> {
+    let verdict = match rate {
+        _ if rate > 1.0 => "hundreds of times that of any memory",
+        _ if rate > 0.0 && rate < 2e-9 => "below that of any SRAM in `std.technologies`",
+        _ => return None,
+    };
+    Some(format!("{:.2e} FIT/Mbit is {verdict}", rate * 1e6))
+}
+
 impl Cell {
+    /// See [`doubt_of_rate`].
+    pub fn doubt(&self) -> Option<String> {
+        match &self.rate {
+            &CellRate::Known(rate) => doubt_of_rate(rate),
+            CellRate::Circuit(circuit) => doubt_of_rate(circuit.calibration.as_ref()?.ser),
+        }
+    }
+
     /// Where its rate comes from: `declared`, `simulated` or `calibrated`.
     pub fn source(&self) -> &'static str {
         match &self.rate {

@@ -33,6 +33,8 @@ pub struct System {
     /// The programs that tasks are measured on. They have code, and the core then has an `isa`.
     pub task_programs: Vec<Arc<Program>>,
     pub requirements: Vec<Requirement>,
+    /// The arrays that the FMEDA leaves out.
+    pub not_safety_related: Vec<String>,
     pub campaign: Campaign,
     /// It takes the place of the program's.
     pub exposure: Option<Exposure>,
@@ -174,13 +176,16 @@ pub struct Candidate {
     pub share: Option<f64>,
 }
 
+/// The one metric that has a floor, where the others have a budget.
+pub const SPFM: &str = "spfm";
+
 /// A budget.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Requirement {
     pub metric: Metric,
-    /// In FIT.
+    /// In FIT. For [`Metric::Spfm`] it is a share, and a floor.
     pub limit: f64,
-    /// `<=` rather than `<`.
+    /// `<=` rather than `<`, or `>=` rather than `>`.
     pub inclusive: bool,
 }
 
@@ -188,6 +193,7 @@ pub struct Requirement {
 pub enum Metric {
     Fit,
     UndetectedFit,
+    Spfm,
     /// One of [`System::modes`], or [`DETECTED`].
     ModeFit(String),
 }
@@ -197,6 +203,7 @@ impl std::fmt::Display for Metric {
         match self {
             Self::Fit => formatter.write_str("fit"),
             Self::UndetectedFit => formatter.write_str("undetected_fit"),
+            Self::Spfm => formatter.write_str(SPFM),
             Self::ModeFit(mode) => write!(formatter, "fit.{mode}"),
         }
     }

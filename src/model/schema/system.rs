@@ -38,6 +38,11 @@ pub static SYSTEM: BlockSchema = BlockSchema {
         field("uptime", TIME, "The time between restarts, in which upsets gather in words that nothing scrubs."),
         field("modes", Type::List(&Type::Member(Member::Mode)), "The failure modes, from least to most severe.")
             .or_word("[sdc, crash]"),
+        field(
+            "not_safety_related",
+            Type::List(&Type::Member(Member::Array)),
+            "The arrays that the FMEDA and `spfm` leave out. They still count in the FIT.",
+        ),
     ],
     blocks: &[
         &UPSET,
@@ -107,10 +112,19 @@ static PROTECT: BlockSchema = BlockSchema {
 const METRICS: &[Choice] = &[
     ("fit", "Failures in 10^9 hours, in any mode. `fit.MODE` counts one mode."),
     ("undetected_fit", "FIT without the mode `detected`."),
+    (
+        "spfm",
+        "The single-point fault metric: the share of the safety-related arrays' raw FIT that is no undetected failure.",
+    ),
 ];
 
 static REQUIRE: BlockSchema = BlockSchema {
-    fields: &[field("<", BUDGET, "The budget."), field("<=", BUDGET, "The budget.")],
+    fields: &[
+        field("<", BUDGET, "The budget."),
+        field("<=", BUDGET, "The budget."),
+        field(">", PORTION, "The floor, for `spfm`."),
+        field(">=", PORTION, "The floor, for `spfm`."),
+    ],
     replaces: true,
     ..block(
         "require",

@@ -10,6 +10,7 @@ use super::block::{Block, Data, Field, Value};
 use super::evaluate::Evaluator;
 use super::values::Expectation;
 use crate::diagnostic::Code;
+use crate::model::SPFM;
 use crate::model::findings::{Anchor, Name, Problem, Remarks};
 use crate::model::outline::{is_well_formed, written};
 use crate::model::schema::{BlockSchema, FAULT_MODELS, Head, KINDS, Member, Rows, Type};
@@ -212,10 +213,18 @@ impl Evaluator<'_> {
                     self.name(Expectation { field: "with", ty: schema.fields[0].ty }, word).unwrap_or(Data::Error);
                 block.fields.push(only_field(self, "with", Value { place: self.place(word.id), data }));
             }
-            (Head::Budget(_), _, Body::Value(relation @ (Relation::Less | Relation::AtMost), limit))
-                if !limit.is_none() =>
-            {
-                let field = &schema.fields[usize::from(*relation == Relation::AtMost)];
+            (Head::Budget(_), _, Body::Value(relation, limit)) if !limit.is_none() => {
+                let is_floor = head.name.is_some_and(|name| &*name.text == SPFM);
+                let relations =
+                    if is_floor { [Relation::Greater, Relation::AtLeast] } else { [Relation::Less, Relation::AtMost] };
+                let Some(index) = relations.iter().position(|it| it == relation) else {
+                    return self.misshapen(
+                        entry,
+                        schema.keyword,
+                        if is_floor { "require spfm >= 99%" } else { schema.example },
+                    );
+                };
+                let field = &schema.fields[2 * usize::from(is_floor) + index];
                 let value = self.value(Expectation { field: schema.keyword, ty: field.ty }, limit);
                 block.fields.push(only_field(self, field.name, value));
             }

@@ -1,10 +1,11 @@
 //! The call graph, shaded by FIT. Callers are left of their callees.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
-use crate::analysis::Flow;
+use crate::analysis::{Flow, Metrics};
+use crate::report::Rounded;
 use crate::report::form::svg::{Anchor, Svg, shortened};
-use crate::report::number::{count, figure};
+use crate::report::number::count;
 
 const MOST_BOXES: usize = 48;
 const BOX: (f64, f64) = (128.0, 32.0);
@@ -58,7 +59,9 @@ impl CallTree {
     }
 }
 
-pub fn call_graph(flow: &Flow) -> Svg {
+pub fn call_graph(system: &Metrics) -> Svg {
+    let (flow, intervals) =
+        (&system.flow, BTreeMap::from_iter(system.functions.iter().map(|it| (&it.name, it.fit_interval))));
     let (mut fits, mut linked) = (vec![0.0; flow.functions.len()], vec![false; flow.functions.len()]);
     flow.streams.iter().filter_map(|it| Some((it.function?, it.fit))).for_each(|(function, fit)| fits[function] += fit);
     flow.calls.iter().for_each(|&(caller, callee)| (linked[caller], linked[callee]) = (true, true));
@@ -98,15 +101,18 @@ pub fn call_graph(flow: &Flow) -> Svg {
     for (function, (x, y)) in ranked.iter().filter_map(|&it| Some((it, corner(it)?))) {
         let (name, fit) = (&flow.functions[function], fits[function]);
         let heat = if fit > 0.0 { 0.06 + 0.94 * fit / fits[hottest] } else { 0.0 };
-        svg.rectangle("box", [x, y, BOX.0, BOX.1], &format!("{name}: {} FIT", figure(fit)));
+        let rounded = Rounded::figure(fit, intervals.get(name).copied().unwrap_or_default());
+        let is_sampled = system.function_ranking.unlisted_fit > 0.0;
+        let label = if fit == 0.0 && is_sampled { "none seen".to_owned() } else { format!("{} FIT", rounded.value()) };
+        svg.rectangle("box", [x, y, BOX.0, BOX.1], &format!("{name}: {} FIT", rounded.bracketed(" ")));
         let place = format!("x=\"{x}\" y=\"{y}\" width=\"{}\" height=\"{}\"", BOX.0, BOX.1);
         svg.draw(format_args!("rect class=\"heat\" {place} opacity=\"{heat:.2}\""), "");
         svg.label("", (x + BOX.0 / 2.0, y + 9.0), Anchor::Middle, &shortened(name, 17));
-        svg.label("", (x + BOX.0 / 2.0, y + 23.0), Anchor::Middle, &format!("{} FIT", figure(fit)));
+        svg.label("", (x + BOX.0 / 2.0, y + 23.0), Anchor::Middle, &label);
         size = (size.0.max(x + BOX.0 + 24.0), size.1.max(y + BOX.1 + 4.0));
     }
     let mut caption = "Each box is shaded by the FIT of the faults that first land in it. ".to_owned();
-    caption += if flow.calls.is_empty() { "No calls are known." } else { "Wrong results travel leftwards." };
+    caption += if flow.calls.is_empty() { "No calls are known." } else { "Callers are left of their callees." };
     let drawn = cells.iter().flatten().count();
     if drawn < ranked.len() {
         caption += &format!(

@@ -1,8 +1,9 @@
 //! Bars with intervals, histograms, and the Pareto front.
 
 use crate::analysis::{Cost, Exploration, Spread};
+use crate::report::Rounded;
 use crate::report::form::svg::{Anchor, Svg, shortened};
-use crate::report::number::{count, figure, range, stated};
+use crate::report::number::{count, figure, stated};
 use crate::report::systems::exploration::{cost_name, protections, show_cost};
 use crate::stats::Interval;
 
@@ -60,23 +61,20 @@ pub fn bars(mut bars: Vec<ChartBar>, percent: bool, caption: &str) -> Svg {
         bars.sort_by(|a, b| b.value.total_cmp(&a.value));
         bars.truncate(MOST_BARS);
     }
-    let (show, scale, unit) = if percent {
-        (crate::report::number::percent as fn(f64) -> String, 100.0, "%")
-    } else {
-        (figure as _, 1.0, "")
-    };
+    let (rounded, scale, unit): (fn(f64, Interval) -> Rounded, _, _) =
+        if percent { (Rounded::percent, 100.0, "%") } else { (Rounded::figure, 1.0, "") };
     let axis = Scale::new(0.0, bars.iter().map(|bar| bar.interval.high).fold(0.0, f64::max), (160.0, WIDTH - 220.0));
     let (mut svg, bottom) = (Svg::default(), ROW * bars.len() as f64 + 4.0);
     axis.draw_across(&mut svg, (0.0, bottom), |tick| format!("{}{unit}", stated(tick * scale)));
     for (index, bar) in bars.iter().enumerate() {
-        let (y, start, ends) = (ROW * index as f64 + 14.0, axis.at(0.0), range(bar.interval, show));
-        let words = if ends.is_empty() { show(bar.value) } else { format!("{} ({ends})", show(bar.value)) };
+        let (y, start, words) =
+            (ROW * index as f64 + 14.0, axis.at(0.0), rounded(bar.value, bar.interval).bracketed(" "));
         svg.label("", (start - 8.0, y), Anchor::End, &shortened(bar.name, 20));
         for (class, value) in [("rest", bar.value), ("bar", bar.solid)] {
             svg.rectangle(class, [start, y - 8.0, axis.at(value) - start, 16.0], &format!("{}: {words}", bar.name));
         }
         let (low, high) = (axis.at(bar.interval.low), axis.at(bar.interval.high));
-        if !ends.is_empty() {
+        if low < high {
             svg.line(
                 "whisker",
                 [(low, y - 5.0), (low, y + 5.0), (low, y), (high, y), (high, y - 5.0), (high, y + 5.0)],
@@ -141,8 +139,12 @@ pub fn pareto(found: &Exploration) -> Svg {
     let marked =
         found.front.iter().map(|it| ("design", radius, it)).chain(found.cheapest.iter().map(|it| ("chosen", 6.0, it)));
     for (class, radius, it) in marked {
-        let tip =
-            format!("{} FIT for {}: {}", figure(it.value), show_cost(found.cost, it.cost), protections(&it.protect, 8));
+        let tip = format!(
+            "{} FIT for {}: {}",
+            Rounded::figure(it.value, it.interval).value(),
+            show_cost(found.cost, it.cost),
+            protections(&it.protect, 8)
+        );
         dot(&mut svg, class, place((it.cost, it.value)), radius, &tip);
     }
     let keys =

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use crate::analysis::Metrics;
 use crate::model::DETECTED;
+use crate::report::Rounded;
 use crate::report::form::svg::{Anchor, Svg, shortened};
-use crate::report::number::{count, figure};
+use crate::report::number::count;
 
 const WIDTH: f64 = 960.0;
 /// The height of the system's whole FIT.
@@ -73,6 +74,15 @@ pub fn sankey(system: &Metrics) -> Svg {
     for column in &mut columns {
         column.nodes.iter_mut().for_each(|node| node.top += 26.0 + (height - column.height) / 2.0);
     }
+    let whole = Rounded::figure(system.fit, system.fit_interval);
+    let shown = |column: usize, node: &Junction| {
+        let interval = match column {
+            0 => system.arrays.iter().find(|it| it.name == node.name).map(|it| it.interval.scaled(it.raw_fit)),
+            1 => system.functions.iter().find(|it| it.name == node.name).map(|it| it.fit_interval),
+            _ => system.modes.iter().find(|it| it.name == node.name).map(|it| it.fit_interval),
+        };
+        interval.map_or(whole, |interval| Rounded::figure(node.fit, interval)).alike(node.fit)
+    };
     let colour = |column: usize, node: &Junction| match system.modes.iter().position(|mode| mode.name == node.name) {
         Some(_) if column == 2 && node.name == DETECTED => DETECTED.to_owned(),
         Some(mode) if column == 2 => format!("mode{}", mode % 4),
@@ -92,7 +102,7 @@ pub fn sankey(system: &Metrics) -> Svg {
             let path = format!(
                 "M{left},{a:.1} C{bend},{a:.1} {bend},{b:.1} {right},{b:.1} V{d:.1} C{bend},{d:.1} {bend},{c:.1} {left},{c:.1} Z"
             );
-            let tip = format!("{} to {}: {} FIT", source.name, target.name, figure(fit));
+            let tip = format!("{} to {}: {} FIT", source.name, target.name, whole.alike(fit));
             svg.draw(format_args!("path class=\"ribbon {}\" d=\"{path}\"", colour(index + 1, target)), &tip);
             next[0][from] += fit * scale;
             next[1][to] += fit * scale;
@@ -101,12 +111,13 @@ pub fn sankey(system: &Metrics) -> Svg {
     for (index, (column, title)) in columns.iter().zip(["strikes", "lands in", "ends as"]).enumerate() {
         svg.label("soft", (column.x + NODE / 2.0, 10.0), Anchor::Middle, title);
         for node in &column.nodes {
-            let (middle, tip) = (node.top + node.fit * scale / 2.0, format!("{}: {} FIT", node.name, figure(node.fit)));
+            let (middle, tip) =
+                (node.top + node.fit * scale / 2.0, format!("{}: {} FIT", node.name, shown(index, node)));
             svg.rectangle(&colour(index, node), [column.x, node.top, NODE, (node.fit * scale).max(1.0)], &tip);
             let (x, anchor) =
                 if index == 0 { (column.x - 6.0, Anchor::End) } else { (column.x + NODE + 6.0, Anchor::Start) };
             let name = shortened(&node.name, if index == 1 { 32 } else { 14 });
-            svg.label("", (x, middle), anchor, &format!("{name} · {}", figure(node.fit)));
+            svg.label("", (x, middle), anchor, &format!("{name} · {}", shown(index, node)));
         }
     }
     svg.finish((WIDTH, height + 28.0), "The upsets that end in a failure, in FIT. Those that are masked are left out.")

@@ -16,7 +16,8 @@ pub enum Passage {
     Notes(Vec<String>),
     /// Text that a program put out.
     Output(String),
-    /// These three are left out of plain text.
+    /// These are left out of plain text. An alert stands at the top of its page.
+    Alert(String),
     Subheading(String),
     Figure(Svg),
     Folded(String, Grid),
@@ -27,6 +28,8 @@ pub struct Grid {
     /// Each title, and whether its column holds numbers.
     pub columns: Vec<(String, bool)>,
     pub rows: Vec<Vec<String>>,
+    /// The rows that stand out on a page.
+    pub marked: Vec<usize>,
 }
 
 impl Grid {
@@ -40,7 +43,7 @@ impl Grid {
         }
         let kept = titles.iter().zip(&used).filter(|(_, used)| **used);
         let column = |title: &str| (title.strip_prefix('>').unwrap_or(title).to_owned(), title.starts_with('>'));
-        Self { columns: kept.map(|(title, _)| column(title)).collect(), rows }
+        Self { columns: kept.map(|(title, _)| column(title)).collect(), rows, marked: Vec::new() }
     }
 }
 
@@ -57,7 +60,7 @@ impl Passage {
 
     pub fn is_empty(&self) -> bool {
         match self {
-            Self::Heading(text) | Self::Subheading(text) | Self::Output(text) => text.is_empty(),
+            Self::Heading(text) | Self::Alert(text) | Self::Subheading(text) | Self::Output(text) => text.is_empty(),
             Self::Figure(svg) => svg.markup().is_empty(),
             Self::Facts(facts) => facts.is_empty(),
             Self::Grid(table) | Self::Folded(_, table) => table.rows.is_empty(),
@@ -68,8 +71,9 @@ impl Passage {
 
 pub fn text(passages: &[Passage]) -> String {
     let mut text = String::new();
-    let for_pages =
-        |passage: &Passage| matches!(passage, Passage::Subheading(_) | Passage::Figure(_) | Passage::Folded(..));
+    let for_pages = |passage: &Passage| {
+        matches!(passage, Passage::Alert(_) | Passage::Subheading(_) | Passage::Figure(_) | Passage::Folded(..))
+    };
     for passage in passages.iter().filter(|passage| !passage.is_empty() && !for_pages(passage)) {
         if !text.is_empty() {
             text.push('\n');
@@ -81,7 +85,7 @@ pub fn text(passages: &[Passage]) -> String {
                 let (titles, numeric): (Vec<_>, Vec<_>) = table.columns.iter().map(|(title, it)| (title, *it)).unzip();
                 align(&mut text, &numeric, [titles].into_iter().chain(table.rows.iter().map(Vec::from_iter)));
             }
-            Passage::Subheading(_) | Passage::Figure(_) | Passage::Folded(..) => {}
+            Passage::Alert(_) | Passage::Subheading(_) | Passage::Figure(_) | Passage::Folded(..) => {}
             Passage::Notes(notes) => notes.iter().for_each(|note| _ = writeln!(text, "  {}", printable(note))),
             Passage::Output(output) => output.lines().for_each(|line| _ = writeln!(text, "{}", printable(line))),
         }

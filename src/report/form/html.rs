@@ -9,7 +9,7 @@ const STYLE: &str = include_str!("page.css");
 /// Even if a name ever slipped through as markup, nothing could run or load.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
-pub fn page(passages: &[Passage]) -> String {
+pub fn page(title: &str, passages: &[Passage]) -> String {
     let headings =
         passages.iter().filter_map(|passage| if let Passage::Heading(text) = passage { Some(text) } else { None });
     let links: Vec<_> =
@@ -18,9 +18,14 @@ pub fn page(passages: &[Passage]) -> String {
         "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
-         <title>Soft-error reliability report</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n\
-         <h1>Soft-error reliability report</h1>\n"
+         <title>{title}</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n\
+         <h1>{title}</h1>\n"
     );
+    for passage in passages {
+        if let Passage::Alert(text) = passage {
+            _ = writeln!(page, "<p class=\"alert\" role=\"alert\">{}</p>", escape(text));
+        }
+    }
     if links.len() > 1 {
         _ = writeln!(page, "<nav>{}</nav>", links.join("\n"));
     }
@@ -45,6 +50,7 @@ pub fn page(passages: &[Passage]) -> String {
             Passage::Notes(notes) => {
                 format!("<ul>{}</ul>", String::from_iter(notes.iter().map(|it| format!("<li>{}</li>", escape(it)))))
             }
+            Passage::Alert(_) => continue,
             Passage::Output(text) => format!("<pre>{}</pre>", escape(text)),
             Passage::Figure(svg) => format!("<figure>{}</figure>", svg.markup()),
         };
@@ -54,13 +60,18 @@ pub fn page(passages: &[Passage]) -> String {
 }
 
 fn table(table: &Grid) -> String {
-    let row = |tag: &str, cells: &mut dyn Iterator<Item = &String>| {
+    let row = |tag: &str, is_marked: bool, cells: &mut dyn Iterator<Item = &String>| {
         let class = |numeric: bool| if numeric { " class=\"n\"" } else { "" };
         let cells = cells
             .zip(&table.columns)
             .map(|(cell, column)| format!("<{tag}{}>{}</{tag}>", class(column.1), escape(cell)));
-        format!("<tr>{}</tr>\n", String::from_iter(cells))
+        format!("<tr{}>{}</tr>\n", if is_marked { " class=\"marked\"" } else { "" }, String::from_iter(cells))
     };
-    let body = String::from_iter(table.rows.iter().map(|cells| row("td", &mut cells.iter())));
-    format!("<div class=\"wide\"><table>{}{body}</table></div>", row("th", &mut table.columns.iter().map(|it| &it.0)))
+    let body = String::from_iter(
+        table.rows.iter().enumerate().map(|(at, cells)| row("td", table.marked.contains(&at), &mut cells.iter())),
+    );
+    format!(
+        "<div class=\"wide\"><table>{}{body}</table></div>",
+        row("th", false, &mut table.columns.iter().map(|it| &it.0))
+    )
 }

@@ -3,5 +3,6 @@
 pub mod document;
 pub mod html;
 pub mod number;
+pub mod rounding;
 pub mod sheet;
 pub mod svg;

@@ -2,8 +2,6 @@
 
 use crate::stats::Interval;
 
-const HOURS_PER_YEAR: f64 = 8766.0;
-
 fn significant(value: f64, digits: usize) -> String {
     let scientific = format!("{value:.*e}", digits - 1);
     match scientific.split_once('e').and_then(|(_, exponent)| exponent.parse::<i32>().ok()) {
@@ -52,13 +50,6 @@ pub fn duration(seconds: f64) -> String {
     let units = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs")];
     let (unit, name) = units.into_iter().find(|(unit, _)| seconds >= *unit).unwrap_or((1e-9, "ns"));
     format!("{} {name}", figure(seconds / unit))
-}
-
-pub fn lifetime(hours: f64) -> String {
-    match hours < HOURS_PER_YEAR {
-        true => format!("{} h", figure(hours)),
-        false => format!("{} h  ({} years)", figure(hours), figure(hours / HOURS_PER_YEAR)),
-    }
 }
 
 #[cfg(test)]

@@ -19,7 +19,7 @@ fn worth(protection: Shares, metric: &Metric) -> f64 {
     match metric {
         Metric::Fit => protection.passes + protection.detects,
         Metric::ModeFit(mode) if mode == DETECTED => protection.detects,
-        Metric::ModeFit(_) | Metric::UndetectedFit => protection.passes,
+        Metric::ModeFit(_) | Metric::UndetectedFit | Metric::Spfm => protection.passes,
     }
 }
 
@@ -40,8 +40,14 @@ impl FrozenMargin {
 }
 
 /// The FIT by which the margins leave a budget's interval lower than it was.
-pub fn shortfall(margins: &[FrozenMargin], metrics: &Metrics, metric: &Metric, verdict: &Verdict) -> f64 {
-    let each = margins.iter().zip(&metrics.arrays);
+pub fn shortfall(
+    margins: &[FrozenMargin],
+    metrics: &Metrics,
+    metric: &Metric,
+    verdict: &Verdict,
+    left_out: &[String],
+) -> f64 {
+    let each = margins.iter().zip(&metrics.arrays).filter(|(_, array)| !left_out.contains(&array.name));
     let kept: f64 = each.map(|(margin, array)| array.raw_fit * margin.width * worth(margin.protection, metric)).sum();
     Some(verdict.interval.high - verdict.fit - kept).filter(|&lost| lost > 1e-12 * verdict.interval.high).unwrap_or(0.0)
 }

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use super::margins::{FrozenMargin, shortfall};
 use crate::analysis::Metrics;
 use crate::lower::{Flows, Landing, Row, Shares, Tables};
-use crate::model::{FaultModel, Propagation, System};
+use crate::model::{FaultModel, Metric, Propagation, System};
 use crate::syntax::spell;
 
 /// The version of the names and conventions of the text.
@@ -247,8 +247,29 @@ impl Frozen<'_> {
         for (part, _) in guards {
             line!(self, "    protect {} with {}", spell(part), name(&format!("{part}_protection")));
         }
+        let unrelated = &system.not_safety_related;
+        if !unrelated.is_empty() {
+            line!(
+                self,
+                "    not_safety_related = [{}]",
+                Vec::from_iter(unrelated.iter().map(|it| spell(it))).join(", ")
+            );
+        }
         for (it, verdict) in system.requirements.iter().zip(&metrics.requirements) {
-            let lost = shortfall(&margins, metrics, &it.metric, verdict);
+            if it.metric == Metric::Spfm {
+                let related = tables.arrays.iter().filter(|array| !unrelated.contains(&array.name));
+                let lost = shortfall(&margins, metrics, &it.metric, verdict, unrelated)
+                    / related.map(|it| it.raw_fit).sum::<f64>();
+                let floor = it.limit + lost.max(0.0);
+                line!(
+                    self,
+                    "    require spfm {} {}",
+                    if it.inclusive && floor <= 1.0 { ">=" } else { ">" },
+                    floor.min(1.0)
+                );
+                continue;
+            }
+            let lost = shortfall(&margins, metrics, &it.metric, verdict, &[]);
             if lost > 0.0 {
                 line!(self, "    // The limit was {:e} FIT. It is lower by what the margins cannot hold.", it.limit);
             }

@@ -2,17 +2,18 @@
 
 use serde_json::{Value, json};
 
-use super::{page, uncertainty};
+use super::{page, places, uncertainty, verdicts};
 use crate::analysis::{ArrayMetrics, Metrics, Mode, Source};
-use crate::report::number::{count, duration, figure, lifetime, percent, range, size, stated};
-use crate::report::{Grid, Passage, Report, Sheet, joined};
+use crate::report::number::{count, duration, figure, percent, size, stated};
+use crate::report::{Grid, Passage, Report, Rounded, Sheet, joined};
 use crate::stats::Interval;
 
+const HOURS_PER_YEAR: f64 = 8766.0;
 /// The text shows this many functions; JSON and CSV have them all.
 const SHOWN_FUNCTIONS: usize = 10;
 
 pub(super) const COLUMNS: &str = "system kind name bits raw_fit avf avf_low avf_high fit fit_low fit_high undetected_fit \
-                                  mttf_hours epf protection source faults confidence seed notes";
+                                  mttf_hours epf protection source faults confidence seed notes mttf_low mttf_high epf_low epf_high";
 
 pub struct Analysis<'a>(pub &'a [Metrics]);
 
@@ -44,20 +45,13 @@ pub(super) fn heading(system: &Metrics) -> Passage {
 }
 
 fn system(system: &Metrics) -> Vec<Passage> {
-    let tables = [
-        arrays(system),
-        upsets(system),
-        modes(system),
-        workloads(system),
-        schedules(system),
-        outputs(system),
-        functions(system, SHOWN_FUNCTIONS),
-        lines(system, SHOWN_FUNCTIONS),
-        requirements(system),
-    ];
+    let tables = [arrays(system), upsets(system), modes(system), workloads(system), schedules(system), outputs(system)];
     [
         [heading(system), headline(system)].into(),
         tables.map(Passage::from).into(),
+        places::functions(system, SHOWN_FUNCTIONS),
+        places::lines(system, SHOWN_FUNCTIONS),
+        vec![verdicts::table(&system.requirements).into()],
         system.uncertainty.iter().flat_map(uncertainty::passages).collect(),
         vec![notes(system)],
     ]
@@ -65,17 +59,22 @@ fn system(system: &Metrics) -> Vec<Passage> {
 }
 
 pub(super) fn headline(system: &Metrics) -> Passage {
-    let with_interval = |fit, interval| match range(interval, figure) {
-        range if range.is_empty() => figure(fit),
-        range => format!("{}  ({range})", figure(fit)),
-    };
     let mut facts = vec![
-        ("FIT", with_interval(system.fit, system.fit_interval)),
-        ("undetected FIT", with_interval(system.undetected_fit, system.undetected_fit_interval)),
-        ("AVF", format!("{}  of {} raw FIT", percent(system.avf), figure(system.raw_fit))),
-        ("MTTF", system.mttf_hours.map_or("unbounded".into(), lifetime)),
+        ("FIT", Rounded::figure(system.fit, system.fit_interval).bracketed("  ")),
+        ("undetected FIT", Rounded::figure(system.undetected_fit, system.undetected_fit_interval).bracketed("  ")),
+        (
+            "AVF",
+            format!("{}  of {} raw FIT", avf(system.avf, system.fit_interval, system).value(), figure(system.raw_fit)),
+        ),
+        ("MTTF", lifetime(system)),
     ];
-    facts.extend(system.epf.map(|epf| ("EPF", format!("{}  runs per failure", figure(epf)))));
+    if let Some(interval) = system.epf_interval {
+        let (runs, range) = at_least(system.epf, interval);
+        facts.push((
+            "EPF",
+            format!("{runs}  runs per failure{}", if range.is_empty() { range } else { format!(" ({range})") }),
+        ));
+    }
     if system.relative_flux != 1.0 {
         facts.push(("flux", format!("{}  times that of New York at sea level", figure(system.relative_flux))));
     }
@@ -88,13 +87,42 @@ pub(super) fn headline(system: &Metrics) -> Passage {
     Passage::facts(facts)
 }
 
-fn share_of(fit: f64, system: &Metrics) -> String {
-    if system.fit > 0.0 { format!("{:.1}%", 100.0 * fit / system.fit) } else { String::new() }
+/// A figure that has no value if no failure was seen, and its range.
+fn at_least(value: Option<f64>, interval: Interval) -> (String, String) {
+    match value.map(|value| Rounded::figure(value, interval)) {
+        Some(rounded) => (rounded.value(), rounded.range()),
+        None => (format!("over {}", Rounded::figure(interval.low, interval).floor()), String::new()),
+    }
+}
+
+fn lifetime(system: &Metrics) -> String {
+    let Some(interval) = system.mttf_hours_interval else { return "unbounded".into() };
+    let (hours, range) = at_least(system.mttf_hours, interval);
+    let (years, _) = at_least(system.mttf_hours.map(|it| it / HOURS_PER_YEAR), interval.scaled(HOURS_PER_YEAR.recip()));
+    let years = (system.mttf_hours.unwrap_or(interval.low) >= HOURS_PER_YEAR).then(|| format!("{years} years"));
+    match Vec::from_iter((!range.is_empty()).then_some(range).into_iter().chain(years)).join("; ") {
+        remark if remark.is_empty() => format!("{hours} h"),
+        remark => format!("{hours} h  ({remark})"),
+    }
+}
+
+/// An AVF of the whole system, whose FIT has this interval.
+pub(super) fn avf(share: f64, fit: Interval, system: &Metrics) -> Rounded {
+    Rounded::percent(share, fit.scaled(if system.raw_fit > 0.0 { system.raw_fit.recip() } else { 0.0 }))
+}
+
+/// Whole percents, where the FIT is not known better.
+pub(super) fn share_of(fit: f64, interval: Interval, system: &Metrics) -> String {
+    let decimals = usize::from(
+        interval.high - interval.low < 0.04 * system.fit
+            && system.fit_interval.margin_around(system.fit) * fit < 0.02 * system.fit * system.fit,
+    );
+    if system.fit > 0.0 { format!("{:.decimals$}%", 100.0 * fit / system.fit) } else { String::new() }
 }
 
 /// Empty where nothing detects, so that the column is left out.
-fn undetected(fit: f64, system: &Metrics) -> String {
-    if system.undetected_fit < system.fit { figure(fit) } else { String::new() }
+pub(super) fn undetected(fit: f64, interval: Interval, system: &Metrics) -> String {
+    if system.undetected_fit < system.fit { Rounded::figure(fit, interval).value() } else { String::new() }
 }
 
 pub(super) fn arrays(system: &Metrics) -> Grid {
@@ -107,15 +135,16 @@ pub(super) fn arrays(system: &Metrics) -> Grid {
                 format!("{} faults{}", count(faults), if capped { ", capped" } else { "" })
             }
         };
+        let (avf, fits) = (Rounded::percent(array.avf, array.interval), array.interval.scaled(array.raw_fit));
         vec![
             array.name.clone(),
             size(array.bits),
             figure(array.raw_fit),
-            percent(array.avf),
-            range(array.interval, percent),
-            figure(array.fit),
-            undetected(array.undetected_fit, system),
-            share_of(array.fit, system),
+            avf.value(),
+            avf.range(),
+            Rounded::figure(array.fit, fits).value(),
+            undetected(array.undetected_fit, array.undetected_fit_interval, system),
+            share_of(array.fit, fits, system),
             array.protection.clone().unwrap_or_default(),
             obtained,
         ]
@@ -128,6 +157,8 @@ pub(super) fn arrays(system: &Metrics) -> Grid {
 /// The first step of each measured array's upsets. A declared one's are in the model.
 pub(super) fn upsets(system: &Metrics) -> Grid {
     let row = |array: &ArrayMetrics| {
+        // These shares come from the array's sample, and are known about as well as its AVF.
+        let percent = |share| Rounded::percent(array.avf, array.interval).alike(share);
         let read_as = |fault: &str| {
             let direct = array.upset.landings.iter().filter(|it| it.through.is_none() && it.fault == fault);
             direct.map(|it| it.probability).reduce(|a, b| a + b).map(percent).unwrap_or_default()
@@ -142,8 +173,9 @@ pub(super) fn upsets(system: &Metrics) -> Grid {
 
 pub(super) fn modes(system: &Metrics) -> Grid {
     let rows = system.modes.iter().map(|mode| {
-        let interval = range(mode.fit_interval, figure);
-        vec![mode.name.clone(), percent(mode.avf), figure(mode.fit), interval, share_of(mode.fit, system)]
+        let (fit, share) =
+            (Rounded::figure(mode.fit, mode.fit_interval), share_of(mode.fit, mode.fit_interval, system));
+        vec![mode.name.clone(), avf(mode.avf, mode.fit_interval, system).value(), fit.value(), fit.range(), share]
     });
     Grid::new(&["mode", ">AVF", ">FIT", ">interval", ">share"], rows)
 }
@@ -151,8 +183,9 @@ pub(super) fn modes(system: &Metrics) -> Grid {
 pub(super) fn workloads(system: &Metrics) -> Grid {
     let rows = system.workloads.iter().map(|it| {
         let instructions = it.run.as_ref().map(|run| count(run.instructions)).unwrap_or_default();
-        let (interval, undetected) = (range(it.fit_interval, figure), undetected(it.undetected_fit, system));
-        vec![it.name.clone(), percent(it.share), percent(it.avf), figure(it.fit), interval, undetected, instructions]
+        let (fit, avf) = (Rounded::figure(it.fit, it.fit_interval), avf(it.avf, it.fit_interval, system).value());
+        let undetected = undetected(it.undetected_fit, it.fit_interval, system);
+        vec![it.name.clone(), percent(it.share), avf, fit.value(), fit.range(), undetected, instructions]
     });
     Grid::new(&["workload", ">time", ">AVF", ">FIT", ">interval", ">undetected", ">instructions"], rows)
 }
@@ -160,9 +193,11 @@ pub(super) fn workloads(system: &Metrics) -> Grid {
 pub(super) fn schedules(system: &Metrics) -> Grid {
     let modes: Vec<String> = system.modes.iter().map(|mode| format!(">{}", mode.name)).collect();
     let rows = system.schedules.iter().map(|it| {
-        let of = |mode: &Mode| percent(it.modes.iter().find(|own| own.name == mode.name).map_or(0.0, |own| own.avf));
-        let start =
-            [it.name.clone(), percent(it.share), figure(it.fit), percent(it.derating), range(it.interval, percent)];
+        let derating = Rounded::percent(it.derating, it.interval);
+        let fit = Rounded::figure(it.fit, it.interval.scaled(system.raw_fit)).value();
+        let of =
+            |mode: &Mode| derating.alike(it.modes.iter().find(|own| own.name == mode.name).map_or(0.0, |own| own.avf));
+        let start = [it.name.clone(), percent(it.share), fit, derating.value(), derating.range()];
         start.into_iter().chain(system.modes.iter().map(of)).collect()
     });
     let titles =
@@ -174,57 +209,25 @@ pub(super) fn schedules(system: &Metrics) -> Grid {
 pub(super) fn outputs(system: &Metrics) -> Grid {
     let schedules = if system.schedules.len() > 1 { &system.schedules[..] } else { &[] };
     let rows = system.outputs.iter().enumerate().map(|(index, it)| {
-        let start = [it.name.clone(), figure(it.fit), percent(it.corruption), range(it.interval, percent)];
-        start.into_iter().chain(schedules.iter().map(|schedule| percent(schedule.outputs[index].corruption))).collect()
+        let corruption = Rounded::percent(it.corruption, it.interval);
+        let fit = Rounded::figure(it.fit, it.interval.scaled(system.raw_fit)).value();
+        let start = [it.name.clone(), fit, corruption.value(), corruption.range()];
+        start
+            .into_iter()
+            .chain(schedules.iter().map(|schedule| corruption.alike(schedule.outputs[index].corruption)))
+            .collect()
     });
     let names: Vec<String> = schedules.iter().map(|schedule| format!(">in {}", schedule.name)).collect();
     let titles = ["output", ">FIT", ">corrupted", ">interval"].into_iter().chain(names.iter().map(String::as_str));
     Grid::new(&Vec::from_iter(titles), rows)
 }
 
-pub(super) fn lines(system: &Metrics, most: usize) -> Grid {
-    let rows = system.lines.iter().take(most).map(|it| {
-        vec![format!("{}:{}", it.file, it.line), figure(it.fit), share_of(it.fit, system), it.function.clone()]
-    });
-    Grid::new(&["source line", ">FIT", ">share", "function"], rows.collect::<Vec<_>>())
-}
-
-pub(super) fn functions(system: &Metrics, most: usize) -> Grid {
-    let row = |name: String, fit, undetected_fit, protection: &Option<String>| {
-        let protection = protection.clone().unwrap_or_default();
-        vec![name, figure(fit), undetected(undetected_fit, system), share_of(fit, system), protection]
-    };
-    let (shown, rest) =
-        system.functions.split_at(if system.functions.len() > most + 1 { most } else { system.functions.len() });
-    let mut rows: Vec<_> =
-        shown.iter().map(|it| row(it.name.clone(), it.fit, it.undetected_fit, &it.protection)).collect();
-    if !rest.is_empty() {
-        let (fit, undetected_fit) = (rest.iter().map(|it| it.fit).sum(), rest.iter().map(|it| it.undetected_fit).sum());
-        rows.push(row(format!("({} more)", count(rest.len() as u64)), fit, undetected_fit, &None));
-    }
-    let title = if system.schedules.is_empty() { "function" } else { "first read" };
-    Grid::new(&[title, ">FIT", ">undetected", ">share", "protection"], rows)
-}
-
-pub(super) fn requirements(system: &Metrics) -> Grid {
-    let rows = system.requirements.iter().map(|it| {
-        let verdict = match it.met {
-            true => "met",
-            false if it.interval.low < it.limit && it.interval.low < it.interval.high => {
-                "NOT MET: the interval passes the limit"
-            }
-            false => "NOT MET",
-        };
-        let budget = format!("{} {} {} FIT", it.metric, it.relation, stated(it.limit));
-        vec![budget, figure(it.fit), range(it.interval, figure), verdict.into()]
-    });
-    Grid::new(&["require", ">FIT", ">interval", "verdict"], rows)
-}
-
 pub(super) fn side_by_side(systems: &[Metrics]) -> Grid {
     let rows = systems.iter().map(|it| {
-        let (interval, mttf) = (range(it.fit_interval, figure), it.mttf_hours.map_or("unbounded".into(), figure));
-        vec![it.name.clone(), percent(it.avf), figure(it.fit), interval, figure(it.undetected_fit), mttf]
+        let (fit, avf) = (Rounded::figure(it.fit, it.fit_interval), avf(it.avf, it.fit_interval, it).value());
+        let undetected = Rounded::figure(it.undetected_fit, it.undetected_fit_interval).value();
+        let mttf = it.mttf_hours_interval.map_or("unbounded".into(), |interval| at_least(it.mttf_hours, interval).0);
+        vec![it.name.clone(), avf, fit.value(), fit.range(), undetected, mttf]
     });
     Grid::new(&["system", ">AVF", ">FIT", ">interval", ">undetected", ">MTTF (h)"], rows)
 }
@@ -264,6 +267,8 @@ pub(super) fn rows(system: &Metrics) -> Vec<Value> {
         "raw_fit": system.raw_fit, "avf": system.avf,
         "fit": system.fit, "fit_low": system.fit_interval.low, "fit_high": system.fit_interval.high,
         "undetected_fit": system.undetected_fit, "mttf_hours": system.mttf_hours, "epf": system.epf,
+        "mttf_low": system.mttf_hours_interval.map(|it| it.low), "mttf_high": system.mttf_hours_interval.map(|it| it.high),
+        "epf_low": system.epf_interval.map(|it| it.low), "epf_high": system.epf_interval.map(|it| it.high),
         "confidence": system.confidence, "notes": system.approximations.join(" "),
     })];
     for array in &system.arrays {
@@ -278,14 +283,13 @@ pub(super) fn rows(system: &Metrics) -> Vec<Value> {
         ));
     }
     rows.extend(system.modes.iter().map(|it| by_fit("mode", &it.name, it.avf, it.fit, it.fit_interval)));
-    for function in &system.functions {
-        rows.push(json!({
-            "kind": "function", "name": function.name, "fit": function.fit,
-            "undetected_fit": function.undetected_fit, "protection": function.protection,
-        }));
+    let place = |kind: &str, name: &str, fit: f64, Interval { low, high }, faults: u64| json!({ "kind": kind, "name": name, "fit": fit, "fit_low": low, "fit_high": high, "faults": faults });
+    for it in &system.functions {
+        let more = json!({ "undetected_fit": it.undetected_fit, "protection": it.protection });
+        rows.push(joined(place("function", &it.name, it.fit, it.fit_interval, it.faults), more));
     }
     for it in &system.lines {
-        rows.push(json!({ "kind": "line", "name": format!("{}:{}", it.file, it.line), "fit": it.fit }));
+        rows.push(place("line", &format!("{}:{}", it.file, it.line), it.fit, it.fit_interval, it.faults));
     }
     rows.extend(system.workloads.iter().map(|it| by_fit("workload", &it.name, it.avf, it.fit, it.fit_interval)));
     rows.extend(system.schedules.iter().map(|it| by_avf("schedule", &it.name, it.derating, it.interval, it.fit)));
@@ -301,12 +305,4 @@ fn by_avf(kind: &str, name: &str, avf: f64, Interval { low, high }: Interval, fi
 
 fn by_fit(kind: &str, name: &str, avf: f64, fit: f64, Interval { low, high }: Interval) -> Value {
     json!({ "kind": kind, "name": name, "avf": avf, "fit": fit, "fit_low": low, "fit_high": high })
-}
-
-/// One line for a `require` that is not met.
-pub fn unmet(system: &Metrics, verdict: &crate::analysis::Verdict) -> String {
-    let (name, budget) = (system.name.escape_debug(), verdict.metric.escape_debug());
-    let is = if verdict.interval.high > verdict.fit { "may be as high as" } else { "is" };
-    let (relation, limit, found) = (verdict.relation, stated(verdict.limit), figure(verdict.interval.high));
-    format!("system {name}: `require {budget} {relation} {limit} FIT` is not met: it {is} {found} FIT")
 }

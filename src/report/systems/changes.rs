@@ -3,18 +3,21 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::analysis::avf;
 use crate::analysis::Metrics;
-use crate::report::number::{figure, percent, range};
-use crate::report::{Analysis, Grid, Passage, Report, Sheet};
+use crate::report::number::{figure, percent};
+use crate::report::{Analysis, Grid, Passage, Report, Rounded, Sheet};
 
 /// Two short lines: the system's FIT and AVF, and each array's share of that FIT.
 pub fn glance(system: &Metrics) -> [String; 2] {
-    let interval = Some(range(system.fit_interval, figure)).filter(|it| !it.is_empty());
-    let mut headline = format!("{} FIT{}", figure(system.fit), interval.map_or(String::new(), |it| format!(" ({it})")));
+    let fit = Rounded::figure(system.fit, system.fit_interval);
+    let interval = Some(fit.range()).filter(|it| !it.is_empty()).map_or(String::new(), |it| format!(" ({it})"));
+    let mut headline = format!("{} FIT{interval}", fit.value());
     if system.undetected_fit != system.fit {
-        headline += &format!(", {} undetected", figure(system.undetected_fit));
+        headline +=
+            &format!(", {} undetected", Rounded::figure(system.undetected_fit, system.undetected_fit_interval).value());
     }
-    headline += &format!(", AVF {}", percent(system.avf));
+    headline += &format!(", AVF {}", avf(system.avf, system.fit_interval, system).value());
     if system.requirements.iter().any(|verdict| !verdict.met) {
         headline += ", over budget";
     }

@@ -4,8 +4,9 @@ use serde_json::{Value, json};
 
 use crate::analysis::{ArrayResult, Comparison, MethodResult};
 use crate::methods::variables::{VariableFigures, VariableStudy};
-use crate::report::number::{count, duration, figure, percent, range};
-use crate::report::{Grid, Passage, Report, Sheet, SystemReport, joined};
+use crate::report::number::{count, duration, figure, percent};
+use crate::report::{Grid, Passage, Report, Rounded, Sheet, SystemReport, joined};
+use crate::stats::Interval;
 
 const MOST_VARIABLES_SHOWN: usize = 25;
 
@@ -21,11 +22,8 @@ impl SystemReport for Comparison {
                 };
                 let counts = it.counts.map_or(Default::default(), |it| [it.faults, it.sdc, it.crash].map(count));
                 let gap = it.gap.map_or(String::new(), |gap| format!("{:+.2}", 100.0 * gap));
-                [name, it.name.clone(), percent(it.avf), range(it.interval, percent), gap]
-                    .into_iter()
-                    .chain(counts)
-                    .chain([time])
-                    .collect()
+                let avf = Rounded::percent(it.avf, it.interval);
+                [name, it.name.clone(), avf.value(), avf.range(), gap].into_iter().chain(counts).chain([time]).collect()
             };
             method.arrays.iter().enumerate().map(row)
         });
@@ -78,6 +76,16 @@ impl VariableStudies<'_> {
         };
         (0..4).map(ranking).collect()
     }
+
+    fn noise(&self, estimate: usize) -> Option<String> {
+        let mut systems = Vec::from_iter(self.0.iter().filter_map(|it| Some((it.estimates.get(estimate)?, &it.name))));
+        systems.sort_by(|a, b| b.0.fit.total_cmp(&a.0.fit));
+        let overlapping =
+            systems.windows(2).filter(|pair| pair[0].0.fit - pair[1].0.fit < pair[0].0.margin + pair[1].0.margin);
+        let pairs = Vec::from_iter(overlapping.map(|pair| format!("{} and {}", pair[0].1, pair[1].1)));
+        (!pairs.is_empty())
+            .then(|| format!("By estimate {}, the order is within noise for {}.", estimate + 1, pairs.join("; ")))
+    }
 }
 
 fn study(system: &VariableStudy) -> [Passage; 4] {
@@ -91,8 +99,14 @@ fn study(system: &VariableStudy) -> [Passage; 4] {
             .collect()
     };
     let estimates = system.estimates.iter().zip(1..).map(|(it, number)| {
-        let margin = if it.margin > 0.0 { format!("±{}", figure(it.margin)) } else { String::new() };
-        vec![number.to_string(), it.factors.into(), figure(it.cross_section_cm2), figure(it.fit), margin]
+        let interval = Interval { low: it.fit - it.margin, high: it.fit + it.margin };
+        let fit = Rounded::figure(it.fit, interval);
+        let area = Rounded::figure(
+            it.cross_section_cm2,
+            interval.scaled(if it.fit > 0.0 { it.cross_section_cm2 / it.fit } else { 0.0 }),
+        );
+        let margin = if it.margin > 0.0 { format!("±{}", fit.alike(it.margin)) } else { String::new() };
+        vec![number.to_string(), it.factors.into(), area.value(), fit.value(), margin]
     });
     let hidden = system.variables.len().saturating_sub(MOST_VARIABLES_SHOWN);
     let notes = [
@@ -128,6 +142,7 @@ impl Report for VariableStudies<'_> {
             };
             passages.push(Passage::Heading("ranked by each estimate, the most sensitive first".into()));
             passages.push(Grid::new(&[">rank", "1", "2", "3", "4"], (0..self.0.len()).map(row)).into());
+            passages.push(Passage::Notes((0..4).filter_map(|index| self.noise(index)).collect()));
         }
         passages
     }

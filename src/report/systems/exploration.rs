@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use crate::analysis::{Cost, Evaluated, Exploration, Metrics, Trial};
 use crate::report::figures::charts;
-use crate::report::number::{count, figure, percent, range, stated};
-use crate::report::{Analysis, Grid, Passage, Report, Sheet, joined};
+use crate::report::number::{count, figure, percent, stated};
+use crate::report::{Analysis, Grid, Passage, Report, Rounded, Sheet, joined};
 
 /// The text shows this many designs and steps, and this many protections of each; JSON and CSV have them all.
 const SHOWN_DESIGNS: usize = 20;
@@ -111,7 +111,7 @@ pub fn passages(it: &Exploration) -> Vec<Passage> {
     facts.extend(unreachable(it).map(|words| ("target", words)));
     let mut chosen = Vec::new();
     if let Some((target, design)) = it.target.zip(it.cheapest.as_ref()) {
-        let (cost, value) = (show_cost(it.cost, design.cost), figure(design.value));
+        let (cost, value) = (show_cost(it.cost, design.cost), Rounded::figure(design.value, design.interval).value());
         facts.push((
             "target",
             format!("{} FIT is met with {cost} {}, at {value} FIT", stated(target), cost_name(it.cost)),
@@ -121,8 +121,10 @@ pub fn passages(it: &Exploration) -> Vec<Passage> {
         }));
     }
     let (cost, metric) = (format!(">{}", cost_name(it.cost)), format!(">{}", it.metric));
-    let best_for = |cost: f64| it.front[it.front.partition_point(|it| it.cost <= cost * (1.0 + 1e-9)).max(1) - 1].value;
+    let nearest = |cost: f64| &it.front[it.front.partition_point(|it| it.cost <= cost * (1.0 + 1e-9)).max(1) - 1];
+    let best_for = |cost: f64| nearest(cost).value;
     let steps = it.greedy.iter().skip(1).take(SHOWN_STEPS).map(|step| {
+        let figure = |value| Rounded::figure(value, nearest(step.cost).interval).value();
         vec![
             protections(&step.adds, 1),
             show_cost(it.cost, step.cost),
@@ -159,8 +161,8 @@ fn front_rows(it: &Exploration) -> Vec<Vec<String>> {
         above = design.protect.iter().collect();
         rows.push(vec![
             show_cost(it.cost, design.cost),
-            figure(design.value),
-            range(design.interval, figure),
+            Rounded::figure(design.value, design.interval).value(),
+            Rounded::figure(design.value, design.interval).range(),
             other(Cost::Area, |it| it.area, design),
             other(Cost::Time, |it| it.time, design),
             if protect.is_empty() { "as it is".into() } else { protections(&protect, SHOWN_PROTECTIONS) },

@@ -1,6 +1,6 @@
 //! What the HTML page of `syra analyze` holds: the tables of the text, in sections and with figures.
 
-use super::{analysis, exploration, uncertainty};
+use super::{analysis, exploration, places, uncertainty, verdicts};
 use crate::analysis::Metrics;
 use crate::report::Passage;
 use crate::report::figures::charts::{ChartBar, bars};
@@ -41,10 +41,10 @@ fn system(system: &Metrics) -> Vec<Passage> {
     );
     let arrays = Passage::Figure(bars(each.collect(), true, &caption));
     let mut functions =
-        vec![Passage::Figure(calls::call_graph(&system.flow)), analysis::functions(system, SHOWN_FUNCTIONS).into()];
+        [vec![Passage::Figure(calls::call_graph(system))], places::functions(system, SHOWN_FUNCTIONS)].concat();
     if system.functions.len() > SHOWN_FUNCTIONS + 1 {
         let all = system.functions.len();
-        functions.push(Passage::Folded(format!("All {}", count(all as u64)), analysis::functions(system, all)));
+        functions.push(Passage::Folded(format!("All {}", count(all as u64)), places::function_table(system, all)));
     }
     let sections = [
         ("From arrays to failure modes", vec![Passage::Figure(sankey::sankey(system)), analysis::modes(system).into()]),
@@ -52,13 +52,14 @@ fn system(system: &Metrics) -> Vec<Passage> {
         ("Workloads", vec![analysis::workloads(system).into()]),
         ("Schedules and outputs", vec![analysis::schedules(system).into(), analysis::outputs(system).into()]),
         (if system.schedules.is_empty() { "Call graph" } else { "Flow of data" }, functions),
-        ("Source lines", vec![analysis::lines(system, SHOWN_LINES).into()]),
+        ("Source lines", places::lines(system, SHOWN_LINES)),
         ("Uncertainty", system.uncertainty.iter().flat_map(uncertainty::passages).collect()),
         ("Protections", system.exploration.iter().flat_map(exploration::passages).collect()),
         ("How these figures were obtained", vec![analysis::notes(system)]),
     ];
     let mut passages =
-        vec![analysis::heading(system), analysis::headline(system), analysis::requirements(system).into()];
+        vec![analysis::heading(system), analysis::headline(system), verdicts::table(&system.requirements).into()];
+    passages.extend(verdicts::alerts(&system.name, &system.requirements));
     for (title, content) in sections.into_iter().filter(|(_, content)| !content.iter().all(Passage::is_empty)) {
         passages.extend([Passage::Subheading(title.into())].into_iter().chain(content));
     }

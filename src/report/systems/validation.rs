@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::analysis;
+use super::{analysis, verdicts};
 use crate::analysis::{ArrayMetrics, Injected, Metrics};
-use crate::report::number::{count, percent, range, stated};
-use crate::report::{Analysis, Grid, Passage, Report, Sheet, joined};
+use crate::report::number::{count, stated};
+use crate::report::{Analysis, Grid, Passage, Report, Rounded, Sheet, joined};
 
 pub struct Validation<'a>(pub &'a [Metrics]);
 
@@ -43,12 +43,14 @@ fn system(system: &Metrics) -> Vec<Passage> {
         return vec![analysis::heading(system), Passage::Notes(vec!["Nothing in it can be simulated.".into()])];
     }
     let row = |&(array, it): &(&ArrayMetrics, &Injected)| {
+        let (estimate, injected) =
+            (Rounded::percent(it.estimate, it.estimate_interval), Rounded::percent(it.avf, it.interval));
         vec![
             array.name.clone(),
-            percent(it.estimate),
-            range(it.estimate_interval, percent),
-            percent(it.avf),
-            range(it.interval, percent),
+            estimate.value(),
+            estimate.range(),
+            injected.value(),
+            injected.range(),
             count(it.faults),
             format!("{:+.2}", 100.0 * (it.estimate - it.avf)),
             if it.agrees { "agree" } else { "DIFFER" }.into(),
@@ -67,6 +69,9 @@ fn system(system: &Metrics) -> Vec<Passage> {
     if compared.iter().any(|(array, it)| (array.avf - it.estimate).abs() > 1e-12) {
         notes.push("It knows of no protection or observation point, so this estimate leaves them out too.".into());
     }
-    let table = Grid::new(&titles, compared.iter().map(row)).into();
-    vec![analysis::heading(system), analysis::headline(system), table, Passage::Notes(notes), analysis::notes(system)]
+    let marked = compared.iter().enumerate().filter(|(_, (_, it))| !it.agrees).map(|(row, _)| row).collect();
+    let table = Grid { marked, ..Grid::new(&titles, compared.iter().map(row)) }.into();
+    let passages =
+        [analysis::heading(system), analysis::headline(system), table, Passage::Notes(notes), analysis::notes(system)];
+    passages.into_iter().chain(verdicts::alerts(&system.name, &system.requirements)).collect()
 }

@@ -15,6 +15,7 @@ pub const ARMV7: Facts = Facts {
     decode: decoder::decode,
     unsupported: decoder::unsupported_family,
     disassembler: None,
+    debug_view: super::debugger::view,
     elf_machine: object::elf::EM_ARM,
     convention: Convention {
         stack_pointer: Reg(SP as u8),

@@ -6,6 +6,7 @@
 mod a32;
 mod control;
 mod data;
+mod debugger;
 mod decoder;
 mod facts;
 mod media;

@@ -15,6 +15,7 @@ pub const RV64GC: Facts = Facts {
     decode: |location, bytes| decoder::decode(Size::Double, location, bytes),
     unsupported: |_, bytes| (decoder::unsupported_family(bytes), "-march=rv64gc"),
     disassembler: None,
+    debug_view: super::debugger::view_of_64_bits,
     elf_machine: object::elf::EM_RISCV,
     convention: Convention {
         stack_pointer: x(SP),
@@ -49,6 +50,7 @@ pub const RV32IMAC: Facts = Facts {
     address_mask: 0xffff_fffe,
     decode: |location, bytes| decoder::decode(Size::Word, location, bytes),
     unsupported: |_, bytes| (decoder::unsupported_family(bytes), "-march=rv32imac -mabi=ilp32"),
+    debug_view: super::debugger::view_of_32_bits,
     linux: Linux { calls: CALLS_OF_32_BITS, stack_top: 0xbf00_0000, debian: None, ..RV64GC.linux },
     bare_metal: Some(bare_metal(&["-march=rv32imac", "-mabi=ilp32"], &[])),
     clang_flags: &["--target=riscv32-unknown-elf", "-march=rv32imac", "-mabi=ilp32"],

@@ -2,6 +2,7 @@
 
 mod atomic;
 mod compressed;
+mod debugger;
 mod decoder;
 mod facts;
 mod float;

@@ -15,6 +15,7 @@ pub const X86_64: Facts = Facts {
     decode: decoder::decode,
     unsupported: |_, bytes| decoder::unsupported_family(bytes),
     disassembler: Some(Disassembler { mnemonic: decoder::mnemonic, nop: 0x90 }),
+    debug_view: super::debugger::view,
     elf_machine: object::elf::EM_X86_64,
     convention: Convention {
         stack_pointer: RSP,

@@ -4,6 +4,7 @@
 
 mod arithmetic;
 mod control;
+mod debugger;
 mod decoder;
 mod facts;
 mod moves;

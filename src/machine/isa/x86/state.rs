@@ -17,9 +17,9 @@ const X87_CONTROL_AT_RESET: u64 = 0x37f;
 const X87_STATUS: Reg = Reg::special(3);
 
 /// Each of our flags, and its bit in RFLAGS.
-const RFLAGS: [(u8, u32); 6] =
+pub(super) const RFLAGS: [(u8, u32); 6] =
     [(flag::C, 0), (flag::PARITY, 2), (flag::HALF_CARRY, 4), (flag::Z, 6), (flag::N, 7), (flag::V, 11)];
-const DIRECTION_BIT: u32 = 10;
+pub(super) const DIRECTION_BIT: u32 = 10;
 /// Each bit of the status register, and its bit in the MXCSR.
 const MXCSR: [(u64, u32); 9] = [
     (status::INVALID, 0),

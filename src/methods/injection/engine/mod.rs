@@ -2,4 +2,6 @@
 
 pub mod flipper;
 pub mod plain;
+pub mod stepped;
+pub mod story;
 pub mod stuck;

@@ -1,0 +1,50 @@
+//! What the results were made from, for people.
+
+use super::number::{figure, stated};
+use super::{Grid, Passage};
+use crate::session::{HashedFile, Provenance};
+
+/// What each entry is about, and its value. With a `system`, only that system's.
+fn entries(provenance: &Provenance, system: Option<&str>) -> Vec<(String, String)> {
+    let hashed = |what: &str, it: &HashedFile| (format!("{what} {}", it.file), format!("SHA-256 {}", it.sha256));
+    let systems = Vec::from_iter(provenance.systems.iter().filter(|it| system.is_none_or(|name| name == it.name)));
+    let mut entries = vec![("release".to_owned(), format!("syra {}", provenance.release))];
+    entries.extend(provenance.models.iter().map(|model| hashed("model", model)));
+    let of_another = |name: &String| {
+        provenance.systems.iter().any(|it| it.program == *name) && systems.iter().all(|it| it.program != *name)
+    };
+    for program in provenance.programs.iter().filter(|program| !of_another(&program.name)) {
+        let what = if program.form == "ir" { "IR of" } else { "program" };
+        entries.push((format!("{what} {}", program.name), format!("SHA-256 {}", program.sha256)));
+        entries.extend(program.compiler.clone().map(|compiler| ("its compiler".into(), compiler)));
+        let lists = [("its flags", &program.flags), ("its arguments", &program.args)];
+        entries.extend(
+            lists.into_iter().filter(|it| !it.1.is_empty()).map(|(what, words)| (what.into(), words.join(" "))),
+        );
+        entries.extend(program.inputs.iter().map(|input| hashed("its input", input)));
+    }
+    for it in systems {
+        let confidence = stated(100.0 * it.confidence);
+        entries.push((
+            format!("system {}", it.name),
+            format!("{}, seed {}, {confidence}% confidence", it.method, it.seed),
+        ));
+        let rate = |ser: f64, source| format!("{} FIT/Mbit, {source}", figure(ser * 1e6));
+        entries.extend(it.cells.iter().map(|cell| (format!("its cell {}", cell.name), rate(cell.ser, cell.source))));
+        let place = it.environment.as_ref().map(|name| format!(", in {name}")).unwrap_or_default();
+        entries.push((
+            "its flux".into(),
+            format!("{} times that of New York at sea level{place}", figure(it.relative_flux)),
+        ));
+    }
+    entries
+}
+
+pub fn passages(provenance: &Provenance) -> Vec<Passage> {
+    let rows = entries(provenance, None).into_iter().map(|(what, value)| vec![what, value]);
+    vec![Passage::Heading("provenance".into()), Grid::new(&["what", "was"], rows).into()]
+}
+
+pub fn line(provenance: &Provenance, system: &str) -> String {
+    Vec::from_iter(entries(provenance, Some(system)).iter().map(|(what, value)| format!("{what}: {value}"))).join("; ")
+}

@@ -1,0 +1,44 @@
+//! The report of `syra faults`.
+
+use serde_json::{Value, json};
+
+use crate::analysis::{FaultList, ListedFault};
+use crate::report::number::{count, figure};
+use crate::report::{Grid, Passage, SystemReport, joined};
+
+impl SystemReport for FaultList {
+    const COLUMNS: &str = "system id workload array bit cycle address function file line pc fault outcome fails fit";
+
+    fn passages(&self) -> Vec<Passage> {
+        let row = |it: &ListedFault| {
+            let address = it.address.map(|address| format!("{address:#x}"));
+            let line = it.file.as_ref().zip(it.line).map(|(file, line)| format!("{file}:{line}"));
+            let landing =
+                [address, it.function.clone(), line, it.fault.map(String::from)].map(Option::unwrap_or_default);
+            [
+                &[it.id.clone(), it.bit.to_string(), it.cycle.to_string()][..],
+                &landing,
+                &[it.outcome.into(), figure(it.fit)],
+            ]
+            .concat()
+        };
+        let failing = self.faults.iter().filter(|it| it.fails > 0.0);
+        let (listed, sampled) = (count(self.faults.len() as u64), count(self.sampled as u64));
+        let (fail, fit) = (count(failing.clone().count() as u64), figure(failing.map(|it| it.fit).sum()));
+        let summary = format!(
+            "{listed} of {sampled} faults are listed. {fail} of them fail, and make up {fit} of the {} FIT that the system \
+             has with no protection.",
+            figure(self.unprotected_fit)
+        );
+        let titles = ["id", ">bit", ">cycle", ">address", "function", "line", "as", "outcome", ">FIT"];
+        vec![
+            Passage::Heading(format!("system {}", self.name)),
+            Grid::new(&titles, self.faults.iter().map(row)).into(),
+            Passage::Notes([&[summary][..], &self.notes].concat()),
+        ]
+    }
+
+    fn rows(&self) -> Vec<Value> {
+        self.faults.iter().map(|fault| joined(fault, json!({ "system": self.name }))).collect()
+    }
+}

@@ -1,0 +1,111 @@
+//! What results were made from, so that they can be made again and tied to one build of one program.
+
+use std::path::Path;
+
+use serde::Serialize;
+use sha2::{Digest, Sha256};
+
+use crate::model::scope::scope;
+use crate::model::{Db, SourceFile, System, display_path, stdlib};
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Provenance {
+    pub release: &'static str,
+    /// The model and its imports. The standard library is part of the release.
+    pub models: Vec<HashedFile>,
+    pub programs: Vec<ProgramOrigin>,
+    pub systems: Vec<Assumptions>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct HashedFile {
+    pub file: String,
+    /// As `sha256sum` gives it.
+    pub sha256: String,
+}
+
+/// A program as it was run. Each workload has its own.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct ProgramOrigin {
+    pub name: String,
+    /// `binary` for a given file, `build` for one that was compiled, or `ir` for the IR that runs on the host.
+    pub form: &'static str,
+    pub sha256: String,
+    pub compiler: Option<String>,
+    pub flags: Vec<String>,
+    pub args: Vec<String>,
+    /// Its standard input and its files.
+    pub inputs: Vec<HashedFile>,
+}
+
+/// What a system's figures take as given.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Assumptions {
+    pub name: String,
+    pub program: String,
+    pub cells: Vec<UsedCell>,
+    pub environment: Option<String>,
+    pub relative_flux: f64,
+    pub method: String,
+    pub seed: u64,
+    pub confidence: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct UsedCell {
+    pub name: String,
+    /// FIT per bit at New York sea level.
+    pub ser: f64,
+    pub source: &'static str,
+}
+
+pub(super) fn sha256(bytes: &[u8]) -> String {
+    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+impl Default for Provenance {
+    fn default() -> Self {
+        Self { release: env!("CARGO_PKG_VERSION"), models: Vec::new(), programs: Vec::new(), systems: Vec::new() }
+    }
+}
+
+impl Provenance {
+    /// Call it before any job runs, since the user may edit the files meanwhile.
+    pub fn add_models(&mut self, db: &dyn Db, model: SourceFile) {
+        let paths = scope(db, model).files.iter().map(|file| &**file.path(db)).filter(|path| !stdlib::contains(path));
+        let hashed = |path: &Path| {
+            Some(HashedFile { file: display_path(path), sha256: sha256(&crate::jobs::read_file(path).ok()?) })
+        };
+        self.models = paths.filter_map(hashed).collect();
+    }
+
+    pub(super) fn add_program(&mut self, program: ProgramOrigin) {
+        if !self.programs.contains(&program) {
+            self.programs.push(program);
+        }
+    }
+
+    /// `rates` are those of its arrays' cells.
+    pub fn add_system(&mut self, system: &System, rates: impl IntoIterator<Item = f64>) {
+        if self.systems.iter().any(|known| known.name == system.name()) {
+            return;
+        }
+        let mut cells = Vec::new();
+        for (array, ser) in system.core.arrays.iter().zip(rates) {
+            let cell = UsedCell { name: array.cell.origin.name.clone(), ser, source: array.cell.source() };
+            cells.extend((!cells.contains(&cell)).then_some(cell));
+        }
+        let campaign = &system.campaign;
+        let with_mutants = if campaign.software == crate::model::Software::Mutants { ", with mutants" } else { "" };
+        self.systems.push(Assumptions {
+            name: system.name().to_owned(),
+            program: system.program.origin.name.clone(),
+            cells,
+            environment: system.environment.as_ref().map(|it| it.origin.name.clone()),
+            relative_flux: system.relative_flux(),
+            method: format!("{}{with_mutants}", campaign.method),
+            seed: campaign.seed,
+            confidence: campaign.confidence,
+        });
+    }
+}
