@@ -26,6 +26,7 @@ pub struct CircuitFigures {
     /// The factor by which the formula's rates are multiplied.
     pub calibration: Option<f64>,
     pub sweep: Vec<SweepPoint>,
+    pub notes: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

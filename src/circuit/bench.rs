@@ -55,7 +55,7 @@ pub struct Device<'a> {
     pub size: Size,
 }
 
-/// A cell with its supply and its inputs. Names are lower-case, and are letters, digits, `_` and `.`.
+/// A cell with its supply and its inputs. Names are lower-case, and hold no space, quote or comment.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Bench {
     /// SPICE text that defines the models and the subcircuit.

@@ -4,6 +4,9 @@
 
 use std::path::{Path, PathBuf};
 
+use super::lines::{arguments, expanded, is_like_an_element, lines, starts_unusably, without_comment};
+use super::nominal::without_random_terms;
+
 const MOST_DEPTH: usize = 16;
 /// Read in all, so that files that include each other many times are refused too.
 const MOST_BYTES: usize = 256 << 20;
@@ -14,11 +17,17 @@ const DEFINITIONS: [&str; 12] = [
 ];
 /// The netlist sets its own temperature, and the others mean nothing in an included file.
 const IGNORED: [&str; 7] = [".end", ".title", ".temp", ".protect", ".unprotect", ".prot", ".unprot"];
+/// These only ask for output, so they change no circuit.
+const FOR_OUTPUT: [&str; 7] = [".save", ".print", ".plot", ".probe", ".meas", ".measure", ".width"];
 
 /// Definitions, with includes and library sections put in place and comment lines left out.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Deck {
     pub text: String,
+    /// The file, the number and the first word of each line that means nothing in a card, and was passed over.
+    pub strays: Vec<(PathBuf, usize, String)>,
+    /// Whether it had random terms, which now stand at their nominal values.
+    pub was_random: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -37,6 +46,7 @@ pub enum DeckError {
         path: PathBuf,
         line: usize,
         reason: String,
+        fix: &'static str,
     },
 }
 
@@ -46,12 +56,14 @@ pub type Reader<'a> = &'a mut dyn FnMut(&Path) -> Result<String, String>;
 impl Deck {
     /// Reads a file, or one `.lib` section of it.
     pub fn read(path: &Path, section: Option<&str>, read: Reader<'_>) -> Result<Self, DeckError> {
-        let mut flattener = Flattener { read, text: String::new(), bytes: 0, open_subcircuits: 0 };
+        let mut flattener =
+            Flattener { read, root: path, text: String::new(), strays: Vec::new(), bytes: 0, open_subcircuits: 0 };
         let sections = flattener.file(path, section, 0)?;
         if flattener.text.is_empty() && section.is_none() && !sections.is_empty() {
             return Err(DeckError::NoSection { path: path.into(), wanted: None, sections });
         }
-        Ok(Self { text: flattener.text })
+        let nominal = without_random_terms(&flattener.text);
+        Ok(Self { was_random: nominal.is_some(), text: nominal.unwrap_or(flattener.text), strays: flattener.strays })
     }
 
     /// Each statement that starts with one of `keywords`, as lower-case words without the keyword.
@@ -68,7 +80,7 @@ impl Deck {
                 statement.extend([" ", rest]);
             }
         }
-        let words = |it: &String| it.to_lowercase().replace('=', " = ").replace(['(', ')'], " ");
+        let words = |it: &String| it.to_lowercase().replace('=', " = ").replace(['(', ')', ','], " ");
         statements.iter().map(|it| words(it).split_whitespace().map(str::to_owned).collect()).collect()
     }
 
@@ -105,33 +117,28 @@ fn spice_number(word: &str) -> Option<f64> {
     suffixes.into_iter().find_map(|(suffix, factor)| Some(word.strip_suffix(suffix)?.parse::<f64>().ok()? * factor))
 }
 
-fn without_comment(line: &str) -> &str {
-    [";", " $", "\t$", " //"].into_iter().filter_map(|mark| line.find(mark)).min().map_or(line, |at| &line[..at])
-}
-
-/// The words of an `.include` or `.lib` line. A path may be in quotes.
-fn arguments(mut rest: &str) -> Vec<&str> {
-    let mut words = Vec::new();
-    loop {
-        rest = rest.trim_start();
-        let (word, after) = match rest.chars().next() {
-            None | Some(';' | '$' | '*') => return words,
-            Some(quote @ ('"' | '\'')) => rest[1..].split_once(quote).unwrap_or((&rest[1..], "")),
-            Some(_) => rest.split_once(char::is_whitespace).unwrap_or((rest, "")),
-        };
-        words.push(word);
-        rest = after;
-    }
-}
-
 struct Flattener<'a> {
     read: Reader<'a>,
+    /// The file that the model names.
+    root: &'a Path,
     text: String,
+    strays: Vec<(PathBuf, usize, String)>,
     bytes: usize,
     open_subcircuits: usize,
 }
 
 impl Flattener<'_> {
+    /// An included file is looked for beside the one that names it, and then beside the first.
+    fn find(&self, includer: &Path, name: &Path) -> PathBuf {
+        let [near, far] = [includer, self.root].map(|path| path.with_file_name(name));
+        if !near.exists() && far.exists() { far } else { near }
+    }
+
+    fn is_stray(&self, line: &str, keyword: &str) -> bool {
+        let is_outside = self.open_subcircuits == 0 && !line.starts_with('.');
+        FOR_OUTPUT.contains(&keyword) || starts_unusably(line) || (is_outside && !is_like_an_element(line))
+    }
+
     /// Gives the names of the file's sections.
     fn file(&mut self, path: &Path, wanted: Option<&str>, depth: usize) -> Result<Vec<String>, DeckError> {
         let text = (self.read)(path).map_err(|reason| DeckError::Unreadable { path: path.into(), reason })?;
@@ -139,16 +146,14 @@ impl Flattener<'_> {
         self.bytes += text.len().max(4096);
         let (mut sections, mut section) = (Vec::new(), None);
         let mut statement_is_kept = false;
-        for (index, line) in text.replace("\r\n", "\n").split(['\n', '\r']).map(str::trim).enumerate() {
-            let refuse = |reason: String| Err(DeckError::Refused { path: path.into(), line: index + 1, reason });
-            // ngspice runs a comment that starts with `*#` as a command.
-            if line.is_empty() || line.starts_with(['*', '$', ';', '#']) || line.starts_with("//") {
-                continue;
-            }
+        for (number, line) in &lines(&text) {
+            let refuse =
+                |reason: String, fix| Err(DeckError::Refused { path: path.into(), line: *number, reason, fix });
             let (keyword, rest) =
                 line.split_at(line.find(|it: char| it.is_whitespace() || it == '(').unwrap_or(line.len()));
             let keyword = keyword.to_lowercase();
             let is_selected = section.as_deref().map(str::to_lowercase) == wanted.map(str::to_lowercase);
+            let includes = keyword == ".lib" || keyword.starts_with(".inc");
             let keep = match (keyword.as_str(), &arguments(rest)[..]) {
                 _ if line.starts_with('+') => statement_is_kept,
                 (".lib", [name]) => {
@@ -160,24 +165,41 @@ impl Flattener<'_> {
                     false
                 }
                 _ if !is_selected || IGNORED.contains(&keyword.as_str()) => false,
-                (".lib" | ".include" | ".inc", _) if depth == MOST_DEPTH || self.bytes > MOST_BYTES => {
-                    return refuse(format!(
-                        "it includes files over {MOST_DEPTH} deep, or over {} MiB in all",
-                        MOST_BYTES >> 20
-                    ));
+                _ if includes && (depth == MOST_DEPTH || self.bytes > MOST_BYTES) => {
+                    let reason =
+                        format!("it includes files over {MOST_DEPTH} deep, or over {} MiB in all", MOST_BYTES >> 20);
+                    return refuse(reason, "look for a file that includes itself");
                 }
-                (".lib" | ".include" | ".inc", [file, section @ ..]) => {
-                    let section = section.first().copied().filter(|_| keyword == ".lib");
-                    self.file(&path.with_file_name(file.replace('\\', "/")), section, depth + 1)?;
+                (_, [file, section @ ..]) if includes => {
+                    let file = match expanded(file) {
+                        Ok(file) => self.find(path, &file),
+                        Err(name) => {
+                            return refuse(
+                                format!("the environment variable `{name}` is not set"),
+                                "set it, or write the path out",
+                            );
+                        }
+                    };
+                    self.file(&file, section.first().copied().filter(|_| keyword == ".lib"), depth + 1)?;
                     false
                 }
                 (keyword, _) if DEFINITIONS.contains(&keyword) || keyword == ".endif" => true,
                 _ if self.open_subcircuits > 0 && line.starts_with(|it: char| it.is_ascii_alphabetic()) => true,
-                _ => return refuse(format!("`{keyword}` is not a model, a parameter or part of a subcircuit")),
+                _ if self.is_stray(line, &keyword) => {
+                    self.strays.push((path.into(), *number, line.split_whitespace().take(1).collect()));
+                    false
+                }
+                _ => {
+                    let fix = "delete that line, and any test bench round it: syra adds the sources and the analyses";
+                    return refuse(format!("`{keyword}` is not a model, a parameter or part of a subcircuit"), fix);
+                }
             };
             statement_is_kept = keep;
             if keep && without_comment(line).contains('`') {
-                return refuse("ngspice would run what is between backquotes as a command".into());
+                return refuse(
+                    "ngspice would run what is between backquotes as a command".into(),
+                    "remove the backquotes",
+                );
             }
             if keep {
                 self.open_subcircuits += usize::from(keyword == ".subckt");
@@ -227,6 +249,14 @@ mod tests {
         for text in ["\n .CONTROL\necho\n.endc", "\n.tran 1p 1n", "\nv1 a 0 1", "\n.option a=`b`", "\n.include a"] {
             assert!(matches!(deck(&[("a", text)], None), Err(DeckError::Refused { line: 2, .. })), "{text}");
         }
+    }
+
+    #[test]
+    fn every_form_of_continuation_and_comment_is_read() {
+        let text = "A title\n.subckt bit a \\\\\n b//c\n* d\n+ e,$ f\n$ g\n+ h;i\n(j\n+ k\n.ends\n.print tran v(a)";
+        let deck = deck(&[("a", text)], None).unwrap();
+        assert_eq!(deck.subcircuits()[0].1, ["a", "b", "e", "h"]);
+        assert_eq!(Vec::from_iter(deck.strays.iter().map(|it| it.1)), [1, 8, 11]);
     }
 
     #[test]

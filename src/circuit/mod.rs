@@ -2,7 +2,9 @@
 
 mod bench;
 mod deck;
+mod lines;
 mod ngspice;
+mod nominal;
 mod rate;
 mod survey;
 

@@ -28,8 +28,9 @@ pub struct Site {
 struct Transistor<'a> {
     name: &'a str,
     channel: Channel,
-    /// The drain and the source, each with its area in m².
-    diffusions: [(&'a str, f64); 2],
+    /// The drain and the source, each with its area in m², if the netlist states one.
+    diffusions: [(&'a str, Option<f64>); 2],
+    default_area: f64,
 }
 
 /// Checks that the cell holds its value, from the output of [`Bench::hold_netlist`], and finds where it can be struck.
@@ -64,6 +65,10 @@ pub fn sites(bench: &Bench, state: &State, transcript: &Transcript) -> Result<Ve
         )));
     }
 
+    let stated: BTreeSet<(&str, Channel)> = transistors
+        .iter()
+        .flat_map(|it| it.diffusions.into_iter().filter_map(|(node, area)| area.map(|_| (node, it.channel))))
+        .collect();
     let mut sites: BTreeMap<&str, Site> = BTreeMap::new();
     for transistor in &transistors {
         for (node, area) in transistor.diffusions.into_iter().filter(|(node, _)| !bench.is_driven(node)) {
@@ -81,7 +86,9 @@ pub fn sites(bench: &Bench, state: &State, transcript: &Transcript) -> Result<Ve
                 // Our own transistors have SPICE's letter before the model's name.
                 let own = transistor.name.split('.').next().filter(|_| !bench.channels.is_empty());
                 site.transistors.push(own.map_or(transistor.name, |name| &name[1..]).to_owned());
-                site.area_cm2 += area * CM2_PER_M2;
+                // An extractor states a shared diffusion once, and gives 0 for the transistor beside it.
+                let unstated = if stated.contains(&(node, transistor.channel)) { 0.0 } else { transistor.default_area };
+                site.area_cm2 += area.unwrap_or(unstated) * CM2_PER_M2;
             }
         }
     }
@@ -167,9 +174,14 @@ fn transistors<'a>(bench: &Bench, output: &'a str) -> Result<Vec<Transistor<'a>>
             let fix = "check `nmos_model` and `pmos_model`".into();
             return Err(CircuitError::Mismatch { cause: format!("the model `{model}` is of the other channel"), fix });
         }
-        let area =
-            |parameter| size(parameter).unwrap_or(width * DIFFUSION_LENGTH * bench.length) * size("m").unwrap_or(1.0);
-        transistors.push(Transistor { name, channel, diffusions: [(drain, area("ad")), (source, area("as"))] });
+        let copies = size("m").unwrap_or(1.0);
+        let diffusions = [(drain, "ad"), (source, "as")].map(|(node, area)| (node, size(area).map(|it| it * copies)));
+        transistors.push(Transistor {
+            name,
+            channel,
+            diffusions,
+            default_area: width * DIFFUSION_LENGTH * bench.length * copies,
+        });
     }
     Ok(transistors)
 }

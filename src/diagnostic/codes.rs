@@ -72,6 +72,7 @@ codes! {
     Warning ImplausibleRate "implausible-rate",
     // Simulating a cell.
     Error InvalidCircuit "invalid-circuit",
+    Warning SpiceAdjusted "spice-adjusted",
     Error SpiceRejected "spice-rejected",
     Error SpiceDiverged "spice-diverged",
     Error SpiceTimeout "spice-timeout",

@@ -32,9 +32,23 @@ pub fn characterise(session: &mut Session, db: &dyn Db, cell: &Cell, effort: Eff
     let swept = circuit.sweep.iter().map(|&it| Ok(point(it, asker.simulate(session, circuit, it)?.1)));
     let sweep = swept.collect::<Result<_, Failure>>()?;
     let SweepPoint { ser, point } = point(circuit.conditions, rates);
-    let circuit = CircuitFigures { technology: circuit.process.origin.name.clone(), point, calibration, sweep };
+    let circuit = CircuitFigures {
+        technology: circuit.process.origin.name.clone(),
+        point,
+        calibration,
+        sweep,
+        notes: notes(session, cell),
+    };
     let strikes = strikes.iter().flat_map(StrikeFigures::of).collect();
     Ok(CellFigures { name, ser, source, strikes, circuit: Some(circuit) })
+}
+
+/// What was changed in a cell's SPICE files on the way to its rate, in words for the result.
+pub(super) fn notes(session: &mut Session, cell: &Cell) -> Vec<String> {
+    let CellRate::Circuit(circuit) = &cell.rate else { return Vec::new() };
+    let warnings =
+        lower::cell_job(circuit, circuit.conditions, &mut session.files).map(|(_, it)| it).unwrap_or_default();
+    warnings.iter().map(|it| format!("For the cell `{}`, {}.", cell.origin.name, it.message)).collect()
 }
 
 /// FIT per bit at New York sea level, for a cell of a system.
@@ -85,7 +99,10 @@ impl Asker<'_> {
     }
 
     fn job(self, session: &mut Session, circuit: &Circuit, conditions: Conditions) -> Result<CellJob, Failure> {
-        lower::cell_job(circuit, conditions, &mut session.files).map_err(|problem| Failure::input(self.db, &problem))
+        let planned = lower::cell_job(circuit, conditions, &mut session.files);
+        let (job, warnings) = planned.map_err(|problem| Failure::input(self.db, &problem))?;
+        warnings.iter().for_each(|warning| session.warn(self.db, warning));
+        Ok(job)
     }
 
     fn calibration(self, session: &mut Session, circuit: &Circuit) -> Result<Option<f64>, Failure> {

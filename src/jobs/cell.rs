@@ -12,6 +12,8 @@ use crate::circuit::{self, Bench, CircuitError, Ngspice, RISE_TIMES_PS, Site, St
 use crate::inject::Stage;
 
 const VERSION: u32 = 1;
+/// For a cell from a user's netlist. Version 1 added a default area to a shared diffusion.
+const NETLIST_VERSION: u32 = 2;
 /// Of sites and states together.
 const MOST_STRIKES: usize = 4096;
 
@@ -44,7 +46,8 @@ impl Job for CellJob {
     /// The program itself stands for its version, which needs no process.
     fn key(&self) -> Result<Key, CellError> {
         let ngspice = std::fs::read(Ngspice::find()?.path).unwrap_or_default();
-        Ok(Key::builder("cell", VERSION).value(&self.bench).bytes(ngspice).finish())
+        let version = if self.bench.channels.is_empty() { NETLIST_VERSION } else { VERSION };
+        Ok(Key::builder("cell", version).value(&self.bench).bytes(ngspice).finish())
     }
 
     fn compute(&self, key: Key, worker: &Worker) -> Result<Vec<Strike>, CellError> {

@@ -22,6 +22,7 @@ mod observed;
 mod page;
 mod processors;
 mod release;
+mod spice;
 mod store;
 mod support;
 mod tasks;

@@ -15,10 +15,15 @@ pub fn collection(process: &Process) -> Collection {
     Collection { nmos_fc: process.nmos_collection_fc, pmos_fc: process.pmos_collection_fc, flux: process.flux }
 }
 
-/// Reads the circuit's SPICE files, and adds their paths to `files`.
-pub fn cell_job(circuit: &Circuit, conditions: Conditions, files: &mut BTreeSet<PathBuf>) -> Result<CellJob, Problem> {
+/// Reads the circuit's SPICE files, and adds their paths to `files`. It also gives warnings of what it changed in them.
+pub fn cell_job(
+    circuit: &Circuit,
+    conditions: Conditions,
+    files: &mut BTreeSet<PathBuf>,
+) -> Result<(CellJob, Vec<Diagnostic<Place>>), Problem> {
     let (schematic, process) = (&*circuit.schematic, &*circuit.process);
     let card = deck(&process.card, process.corner.as_deref(), files, &process.origin, "card")?;
+    let mut warnings = adjustments(&card, &process.origin, "card");
     let level = |level| match level {
         model::Level::Low => Level::Low,
         model::Level::High => Level::High,
@@ -41,11 +46,47 @@ pub fn cell_job(circuit: &Circuit, conditions: Conditions, files: &mut BTreeSet<
         }
         Devices::Subcircuit { file, name } => {
             let netlist = deck(file, None, files, &schematic.origin, "netlist")?;
+            warnings.extend(adjustments(&netlist, &schematic.origin, "netlist"));
             let adopted = bench.adopt(&card, &netlist, name.as_deref(), &schematic.outputs);
             adopted.map_err(|error| explain_circuit(error, circuit, &schematic.origin))?;
         }
     }
-    Ok(CellJob { bench, time_limit: Duration::from_secs_f64(process.time_limit) })
+    Ok((CellJob { bench, time_limit: Duration::from_secs_f64(process.time_limit) }, warnings))
+}
+
+fn adjustments(deck: &Deck, origin: &Origin, field: &str) -> Vec<Diagnostic<Place>> {
+    const MOST_NAMED: usize = 5;
+    let stray = |(path, line, word): &(PathBuf, usize, String)| {
+        let cause =
+            format!("{}:{line}: `{word}` starts no definition, so the line was passed over", display_path(path));
+        (cause, "if the line matters, correct it; otherwise delete it")
+    };
+    let more = deck.strays.len().checked_sub(MOST_NAMED).filter(|&more| more > 0);
+    let more =
+        more.map(|more| (format!("{more} more stray lines were passed over"), "correct or delete those above first"));
+    let random = deck.was_random.then(|| {
+        let cause =
+            format!("the {field} of `{}` has random terms, which were taken at their nominal values", origin.name);
+        (cause, "the rate is that of a typical cell; for a weak one, choose another `corner`")
+    });
+    let all = deck.strays.iter().take(MOST_NAMED).map(stray).chain(more).chain(random);
+    all.map(|(cause, fix)| Diagnostic::new(Code::SpiceAdjusted, cause, fix).at(Place::new(origin, &[field]))).collect()
+}
+
+/// The fix for what ngspice complains of.
+fn remedy(complaints: &str) -> &'static str {
+    let says = |words: &str| complaints.to_lowercase().contains(words);
+    if says("undefined parameter") || says("undefined number") {
+        "define that parameter with `.param`, or `.include` the file that does (in gf180, `design.ngspice`), ahead of the models"
+    } else if says("level") || says("unknown device type") {
+        "use models that your ngspice has, such as BSIM4 (level 54); for FinFETs (level 72), declare `ser`"
+    } else if says("unknown subckt") {
+        "include the file that defines that subcircuit, or choose the `corner` that does"
+    } else if says("valid modelname") || says("can't find model") {
+        "check that the card has that model, with a bin for this width and length; with `.option scale=1u`, sizes are in µm"
+    } else {
+        "correct what ngspice names; `ngspice -b` on a small netlist that includes the card shows all that it says"
+    }
 }
 
 fn device<'a>(transistor: &'a model::Transistor, process: &'a Process) -> Device<'a> {
@@ -108,9 +149,8 @@ fn deck(
                     if corner.is_some() { "corner" } else { field },
                 )
             }
-            DeckError::Refused { path, line, reason } => {
-                let fix = "keep only definitions in it; syra adds the sources and the analyses".into();
-                (Code::InvalidCircuit, format!("{}:{line}: {reason}", display_path(&path)), fix, field)
+            DeckError::Refused { path, line, reason, fix } => {
+                (Code::InvalidCircuit, format!("{}:{line}: {reason}", display_path(&path)), fix.into(), field)
             }
         };
         Diagnostic::new(code, cause, fix).at(Place::new(origin, &[field])).into()
@@ -131,8 +171,7 @@ pub fn explain_circuit(error: CircuitError, circuit: &Circuit, cell: &Origin) ->
             problem(Code::MissingTool, "check that ngspice runs, and that the temporary folder (`TMPDIR`) is writable")
         }
         CircuitError::Rejected(lines) => {
-            let fix =
-                "use models that your ngspice has, such as BSIM4 (level 54); for FinFETs (level 72), declare `ser`";
+            let fix = remedy(&lines);
             quoting(problem(Code::SpiceRejected, fix).label(Place::new(technology, &["card"]), "the card"), lines)
         }
         CircuitError::Diverged(lines) => quoting(

@@ -17,6 +17,8 @@ const LISTS: [&str; 3] = ["stores", "complements", "outputs"];
 /// Each doubles the number of simulations.
 const MOST_FREE_INPUTS: usize = 6;
 const MOST_TRANSISTORS: usize = 256;
+/// What layout tools put in the names of nodes, and ngspice reads as part of one.
+const NAME_MARKS: &str = r"_.#!<>[]/\$:+-|@%~*&^?";
 const LARGEST_GATE_M: f64 = 1e-3;
 
 pub(super) fn has_circuit(cell: &Block) -> bool {
@@ -113,8 +115,9 @@ fn folded(name: &Name) -> String {
 impl Checker<'_> {
     /// Only such names reach a netlist, so none can add a line or a command to it.
     pub(super) fn spice_name(&mut self, name: &str, place: &Anchor) -> Option<String> {
-        let is_safe = name.starts_with(|it: char| it.is_ascii_alphanumeric())
-            && name.bytes().all(|it| it.is_ascii_alphanumeric() || b"_.".contains(&it))
+        let is_safe = name.starts_with(|it: char| it.is_ascii_alphanumeric() || "_/\\".contains(it))
+            && name.chars().all(|it| it.is_ascii_alphanumeric() || NAME_MARKS.contains(it))
+            && !["//", "\\\\"].iter().any(|pair| name.contains(pair))
             && name.len() <= 100;
         if !is_safe {
             let message = format!("`{}` cannot be a name in a netlist", name.escape_debug());
@@ -122,7 +125,7 @@ impl Checker<'_> {
                 Code::InvalidCircuit,
                 place,
                 message,
-                "use up to 100 ASCII letters, digits, `_` and `.`, starting with a letter",
+                format!("use up to 100 ASCII letters, digits and marks out of `{NAME_MARKS}`, starting with a letter"),
             );
         }
         is_safe.then(|| name.to_ascii_lowercase())

@@ -68,6 +68,7 @@ fn simulated(cell: &CellFigures, circuit: &CircuitFigures) -> Vec<Passage> {
             "Charges are in fC, by the pulse's rise time, from ngspice. Rates are at New York sea level.".into(),
             basis,
         ]),
+        Passage::Notes(circuit.notes.clone()),
     ]
 }
 
