@@ -8,7 +8,7 @@ use super::context::tell;
 use super::values::bytes;
 use super::{Options, Outcome, Status};
 use crate::analysis;
-use crate::factor::formats::{FormatError, read_evidence, read_network, read_text};
+use crate::factor::formats::{FormatError, read_evidence, read_network, read_text, unnormalised_row};
 use crate::factor::{Evidence, Sampler, SolveError};
 use crate::report::Marginals;
 
@@ -34,11 +34,16 @@ pub struct Solve {
 
 impl Solve {
     pub fn run(self, options: &Options) -> Outcome {
-        let graph = read(&self.network, read_network)?;
-        let evidence = self
-            .evidence
-            .as_ref()
-            .map_or(Ok(Evidence::new()), |path| read(path, |text| read_evidence(text, &graph)))?;
+        let mut warnings = Vec::new();
+        let graph = read(&self.network, &mut warnings, read_network)?;
+        warnings.extend(unnormalised_row(&graph));
+        let mut evidence = Evidence::new();
+        if let Some(path) = &self.evidence {
+            evidence = read(path, &mut warnings, |text| read_evidence(text, &graph))?;
+            let nothing =
+                || format!("`{}` observes nothing, so these are the marginals with no evidence.", path.display());
+            warnings.extend(evidence.is_empty().then(nothing));
+        }
         let sampler = Sampler { samples: self.samples, seed: self.seed, confidence: CONFIDENCE };
         let inference = analysis::infer(&graph, &evidence, self.memory, sampler).map_err(|error| match error {
             SolveError::Impossible if evidence.is_empty() => Status::WrongInput
@@ -53,14 +58,15 @@ impl Solve {
                 Status::Failed.because(cause, "raise `--memory`, or observe more variables")
             }
         })?;
-        let report = Marginals { graph: &graph, inference: &inference };
-        report.warning().inspect(|warning| tell(&format!("warning: {warning}\n")));
+        let report = Marginals { graph: &graph, inference: &inference, warnings };
+        report.notes().iter().for_each(|warning| tell(&format!("warning: {warning}\n")));
         options.print(&report, None)
     }
 }
 
-fn read<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T, FormatError>) -> Outcome<T> {
-    read_text(path).and_then(|text| parse(&text)).map_err(|FormatError { line, cause, fix }| {
+fn read<T>(path: &Path, warnings: &mut Vec<String>, parse: impl FnOnce(&str) -> Result<T, FormatError>) -> Outcome<T> {
+    let parse = |(text, guess): (String, _)| parse(&text).inspect(|_| warnings.extend::<Option<_>>(guess));
+    read_text(path).and_then(parse).map_err(|FormatError { line, cause, fix }| {
         let line = line.map(|line| format!(":{line}")).unwrap_or_default();
         Status::WrongInput.because(format!("{}{line}: {cause}", path.display()), fix)
     })

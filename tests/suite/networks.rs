@@ -127,3 +127,44 @@ fn a_bad_network_or_evidence_gets_its_place_and_cause() {
     project.write("n.uai.gz", packed.finish().unwrap());
     assert_eq!(project.json("solve n.uai.gz"), project.json("solve n.uai"));
 }
+
+#[test]
+fn comments_and_state_names_are_read_as_other_tools_write_them() {
+    let project = Project::copy_of("files/bif-glued-comment");
+    for file in ["line.bif", "block.bif", "number.bif"] {
+        assert_close(number(&project.json(&format!("solve {file}"))["marginals"]["a"]["hi"]), 0.8);
+    }
+    let project = Project::copy_of("files/bif-interval-states");
+    let child = "variable b { type discrete [ 2 ] { very low, >=7.5 }; property url = http://example.org/a ; }
+        variable c { type discrete [ 2 ] { f(x), a|b }; }
+        probability ( b | a ) { ( (0.0, 1.5] ) 0.5, 0.5; ((1.5, 3.0]) 0.2, 0.8; }
+        probability ( c | b, a ) { ( very low, (0.0, 1.5] ) 1, 0; default 0, 1; }";
+    project.write("net.bif", project.read("net.bif") + child);
+    let found = &project.json("solve net.bif")["marginals"];
+    for (variable, state, chance) in [("a", "(0.0, 1.5]", 0.1), ("b", "very low", 0.23), ("c", "f(x)", 0.05)] {
+        assert_close(number(&found[variable][state]), chance);
+    }
+    project.write("seen.txt", "a = (1.5, 3.0]");
+    assert_close(number(&project.json("solve net.bif --evidence seen.txt")["marginals"]["b"][">=7.5"]), 0.8);
+}
+
+#[test]
+fn doubtful_networks_and_evidence_get_a_warning_that_stays_in_the_result() {
+    for (case, arguments, words) in [
+        ("bif-gbk", "net.bif", "read as Windows-1252"),
+        ("uai-rows-not-one", "net.uai", "adds up to 1.5000"),
+        ("uai-rows-not-one", "net.uai", "export the network as BIF"),
+        ("empty-evidence", "net.bif --evidence seen.txt", "observes nothing"),
+    ] {
+        let project = Project::copy_of(&format!("files/{case}"));
+        for format in ["text", "json", "csv", "html"] {
+            let finished = project.run(&format!("solve {arguments} --format {format}"));
+            finished.fails(0, &["warning: ", words]);
+            assert!(finished.stdout.contains(words), "{}", finished.stdout);
+        }
+    }
+    // The last parent changes fastest.
+    let standard = Project::copy_of("files/uai-pyagrum-order").json("solve net.uai");
+    assert_close(number(&standard["marginals"]["2"]["0"]), 0.266);
+    assert_eq!(items(&standard["notes"]), &[] as &[Value]);
+}

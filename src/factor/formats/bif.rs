@@ -7,7 +7,7 @@ use super::{Budget, FormatError, MOST_STATES};
 use crate::factor::{Factor, Graph, Variable};
 
 /// Files round their probabilities, to as few as two digits. A row that is this close to 1 is divided by its sum.
-const SLACK: f64 = 0.021;
+pub(super) const SLACK: f64 = 0.021;
 
 #[derive(Default)]
 struct Reader<'a> {
@@ -38,7 +38,9 @@ pub fn read(tokens: &mut Tokens) -> Result<Graph, FormatError> {
 
 fn skip_properties(tokens: &mut Tokens) -> Result<(), FormatError> {
     while tokens.eat("property") {
+        tokens.words_hold_slashes = true;
         while tokens.next_if(|token| !(token.is_mark && token.text == ";")).is_some() {}
+        tokens.words_hold_slashes = false;
         tokens.expect(";")?;
     }
     Ok(())
@@ -48,14 +50,37 @@ fn skip_properties(tokens: &mut Tokens) -> Result<(), FormatError> {
 fn list<'a, T>(
     tokens: &mut Tokens<'a>,
     end: &str,
-    mut item: impl FnMut(&mut Tokens<'a>, usize) -> Result<T, FormatError>,
+    mut item: impl FnMut(&mut Tokens<'a>) -> Result<T, FormatError>,
 ) -> Result<Vec<T>, FormatError> {
     let mut items = Vec::new();
     while !tokens.eat(end) {
-        items.push(item(tokens, items.len())?);
+        items.push(item(tokens)?);
         _ = tokens.eat(",") || tokens.eat("|");
     }
     Ok(items)
+}
+
+/// The names of states up to the mark `end`. They are single words, if that gives as many as are `wanted`.
+fn state_names<'a>(tokens: &mut Tokens<'a>, end: &str, wanted: usize) -> Result<Vec<&'a str>, FormatError> {
+    let attempt = |as_phrases: bool| {
+        let (mut tokens, mut names) = (tokens.clone(), Vec::new());
+        while !tokens.eat(end) {
+            names.push(if as_phrases { tokens.phrase(end) } else { tokens.next_if(|token| !token.is_mark) }?);
+            _ = tokens.eat(",") || tokens.eat("|");
+        }
+        Some((tokens, names))
+    };
+    let words = attempt(false);
+    let found =
+        if words.as_ref().is_some_and(|(_, names)| names.len() == wanted) { words } else { attempt(true).or(words) };
+    let (after, names) = found.ok_or_else(|| {
+        tokens.error(
+            "this is no list of states",
+            format!("put each name in double quotes, and end the list with `{end}`"),
+        )
+    })?;
+    *tokens = after;
+    Ok(names)
 }
 
 impl<'a> Reader<'a> {
@@ -69,26 +94,27 @@ impl<'a> Reader<'a> {
         ["type", "discrete", "["].into_iter().try_for_each(|word| tokens.expect(word))?;
         let size = tokens.index("the number of states", MOST_STATES + 1)?;
         ["]", "{"].into_iter().try_for_each(|mark| tokens.expect(mark))?;
-        let states = list(tokens, "}", |tokens, place| {
-            let state = tokens.word("a state's name")?;
-            match self.states.insert((index, state), place) {
-                Some(_) => Err(tokens.error(format!("`{name}` has the state `{state}` twice"), "rename one of them")),
-                None => Ok(state.to_owned()),
+        let states = state_names(tokens, "}", size)?;
+        for (place, &state) in states.iter().enumerate() {
+            if self.states.insert((index, state), place).is_some() {
+                return Err(tokens.error(format!("`{name}` has the state `{state}` twice"), "rename one of them"));
             }
-        })?;
+        }
         if states.len() != size || size == 0 {
             let cause = format!("`{name}` states that it has {size} states, and lists {}", states.len());
             return Err(tokens.error(cause, "list each state, at least one; put a name with spaces in quotes"));
         }
         tokens.expect(";")?;
         skip_properties(tokens)?;
-        self.graph.variables.push(Variable { name: name.to_owned(), states: states.into() });
+        self.graph
+            .variables
+            .push(Variable { name: name.to_owned(), states: states.into_iter().map(str::to_owned).collect() });
         tokens.expect("}")
     }
 
     fn probability(&mut self, tokens: &mut Tokens<'a>) -> Result<(), FormatError> {
         tokens.expect("(")?;
-        let mut scope = list(tokens, ")", |tokens, _| {
+        let mut scope = list(tokens, ")", |tokens| {
             let name = tokens.word("a variable's name")?;
             self.variables
                 .get(name)
@@ -104,7 +130,7 @@ impl<'a> Reader<'a> {
         let (parents, child) = (&scope[..scope.len() - 1], &self.graph.variables[scope[scope.len() - 1]]);
         let (name, size) = (&child.name, child.states.len());
         let entries = self.budget.take(scope.iter().map(|&variable| self.graph.cardinality(variable)), tokens)?;
-        let numbers = |tokens: &mut Tokens<'a>, wanted: usize| match list(tokens, ";", |tokens, _| tokens.entry())? {
+        let numbers = |tokens: &mut Tokens<'a>, wanted: usize| match list(tokens, ";", |tokens| tokens.entry())? {
             found if found.len() == wanted => Ok(found),
             found => {
                 let cause = format!("`{name}` needs {wanted} probabilities here, and has {}", found.len());
@@ -149,7 +175,7 @@ impl<'a> Reader<'a> {
     }
 
     fn row(&self, tokens: &mut Tokens<'a>, parents: &[usize]) -> Result<usize, FormatError> {
-        let states = list(tokens, ")", |tokens, _| tokens.word("a state's name"))?;
+        let states = state_names(tokens, ")", parents.len())?;
         if states.len() != parents.len() {
             let cause = format!("this row names {} states for {} parents", states.len(), parents.len());
             return Err(tokens.error(cause, "name one state of each parent, in their order"));

@@ -12,7 +12,7 @@ mod uai;
 pub use evidence::read_evidence;
 pub use export::FORMATS;
 use read::Budget;
-pub use read::{read_network, read_text};
+pub use read::{read_network, read_text, unnormalised_row};
 
 const MOST_BYTES: u64 = 512 << 20;
 /// Of all the tables and states of one network.

@@ -3,11 +3,13 @@
 use std::io::Read;
 use std::path::Path;
 
+use super::bif::SLACK;
 use super::{FormatError, MOST_BYTES, MOST_ENTRIES, bif, tokens, uai};
 use crate::factor::Graph;
 
-/// The text of a file, which may be compressed with gzip, and in UTF-8, UTF-16 or Windows-1252.
-pub fn read_text(path: &Path) -> Result<String, FormatError> {
+/// The text of a file, which may be compressed with gzip, and in UTF-8, UTF-16 or Windows-1252. The last is only a
+/// guess, so it comes with a warning.
+pub fn read_text(path: &Path) -> Result<(String, Option<String>), FormatError> {
     let refuse = |cause: String, fix: &str| FormatError { line: None, cause, fix: fix.into() };
     let read = |source: &mut dyn Read, fix: &str| {
         let mut bytes = Vec::new();
@@ -34,7 +36,14 @@ pub fn read_text(path: &Path) -> Result<String, FormatError> {
         _ if std::str::from_utf8(&bytes).is_ok() => encoding_rs::UTF_8,
         _ => encoding_rs::WINDOWS_1252,
     };
-    Ok(encoding.decode(&bytes).0.into_owned())
+    let (text, used, _) = encoding.decode(&bytes);
+    let guess = (used == encoding_rs::WINDOWS_1252).then(|| {
+        format!(
+            "`{}` is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+            path.display()
+        )
+    });
+    Ok((text.into_owned(), guess))
 }
 
 /// Reads BIF or UAI, whichever the text is.
@@ -49,6 +58,24 @@ pub fn read_network(text: &str) -> Result<Graph, FormatError> {
         }
     };
     if graph.directed { check_directed(&graph).map(|()| graph) } else { Ok(graph) }
+}
+
+/// A warning if a table of a Bayesian network has a row that does not add up to 1. UAI's tables are used as they are.
+pub fn unnormalised_row(graph: &Graph) -> Option<String> {
+    graph.factors.iter().filter(|_| graph.directed).find_map(|factor| {
+        let child = &graph.variables[*factor.scope.last()?];
+        let is_off = |sum: &f64| (sum - 1.0).abs() > SLACK;
+        let sum = factor.values.chunks(child.states.len()).map(|row| row.iter().sum()).find(is_off)?;
+        let rows = factor.values.len() / child.states.len();
+        let fix = match (0..rows).any(|row| is_off(&factor.values[row..].iter().step_by(rows).sum())) {
+            true => "Correct the table, or call the network `MARKOV`.",
+            false => "Its child seems to change slowest, where UAI has it change fastest: export the network as BIF.",
+        };
+        Some(format!(
+            "A row of the table of variable {} adds up to {sum:.4}, so these are not the marginals of a Bayesian network. {fix}",
+            child.name
+        ))
+    })
 }
 
 fn check_directed(graph: &Graph) -> Result<(), FormatError> {

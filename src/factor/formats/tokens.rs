@@ -10,16 +10,19 @@ pub struct Lexeme<'a> {
     pub is_mark: bool,
 }
 
+#[derive(Clone)]
 pub struct Tokens<'a> {
     text: &'a str,
     rest: &'a str,
     /// Where the token that was last looked at starts.
     looked_at: usize,
+    /// Whether `//` and `/*` may be part of a word, as in a property that holds a URL.
+    pub words_hold_slashes: bool,
 }
 
 impl<'a> Tokens<'a> {
     pub fn new(text: &'a str) -> Self {
-        Self { text, rest: text, looked_at: 0 }
+        Self { text, rest: text, looked_at: 0, words_hold_slashes: false }
     }
 
     /// The next token, and the text after it.
@@ -38,8 +41,11 @@ impl<'a> Tokens<'a> {
             '"' => self.rest[1..].split_once('"').unwrap_or((self.rest, "")),
             _ if MARKS.contains(first) => self.rest.split_at(1),
             _ => {
-                let end = self.rest.find(|it: char| it.is_whitespace() || MARKS.contains(it));
-                self.rest.split_at(end.unwrap_or(self.rest.len()))
+                let ends_word = |&(at, it): &(usize, char)| {
+                    let starts_comment = || it == '/' && self.rest[at + 1..].starts_with(['/', '*']);
+                    it.is_whitespace() || MARKS.contains(it) || (!self.words_hold_slashes && starts_comment())
+                };
+                self.rest.split_at(self.rest.char_indices().find(ends_word).map_or(self.rest.len(), |(at, _)| at))
             }
         };
         Some((Lexeme { text, is_mark: MARKS.contains(first) }, rest))
@@ -66,6 +72,26 @@ impl<'a> Tokens<'a> {
 
     pub fn word(&mut self, what: &str) -> Result<&'a str, FormatError> {
         self.next_if(|token| !token.is_mark).ok_or_else(|| self.unexpected(what))
+    }
+
+    /// A name as some tools write it, with spaces or brackets and no quotes: `very low`, or `(0.0, 1.5]`. It reaches to
+    /// a comma or the mark `end`, outside any brackets.
+    pub fn phrase(&mut self, end: &str) -> Option<&'a str> {
+        let (first, start, mut depth, mut count) = (self.peek()?, self.looked_at, 0_usize, 0);
+        let mut stop = start;
+        while let Some(token) = self.peek() {
+            match token.text {
+                _ if !token.is_mark => {}
+                ";" => return None,
+                mark if depth == 0 && (mark == "," || mark == end) => break,
+                "(" | "[" | "{" => depth += 1,
+                ")" | "]" | "}" => depth = depth.checked_sub(1)?,
+                _ => {}
+            }
+            self.next_if(|_| true);
+            (stop, count) = (self.text.len() - self.rest.len(), count + 1);
+        }
+        (count > 0).then(|| if count == 1 { first.text } else { &self.text[start..stop] })
     }
 
     /// A whole number below `limit`.

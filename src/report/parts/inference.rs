@@ -13,6 +13,8 @@ const FEWEST_EFFECTIVE_SAMPLES: f64 = 200.0;
 pub struct Marginals<'a> {
     pub graph: &'a Graph,
     pub inference: &'a Inference,
+    /// About its files.
+    pub warnings: Vec<String>,
 }
 
 impl Marginals<'_> {
@@ -47,8 +49,12 @@ impl Marginals<'_> {
         if let Inference::Exact { .. } = self.inference { "junction_tree" } else { "epis" }
     }
 
+    pub fn notes(&self) -> Vec<String> {
+        self.warnings.iter().cloned().chain(self.doubt()).collect()
+    }
+
     /// What to say if the error bars should not be trusted.
-    pub fn warning(&self) -> Option<String> {
+    fn doubt(&self) -> Option<String> {
         let Inference::Sampled { estimate, .. } = self.inference else { return None };
         let worth = figure(estimate.effective_samples);
         (estimate.effective_samples < FEWEST_EFFECTIVE_SAMPLES).then(|| {
@@ -84,7 +90,11 @@ impl Report for Marginals<'_> {
         let rows = self.entries().map(|(variable, state, p, margin)| {
             vec![variable.to_owned(), state.to_owned(), figure(p), margin.map(figure).unwrap_or_default()]
         });
-        vec![Passage::facts(facts), Grid::new(&["variable", "state", ">probability", ">margin"], rows).into()]
+        vec![
+            Passage::facts(facts),
+            Grid::new(&["variable", "state", ">probability", ">margin"], rows).into(),
+            Passage::Notes(self.notes()),
+        ]
     }
 
     fn json(&self) -> Value {
@@ -99,13 +109,14 @@ impl Report for Marginals<'_> {
             }),
         };
         joined(
-            json!({ "method": self.method(), "log10_evidence": posterior.log10_evidence, "marginals": marginals }),
+            json!({ "method": self.method(), "log10_evidence": posterior.log10_evidence, "marginals": marginals, "notes": self.notes() }),
             effort,
         )
     }
 
     fn sheet(&self) -> Sheet {
-        let row = |(variable, state, p, margin)| json!({ "variable": variable, "state": state, "probability": p, "margin": margin, "method": self.method() });
-        Sheet::new("variable state probability margin method", self.entries().map(row))
+        let notes = self.notes().join(" ");
+        let row = |(variable, state, p, margin)| json!({ "variable": variable, "state": state, "probability": p, "margin": margin, "method": self.method(), "notes": notes });
+        Sheet::new("variable state probability margin method notes", self.entries().map(row))
     }
 }
