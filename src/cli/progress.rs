@@ -59,6 +59,10 @@ impl Monitor for Bar {
         self.count(stage.counts(), done, total);
         Ok(())
     }
+
+    fn notice(&self, words: &str) {
+        self.bar.suspend(|| super::context::tell(&format!("note: {}\n", words.replace(char::is_control, "?"))));
+    }
 }
 
 impl Drop for Bar {

@@ -35,6 +35,9 @@ pub struct Stopped;
 /// Is called often, from any thread.
 pub trait Monitor: Sync {
     fn progress(&self, stage: Stage, done: u64, total: u64) -> Result<(), Stopped>;
+
+    /// Says why the work has to wait.
+    fn notice(&self, _: &str) {}
 }
 
 impl Monitor for () {

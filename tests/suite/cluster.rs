@@ -177,11 +177,20 @@ fn results_are_the_local_ones_and_no_task_is_left_behind() {
 
     project.edit("m.syra", "4 KiB", "8 KiB");
     let queued = || slurm.ask("squeue --noheader --states=PENDING,RUNNING");
-    let mut waiting = slurm.syra(&project, "analyze m.syra --partition closed --max-tasks 2").spawn().unwrap();
-    wait_until("tasks are queued", || !queued().is_empty());
     let stored = store::entries(&project);
-    finish(Command::new("kill").args(["-INT", &waiting.id().to_string()])).fails(0, &[]);
-    assert_eq!((waiting.wait().unwrap().signal(), queued()), (Some(2), String::new()));
+    for (name, signal) in [("-INT", 2), ("-TERM", 15)] {
+        let mut command = slurm.syra(&project, "analyze m.syra --partition closed --max-tasks 2");
+        let said = std::fs::File::create(project.path("said")).unwrap();
+        let mut waiting = command.env("SBATCH_WAIT", "1").stderr(said).spawn().unwrap();
+        wait_until("it says why they wait", || project.read("said").contains("pending: PartitionDown"));
+        let job = slurm.ask("squeue --noheader --format=%j");
+        slurm.ask(&format!("scontrol hold jobname={job}"));
+        wait_until("it says that they are held", || project.read("said").contains("Slurm holds tasks"));
+        slurm.ask(project.read("said").split('`').nth(1).unwrap());
+        assert!(!slurm.ask("squeue --noheader --format=%r").contains("Held"), "{}", project.read("said"));
+        finish(Command::new("kill").args([name, &waiting.id().to_string()])).fails(0, &[]);
+        assert_eq!((waiting.wait().unwrap().signal(), queued()), (Some(signal), String::new()));
+    }
 
     finish(&mut slurm.syra(&project, "analyze m.syra --partition absent"))
         .fails(4, &["Slurm refused the job", "invalid partition"]);
@@ -193,4 +202,24 @@ fn results_are_the_local_ones_and_no_task_is_left_behind() {
     finish(&mut broken).fails(4, &["after 3 rounds that finished none", "libc.so"]);
     assert_eq!((store::entries(&project), queued()), (stored, String::new()));
     assert_eq!(std::fs::read_dir(project.path("store/slurm")).unwrap().count(), 0);
+}
+
+/// These need Slurm's accounting, so stand-ins give the answers.
+#[test]
+fn hopeless_tasks_are_cancelled_on_the_cluster_that_got_them() {
+    let project = jobs::project();
+    let log = r#"echo "${0##*/} $SLURM_CLUSTERS" >>"${0%/*}/calls""#;
+    for (tool, answer) in [("sbatch", ""), ("scancel", ""), ("scontrol", "echo MaxArraySize = 9")] {
+        project.wrap_tool(tool, &format!("{log}\n{answer}"));
+    }
+    let path = project.wrap_tool("squeue", &format!("{log}\necho 'CLUSTER: east'; echo \"PENDING|$REASON\""));
+    let sentence = "Job's account not permitted to use this partition (main allows a not b)";
+    for reason in ["AccountNotAllowed", "QOSNotAllowed", "QOSMinGRES", "MaxMemPerLimit", "AssocMaxMemPerJob", sentence]
+    {
+        project.write("bin/calls", "");
+        let mut command = project.command("analyze m.syra --executor slurm --max-tasks 1");
+        finish(command.env("PATH", &path).env("REASON", reason).env("SBATCH_CLUSTERS", "east,west"))
+            .fails(4, &["would never start the tasks", reason.split(' ').next().unwrap()]);
+        assert_eq!(project.read("bin/calls"), "scontrol east\nsbatch east,west\nsqueue east,west\nscancel east,west\n");
+    }
 }

@@ -30,9 +30,10 @@ impl Cluster {
             let (before, folder) = (ticket.shards.len(), round_folder(store)?);
             ticket.tasks = before.min(self.most_tasks.get() as usize);
             let interrupts = Interrupts::hold();
-            let ended = self.round(store, &ticket, folder.path(), &interrupts, |left| {
-                monitor.progress(Stage::Shards, (total - left) as u64, total as u64).is_ok()
-            });
+            let ended =
+                self.round(store, &ticket, folder.path(), &interrupts, &|words| monitor.notice(words), |left| {
+                    monitor.progress(Stage::Shards, (total - left) as u64, total as u64).is_ok()
+                });
             let output = last_words(folder.path());
             drop((folder, interrupts));
             if let Ended::OnRequest = ended? {
@@ -60,13 +61,14 @@ impl Cluster {
         ticket: &Ticket,
         folder: &Path,
         interrupts: &Interrupts,
+        tell: &dyn Fn(&str),
         go_on: impl Fn(usize) -> bool,
     ) -> Result<Ended, ClusterError> {
         ticket.write(folder).map_err(|error| unwritable(store, &error))?;
         let (mut submission, mut pause) = (Submission::new(folder), FIRST_PAUSE);
         submission.submit(self, store, ticket.tasks)?;
         let mut left: Vec<&Key> = ticket.shards.iter().map(|(key, _)| key).collect();
-        while submission.is_active()? {
+        while submission.is_active(tell)? {
             left.retain(|key| !store.has(key));
             for _ in 0..pause.div_duration_f32(FIRST_PAUSE) as u32 {
                 if interrupts.arrived() || !go_on(left.len()) {

@@ -12,15 +12,11 @@ use crate::tools::on_path;
 const SCRIPT: &str = "#!/bin/sh\nexec \"$@\"\n";
 /// A controller that restarts is away for a while.
 const MOST_SILENT_POLLS: u32 = 20;
-/// A task that waits for one of these reasons would wait for ever.
-const HOPELESS: [&str; 6] = [
-    "PartitionTimeLimit",
-    "PartitionConfig",
-    "BadConstraints",
-    "InvalidAccount",
-    "InvalidQOS",
-    "MaxWallDurationPerJob",
-];
+/// A task would wait for ever for a reason that holds one of these. The last two are in sentences that Slurm writes for
+/// an account, a QOS or a group that a partition does not admit.
+const HOPELESS: &str = "PartitionTimeLimit,PartitionNodeLimit,PartitionConfig,BadConstraints,InvalidAccount,InvalidQOS,\
+                        AccountNotAllowed,QOSNotAllowed,QOSMin,MaxMemPerLimit,PerJob,PerNode,DependencyNeverSatisfied,\
+                        ReservationDeleted,not permitted,not in group";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Cluster {
@@ -74,6 +70,16 @@ fn run(command: &mut Command) -> Result<String, String> {
     {
         command.env_remove(name);
     }
+    // With this, `sbatch` would not return until the tasks end, and they could not be cancelled.
+    command.env_remove("SBATCH_WAIT");
+    // This moves `sbatch` alone, and the other commands must follow it. `scontrol` takes one cluster.
+    if let Ok(clusters) = std::env::var("SBATCH_CLUSTERS").or_else(|_| std::env::var("SLURM_CLUSTERS")) {
+        let first = clusters.split(',').find(|&name| name != "all").filter(|_| command.get_program() == "scontrol");
+        match first {
+            None if command.get_program() == "scontrol" => command.env_remove("SLURM_CLUSTERS"),
+            first => command.env("SLURM_CLUSTERS", first.unwrap_or(&clusters)),
+        };
+    }
     // In a group of its own it outlives Ctrl-C, so a submission is never left half made.
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(command, 0);
@@ -96,11 +102,13 @@ pub struct Submission<'a> {
     folder: &'a Path,
     active: bool,
     silent_polls: u32,
+    /// The reasons for waiting that the user has been told.
+    told: Vec<String>,
 }
 
 impl<'a> Submission<'a> {
     pub fn new(folder: &'a Path) -> Self {
-        Self { folder, active: false, silent_polls: 0 }
+        Self { folder, active: false, silent_polls: 0, told: Vec::new() }
     }
 
     fn name(&self, option: &str) -> OsString {
@@ -123,6 +131,7 @@ impl<'a> Submission<'a> {
                 "--ntasks=1",
                 "--cpus-per-task=1",
                 "--output=%A_%a.log",
+                "--error=%A_%a.log",
             ]);
             sbatch.arg(self.name("--job-name=")).arg(format!("--array=0-{}", limit.min(tasks - first) - 1));
             for (option, value) in
@@ -144,17 +153,21 @@ impl<'a> Submission<'a> {
         Ok(())
     }
 
-    /// Whether any task still waits or runs.
-    pub fn is_active(&mut self) -> Result<bool, ClusterError> {
+    /// Whether any task still waits or runs. `tell` hears once of each reason for which some wait.
+    pub fn is_active(&mut self, tell: &dyn Fn(&str)) -> Result<bool, ClusterError> {
         let states = "--states=PENDING,CONFIGURING,RUNNING,SUSPENDED";
-        match run(Command::new("squeue").args(["--noheader", "--all", states, "--format=%r"]).arg(self.name("--name=")))
+        match run(Command::new("squeue")
+            .args(["--noheader", "--all", states, "--format=%T|%r"])
+            .arg(self.name("--name=")))
         {
-            Ok(reasons) => {
-                if let Some(reason) = reasons.lines().find(|reason| HOPELESS.iter().any(|it| reason.contains(it))) {
-                    let fix = "choose a `--time-limit`, `--partition` and `--account` that go together";
-                    return Err(failure(format!("Slurm would never start the tasks: {}", reason.trim()), fix, ""));
-                }
-                (self.active, self.silent_polls) = (!reasons.trim().is_empty(), 0);
+            Ok(listing) => {
+                // With several clusters, each has a heading.
+                let tasks = Vec::from_iter(listing.lines().filter_map(|line| line.trim().split_once('|')));
+                tasks
+                    .iter()
+                    .filter(|(state, _)| *state == "PENDING")
+                    .try_for_each(|(_, reason)| self.hear(reason, tell))?;
+                (self.active, self.silent_polls) = (!tasks.is_empty(), 0);
             }
             Err(said) if self.silent_polls == MOST_SILENT_POLLS => {
                 return Err(failure("Slurm has stopped answering", "run again later; finished shards are kept", &said));
@@ -162,6 +175,26 @@ impl<'a> Submission<'a> {
             Err(_) => self.silent_polls += 1,
         }
         Ok(self.active)
+    }
+
+    fn hear(&mut self, reason: &str, tell: &dyn Fn(&str)) -> Result<(), ClusterError> {
+        // Some releases write those sentences with underscores.
+        let words = reason.replace('_', " ");
+        if HOPELESS.split(',').any(|it| words.contains(it)) {
+            let fix = "choose a `--time-limit`, `--partition` and `--account` that go together, and check the `SBATCH_` variables";
+            return Err(failure(format!("Slurm would never start the tasks: {reason}"), fix, ""));
+        }
+        if reason != "None" && !self.told.iter().any(|told| told == reason) {
+            self.told.push(reason.to_owned());
+            tell(&match reason.to_lowercase().contains("held") || reason.contains("Hold") {
+                true => format!(
+                    "Slurm holds tasks: {reason}. `scontrol release {}` lets them go",
+                    self.name("jobname=").display()
+                ),
+                false => format!("Slurm has tasks pending: {reason}"),
+            });
+        }
+        Ok(())
     }
 }
 

@@ -59,9 +59,12 @@ impl Store {
         self.path(key).exists()
     }
 
-    /// Whether the entry is there and sound. Opening its folder first makes a network file system look again.
+    /// Whether the entry is there and sound. Opening the folders above it, from the store's own down, makes a network
+    /// file system look again: it remembers that a folder was missing until it opens the parent.
     pub fn has_fresh(&self, key: &Key) -> bool {
-        fs::read_dir(self.bucket(key)).is_ok() && self.read(key).is_some()
+        let bucket = self.bucket(key);
+        [&self.folder, &self.folder.join(LAYOUT), &bucket].iter().all(|it| fs::read_dir(it).is_ok())
+            && self.read(key).is_some()
     }
 
     pub fn folder(&self) -> &Path {
