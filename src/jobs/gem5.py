@@ -37,17 +37,26 @@ def make_cpu(line: int) -> Any:
     width, registers = min(JOB["width"], WIDEST), max(JOB["registers"], FEWEST_REGISTERS)
     if (width, registers) != (JOB["width"], JOB["registers"]):
         differs(f"it has a width of {width}, and {registers} registers")
+    # gem5 25.1 made each instruction queue an object of its own.
+    if hasattr(objects, "IQUnit"):
+        queue = {"instQueues": [objects.IQUnit(numEntries=JOB["window"])]}
+    else:
+        queue = {"numIQEntries": JOB["window"]}
     return getattr(objects, JOB["family"] + "O3CPU")(
         fetchWidth=width,
         decodeWidth=width,
         renameWidth=width,
         dispatchWidth=width,
+        issueWidth=width,
+        wbWidth=width,
+        # Results that find no free port wait in this buffer, and gem5 aborts if they overrun it.
+        forwardComSize=JOB["window"] // width + 5,
         commitWidth=width,
         fetchBufferSize=min(line, 64),
         numROBEntries=JOB["window"],
-        numIQEntries=JOB["window"],
         numPhysIntRegs=registers,
         SQEntries=JOB["store_queue"],
+        **queue,
     )
 
 

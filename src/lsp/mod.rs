@@ -9,6 +9,7 @@ mod lines;
 mod requests;
 mod runs;
 mod server;
+mod uris;
 mod workspace;
 
 use lsp_server::Connection;

@@ -15,7 +15,8 @@ use serde_json::Value;
 use super::features::problems;
 use super::figures::{self, Question};
 use super::runs::{LensRuns, RunEvent};
-use super::workspace::{Workspace, path_of};
+use super::uris::path_of;
+use super::workspace::Workspace;
 use crate::jobs::Runner;
 
 /// How often imported files that are not open are read again. Not every editor reports their changes.

@@ -1,18 +1,17 @@
-//! The editor's documents and folders, and the names that the protocol has for files.
+//! The editor's documents and folders.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gen_lsp_types as lsp;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use super::lines::{Lines, lines_of};
+use super::uris::{path_of, uri_of};
 use crate::diagnostic::Span;
 use crate::jobs::Key;
 use crate::model::scope::scope;
 use crate::model::{Database, Db, SourceFile, models_in, stdlib};
 
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 /// The search for models in the editor's folders stops after looking at this many files and folders.
 const MOST_SEARCHED: usize = 50_000;
 
@@ -74,7 +73,7 @@ impl Workspace {
             }
             copy
         });
-        format!("file://{}", utf8_percent_encode(&copy.as_deref().unwrap_or(path).to_string_lossy(), ESCAPED)).into()
+        uri_of(copy.as_deref().unwrap_or(path))
     }
 
     pub fn lines(&self, file: SourceFile) -> &Lines {
@@ -157,14 +156,4 @@ impl Workspace {
         files.dedup();
         files
     }
-}
-
-/// A buffer that was never saved gets a name in the working folder.
-pub fn path_of(uri: &lsp::Uri) -> PathBuf {
-    let uri = uri.to_string();
-    let Some(rest) = uri.strip_prefix("file:") else {
-        return utf8_percent_encode(&uri, NON_ALPHANUMERIC).to_string().into();
-    };
-    let path = rest.strip_prefix("//").map_or(rest, |with_host| &with_host[with_host.find('/').unwrap_or(0)..]);
-    percent_decode_str(path).decode_utf8_lossy().into_owned().into()
 }

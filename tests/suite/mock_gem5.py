@@ -1,5 +1,6 @@
-"""Runs a configuration script against a stand-in for gem5 24.0.0.1, and prints as JSON what it set up.
+"""Runs a configuration script against a stand-in for gem5, and prints as JSON what it set up.
 
+The second argument is the release: 24.0 or 25.1.
 The stand-in refuses any class, parameter or port that is not listed here. The names are those of gem5's source.
 """
 
@@ -10,9 +11,12 @@ from types import SimpleNamespace
 from typing import Any
 
 CPU = "icache_port dcache_port workload"
-O3 = f"{CPU} fetchWidth decodeWidth renameWidth dispatchWidth commitWidth fetchBufferSize numROBEntries numIQEntries"
+QUEUE, QUEUE_CLASSES = {"24.0": ("numIQEntries", {}), "25.1": ("instQueues", {"IQUnit": "numEntries"})}[sys.argv[2]]
+WIDTHS = "fetchWidth decodeWidth renameWidth dispatchWidth issueWidth wbWidth commitWidth"
+O3 = f"{CPU} {WIDTHS} {QUEUE} fetchBufferSize forwardComSize numROBEntries"
 MINOR = f"{CPU} decodeInputWidth executeInputWidth executeIssueLimit executeCommitLimit executeLSQStoreBufferSize"
 NAMES = {
+    **QUEUE_CLASSES,
     **{f"{family}O3CPU": f"{O3} numPhysIntRegs SQEntries" for family in ("Arm", "X86", "Riscv")},
     **{f"{family}MinorCPU": MINOR for family in ("Arm", "X86", "Riscv")},
     "Cache": "size assoc tag_latency data_latency response_latency mshrs tgts_per_mshr replacement_policy "

@@ -208,7 +208,9 @@ fn the_studies_show_what_they_say() {
 #[test]
 fn the_gem5_script_sets_up_the_same_core_and_program() {
     let hostile = "\", exit(1), \"\\ {} é";
-    for (core, cpu) in [("cortex_a15", "ArmO3CPU"), ("cortex_a5", "ArmMinorCPU"), ("marss_x86", "X86O3CPU")] {
+    let cores =
+        [("cortex_a15", "ArmO3CPU", "25.1"), ("cortex_a5", "ArmMinorCPU", "25.1"), ("marss_x86", "X86O3CPU", "24.0")];
+    for (core, cpu, release) in cores {
         let model = format!(
             "use std.cores
              program p {{ sources = [\"p.c\"], args = [{}] }}
@@ -218,7 +220,10 @@ fn the_gem5_script_sets_up_the_same_core_and_program() {
         let project = Project::new(&[("m.syra", &model), ("p.c", "int main(void) { return 0; }")]);
         project.text("emit m.syra --out out");
         let mock = finish(
-            Command::new("python3").arg(format!("{ROOT}/tests/suite/mock_gem5.py")).arg(project.path("out/s/gem5.py")),
+            Command::new("python3")
+                .arg(format!("{ROOT}/tests/suite/mock_gem5.py"))
+                .arg(project.path("out/s/gem5.py"))
+                .arg(release),
         );
         assert_eq!(mock.status, 0, "{}", mock.stderr);
         let system: Value = serde_json::from_str(mock.stdout.lines().last().unwrap()).unwrap();
@@ -230,6 +235,12 @@ fn the_gem5_script_sets_up_the_same_core_and_program() {
         let links = [("cpu", "icache_port"), ("cpu", "dcache_port"), ("cache1", "mem_side"), ("cache2", "mem_side")];
         let ends = ["cache0.cpu_side", "cache1.cpu_side", "bus2.cpu_side_ports", "membus.cpu_side_ports"];
         assert_eq!(links.map(|(part, port)| system[part][port].as_str().unwrap()), ends);
+        let cpu = &system["cpu"];
+        let queue = if release == "24.0" { &cpu["numIQEntries"] } else { &cpu["instQueues"][0]["numEntries"] };
+        assert_eq!(
+            [queue, &cpu["issueWidth"], &cpu["wbWidth"]],
+            [&cpu["numROBEntries"], &cpu["fetchWidth"], &cpu["fetchWidth"]]
+        );
         if core == "cortex_a15" {
             let values = [
                 &system["cpu"]["numPhysIntRegs"],
