@@ -175,4 +175,8 @@ impl Monitor for Interruptible<'_> {
         }
         self.bar.progress(stage, done, total)
     }
+
+    fn notice(&self, words: &str) {
+        self.bar.notice(words);
+    }
 }

@@ -1,6 +1,8 @@
 //! From a checked system to all its figures.
 
-use super::cells::rate;
+use std::sync::Arc;
+
+use super::cells::{notes, rate};
 use crate::analysis::Solved;
 use crate::jobs::cell::CellJob;
 use crate::jobs::{Effort, ShardedKind};
@@ -10,6 +12,16 @@ use crate::model::{Case, Db, Declaration};
 use crate::session::{Failure, Session};
 
 pub fn solve(session: &mut Session, db: &dyn Db, declaration: Declaration, effort: Effort) -> Result<Solved, Failure> {
+    let mut solved = figures(session, db, declaration, effort)?;
+    for note in solved.system.core.arrays.iter().flat_map(|array| notes(session, &array.cell)) {
+        if !solved.metrics.approximations.contains(&note) {
+            Arc::make_mut(&mut solved.metrics).approximations.push(note);
+        }
+    }
+    Ok(solved)
+}
+
+fn figures(session: &mut Session, db: &dyn Db, declaration: Declaration, effort: Effort) -> Result<Solved, Failure> {
     let request = &mut methods::request(session, db, declaration, effort)?;
     let system = request.system;
     if !system.program.workloads.is_empty() {
