@@ -78,7 +78,8 @@ pub fn fmeda(solved: &Solved, modes: &[String]) -> Result<Fmeda, Problem> {
     for (index, array) in solved.metrics.arrays.iter().enumerate().filter(|(_, it)| !unrelated.contains(&it.name)) {
         let [potential, left] =
             [&potential, &left].map(|it| (array.raw_fit * it.avfs[index], it.intervals[index].scaled(array.raw_fit)));
-        let in_software = (potential.0 - left.0 > 1e-12 * potential.0).then(|| if tables.detects { "the program's checks" } else { "protected functions" }.to_owned());
+        let in_software = (potential.0 - left.0 > 1e-12 * potential.0)
+            .then(|| if tables.detects { "the program's checks" } else { "protected functions" }.to_owned());
         let mechanism = array.protection.clone().or(in_software);
         let split = if mechanism.is_some() { [0.0, left.0] } else { [left.0, 0.0] };
         arrays.push(Element {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use clap::Args;
 
-use super::context::{fail, file_name, show_all, tell};
+use super::context::{fail, file_name, show, show_all, tell};
 use super::init::OrStarter;
 use super::progress::Bar;
 use super::{Options, Outcome, Status};
@@ -37,7 +37,9 @@ impl Cell {
             let bar = Bar::new();
             cells.iter().map(|cell| driver::characterise(&mut session, &db, cell, Effort::Run(&bar))).collect()
         };
-        options.print(&Cells(&figures.map_err(|failure| fail(&db, failure))?), Some(&session.take_log()))
+        let log = session.take_log();
+        log.warnings.iter().for_each(|warning| show(&db, warning));
+        options.print(&Cells(&figures.map_err(|failure| fail(&db, failure))?), Some(&log))
     }
 
     fn chosen<'db>(&self, db: &'db Database, file: SourceFile) -> Outcome<Vec<&'db Arc<model::Cell>>> {

@@ -4,7 +4,8 @@ use clap::Args;
 
 use super::context::{Target, tell};
 use super::{Options, Outcome, Status};
-use crate::{analysis, report};
+use crate::analysis;
+use crate::report::unmet;
 
 #[derive(Args)]
 pub struct Fmeda {
@@ -21,8 +22,8 @@ impl Fmeda {
         options.print(&results.systems, Some(&results.log))?;
         let verdicts =
             results.systems.iter().flat_map(|it| it.requirements.iter().map(move |verdict| (&it.name, verdict)));
-        let unmet = Vec::from_iter(verdicts.filter(|(_, verdict)| verdict.spfm.is_some() && !verdict.met));
-        unmet.iter().for_each(|(system, verdict)| tell(&format!("{}\n", report::unmet(system, verdict))));
-        if unmet.is_empty() { Ok(()) } else { Err(Status::NotMet) }
+        let missed = Vec::from_iter(verdicts.filter(|(_, verdict)| verdict.spfm.is_some() && !verdict.met));
+        missed.iter().for_each(|(system, verdict)| tell(&format!("{}\n", unmet(system, verdict))));
+        if missed.is_empty() { Ok(()) } else { Err(Status::NotMet) }
     }
 }

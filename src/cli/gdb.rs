@@ -27,7 +27,7 @@ use gdbstub::target::{Target, TargetError, TargetResult};
 use crate::machine::isa::DebugView;
 use crate::machine::trap::{End, Trap};
 use crate::machine::uop::Cause;
-use crate::methods::injection::engine::stepped::{Ending, SteppedRun};
+use crate::methods::injection::engine::stepped::{Halt, SteppedRun};
 
 /// Instructions between looks for a Ctrl-C from gdb.
 const SLICE: usize = 1 << 14;
@@ -109,16 +109,17 @@ fn excerpt(whole: &[u8], offset: u64, length: usize, into: &mut [u8]) -> usize {
 }
 
 /// The signal that Linux would send, or the exit status.
-fn signal(ending: Ending) -> Result<Signal, i32> {
+fn signal(ending: Halt) -> Result<Signal, i32> {
     Ok(match ending {
-        Ending::Ended(End::Exit(status)) => return Err(status),
-        Ending::Hung => Signal::SIGXCPU,
-        Ending::Ended(End::Trap(Trap::Read(_) | Trap::Write(_) | Trap::Fetch(_))) => Signal::SIGSEGV,
-        Ending::Ended(End::Trap(Trap::Misaligned(_) | Trap::Instruction(Cause::Misaligned))) => Signal::SIGBUS,
-        Ending::Ended(End::Trap(Trap::Instruction(Cause::Divide))) => Signal::SIGFPE,
-        Ending::Ended(End::Trap(Trap::Instruction(_))) => Signal::SIGILL,
-        Ending::Ended(End::Trap(Trap::SystemCall(_))) => Signal::SIGSYS,
-        Ending::Ended(_) => Signal::SIGABRT,
+        Halt::Ended(End::Exit(status)) => return Err(status),
+        Halt::Hung => Signal::SIGXCPU,
+        Halt::Ended(End::Trap(Trap::Read(_) | Trap::Write(_) | Trap::Fetch(_))) => Signal::SIGSEGV,
+        Halt::Ended(End::Trap(Trap::Misaligned(_) | Trap::Instruction(Cause::Misaligned))) => Signal::SIGBUS,
+        Halt::Ended(End::Trap(Trap::Instruction(Cause::Divide))) => Signal::SIGFPE,
+        Halt::Ended(End::Trap(Trap::Instruction(Cause::Mark))) => Signal::SIGABRT,
+        Halt::Ended(End::Trap(Trap::Instruction(_))) => Signal::SIGILL,
+        Halt::Ended(End::Trap(Trap::SystemCall(_))) => Signal::SIGSYS,
+        Halt::Ended(_) => Signal::SIGABRT,
     })
 }
 

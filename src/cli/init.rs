@@ -8,7 +8,7 @@ use clap::{Arg, Args};
 use super::context::tell;
 use super::{Outcome, Status};
 
-const STARTER: &str = "model.syra";
+pub const STARTER: &str = "model.syra";
 
 pub trait OrStarter {
     /// Lets a model's name be left out in a folder that has what `syra init` writes.

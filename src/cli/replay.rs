@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, TcpListener};
 use clap::Args;
 
 use super::context::{Target, tell, write_file};
+use super::init::STARTER;
 use super::progress::Bar;
 use super::{Options, Outcome, Status, gdb};
 use crate::analysis::{self, ListedFault};
@@ -12,32 +13,40 @@ use crate::driver::{self, Rerun};
 use crate::jobs::{Effort, Progress};
 
 #[derive(Args)]
-#[command(allow_missing_positional = true)]
+#[command(override_usage = "syra replay [OPTIONS] [FILE] <ID>")]
 pub struct Replay {
     #[command(flatten)]
     target: Target,
     /// The fault, as `syra faults` lists it: SYSTEM/ARRAY/NUMBER. With one system, ARRAY/NUMBER will do
-    id: String,
+    id: Option<String>,
     /// Then wait for gdb on this port of 127.0.0.1, just before the wrong bit is read; 0 takes any free port
     #[arg(long, value_name = "PORT")]
     gdb: Option<u16>,
 }
 
 impl Replay {
-    pub fn run(self, options: &Options) -> Outcome {
+    pub fn run(mut self, options: &Options) -> Outcome {
+        // Clap can leave out a first argument only if no option stands between the two.
+        let id = match self.id {
+            Some(id) => id,
+            None if self.target.file.extension().is_some_and(|it| it == "syra") => {
+                let fix = "add an id from `syra faults`, as in `syra replay model.syra L1D/3`";
+                return Err(Status::WrongInput.because("no fault is named", fix));
+            }
+            None => std::mem::replace(&mut self.target.file, STARTER.into()).display().to_string(),
+        };
         let listener = self.gdb.map(listen).transpose()?;
-        let is_short = self.id.matches('/').count() == 1;
+        let is_short = id.matches('/').count() == 1;
         let is_meant = |fault: &ListedFault| {
-            fault.id == self.id
-                || (is_short && fault.id.strip_suffix(&self.id).is_some_and(|start| start.ends_with('/')))
+            fault.id == id || (is_short && fault.id.strip_suffix(&id).is_some_and(|start| start.ends_with('/')))
         };
         let mut last_id = None;
         let results = self.target.ask(options, |session, db, system, bar| {
             let mut reruns = Vec::new();
-            if is_short || self.id.strip_prefix(system.name(db)).is_some_and(|rest| rest.starts_with(['/', '.'])) {
+            if is_short || id.strip_prefix(system.name(db)).is_some_and(|rest| rest.starts_with(['/', '.'])) {
                 let solved = driver::solve(session, db, system, Effort::Run(bar))?;
                 for fault in analysis::faults(&solved).faults {
-                    if last_id.is_none() || self.id.contains(&format!("{}/", fault.array)) {
+                    if last_id.is_none() || id.contains(&format!("{}/", fault.array)) {
                         last_id = Some(fault.id.clone());
                     }
                     if is_meant(&fault) {
@@ -50,24 +59,24 @@ impl Replay {
             }
             Ok(reruns)
         })?;
-        let id = self.id.escape_debug();
         let rerun = match &Vec::from_iter(results.systems.iter().flatten())[..] {
             &[(_, rerun)] => rerun,
             [] => {
                 let example = last_id.map_or("SYSTEM/ARRAY/NUMBER".into(), |it| it.escape_debug().to_string());
                 let fix = format!("take an id from `syra faults`, such as `{example}`");
-                return Err(Status::WrongInput.because(format!("there is no sampled fault `{id}`"), fix));
+                return Err(
+                    Status::WrongInput.because(format!("there is no sampled fault `{}`", id.escape_debug()), fix)
+                );
             }
             [(first, _), ..] => {
                 let fix = format!("give its whole id, such as `{}`", first.escape_debug());
-                return Err(
-                    Status::WrongInput.because(format!("several systems or workloads have a fault `{id}`"), fix)
-                );
+                return Err(Status::WrongInput
+                    .because(format!("several systems or workloads have a fault `{}`", id.escape_debug()), fix));
             }
         };
-        let story = with_bar(&self.id, |bar| rerun.tell(bar))?;
+        let story = with_bar(&id, |bar| rerun.tell(bar))?;
         options.print(&vec![story], Some(&results.log))?;
-        listener.map_or(Ok(()), |listener| debug(&self.id, rerun, &listener))
+        listener.map_or(Ok(()), |listener| debug(&id, rerun, &listener))
     }
 }
 

@@ -25,6 +25,7 @@ impl Outcome {
             Self::Masked => "masked",
             Self::Sdc => "sdc",
             Self::Crash => "crash",
+            Self::Detected => "detected",
         }
     }
 }

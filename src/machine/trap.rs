@@ -49,6 +49,7 @@ impl fmt::Display for End {
             End::Trap(Trap::Instruction(Cause::Divide)) => "divides by zero, or overflows a division".into(),
             End::Trap(Trap::Instruction(Cause::Undefined)) => "reaches an undefined instruction".into(),
             End::Trap(Trap::Instruction(Cause::Unsupported)) => "reaches an instruction that syra lacks".into(),
+            End::Trap(Trap::Instruction(Cause::Mark)) => "reaches a place of `detected_at`".into(),
             End::Trap(Trap::OutOfMemory) => "passes its limit of memory or of output".into(),
             End::Trap(Trap::SystemCall(_)) => "makes a system call that syra does not simulate".into(),
         })

@@ -2,7 +2,8 @@
 
 use super::number::{figure, stated};
 use super::{Grid, Passage};
-use crate::session::{HashedFile, Provenance};
+use crate::model::{Exposure, Outcomes, Tolerance};
+use crate::session::{Assumptions, HashedFile, Provenance};
 
 /// What each entry is about, and its value. With a `system`, only that system's.
 fn entries(provenance: &Provenance, system: Option<&str>) -> Vec<(String, String)> {
@@ -36,8 +37,33 @@ fn entries(provenance: &Provenance, system: Option<&str>) -> Vec<(String, String
             "its flux".into(),
             format!("{} times that of New York at sea level{place}", figure(it.relative_flux)),
         ));
+        if provenance.programs.iter().any(|program| program.name == it.program) {
+            entries.push(("its exposure".into(), it.exposure.as_ref().map_or("the whole run".into(), exposure)));
+            entries.push(("its outcomes".into(), outcomes(it)));
+        }
     }
     entries
+}
+
+fn exposure(Exposure { from, after, count, until }: &Exposure) -> String {
+    let start = from.as_ref().map_or("the start".into(), |from| format!("arrival {} at {from}", after + 1));
+    let end = count.map(|count| format!("arrival {}", after + 1 + count)).or(until.clone());
+    format!("from {start} to {}", end.as_deref().unwrap_or("the end"))
+}
+
+fn outcomes(system: &Assumptions) -> String {
+    let Outcomes { stderr, ignore, sdc_exit, detected_exit, detected_at } = &system.outcomes;
+    let statuses = |list: &[u8]| Vec::from_iter(list.iter().map(u8::to_string)).join(", ");
+    let lists = [
+        ("ignores lines that match", ignore.join(", ")),
+        ("sdc on exit status", statuses(sdc_exit)),
+        ("detected on exit status", statuses(detected_exit)),
+        ("detected at", detected_at.join(", ")),
+    ];
+    let compared = if *stderr { "output and standard error" } else { "output" };
+    let how = if system.tolerance == Tolerance::default() { "exactly" } else { "within a tolerance" };
+    let given = lists.into_iter().filter(|(_, list)| !list.is_empty()).map(|(what, list)| format!("; {what} {list}"));
+    format!("compares {compared} {how}{}", String::from_iter(given))
 }
 
 pub fn passages(provenance: &Provenance) -> Vec<Passage> {

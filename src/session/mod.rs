@@ -6,6 +6,6 @@ mod request;
 mod state;
 
 pub use failure::{Failure, explain_build, explain_simulation};
-pub use provenance::{HashedFile, Provenance};
+pub use provenance::{Assumptions, HashedFile, Provenance};
 pub use request::Request;
 pub use state::{Log, Session};

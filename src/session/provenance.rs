@@ -6,7 +6,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use crate::model::scope::scope;
-use crate::model::{Db, SourceFile, System, display_path, stdlib};
+use crate::model::{Db, Exposure, Outcomes, SourceFile, System, Tolerance, display_path, stdlib};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Provenance {
@@ -49,6 +49,10 @@ pub struct Assumptions {
     pub method: String,
     pub seed: u64,
     pub confidence: f64,
+    /// `None` if upsets strike during the whole run.
+    pub exposure: Option<Exposure>,
+    pub outcomes: Outcomes,
+    pub tolerance: Tolerance,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -106,6 +110,9 @@ impl Provenance {
             method: format!("{}{with_mutants}", campaign.method),
             seed: campaign.seed,
             confidence: campaign.confidence,
+            exposure: system.exposure().cloned(),
+            outcomes: system.program.outcomes.clone(),
+            tolerance: system.program.tolerance,
         });
     }
 }

@@ -154,3 +154,39 @@ fn results_name_what_they_were_made_from_and_the_page_has_the_calls() {
     };
     assert!(page.contains("class=\"edge\"") && left("main") < left("relay") && left("relay") < left("total"));
 }
+
+#[test]
+fn stories_and_provenance_follow_the_exposure_and_the_programs_own_checks() {
+    let project = on_board(
+        r#"program p {
+            sources = ["twice.c"], flags = ["-O2", "-g"]
+            outcomes { detected_at = [alarm_raised] }
+            exposure { from = check, after = 2, count = 3 }
+        }
+        system s { core = simple, program = p, campaign { margin = 10% } }"#,
+    );
+    project.write(
+        "twice.c",
+        r#"#include <stdio.h>
+        volatile unsigned first[64], second[64], sum;
+        __attribute__((noipa)) void alarm_raised(void) { for (;;); }
+        __attribute__((noipa)) void check(void) {
+            for (int i = 0; i < 64; i++) { unsigned value = first[i]; if (value != second[i]) alarm_raised(); sum += value; }
+        }
+        int main(void) { for (int i = 0; i < 8; i++) check(); printf("%u\n", sum); }"#,
+    );
+    let all = faults(&project, "m.syra");
+    assert_close(failing_fit(&all), number(&project.json("analyze m.syra")["systems"][0]["fit"]));
+    let detected = faults(&project, "m.syra --outcome detected");
+    for fault in all.iter().step_by(17).chain(&detected[..3]) {
+        let told = &project.json(&format!("replay m.syra {}", fault["id"].as_str().unwrap()))["systems"][0];
+        assert_eq!([&told["replayed"], &told["read"]["pc"]], [&fault["outcome"], &fault["pc"]], "{told}");
+        assert!(fault["outcome"] != "detected" || told["end"]["function"] == "alarm_raised", "{told}");
+    }
+    project.run("replay m.syra").fails(1, &["no fault is named"]);
+    let table = project.text("fmeda m.syra");
+    assert!(
+        table.contains("from arrival 3 at check to arrival 6") && table.contains("detected at alarm_raised"),
+        "{table}"
+    );
+}

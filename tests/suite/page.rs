@@ -87,7 +87,10 @@ fn small_and_large_models_are_laid_out_legibly_with_names_as_text() {
             assert!(has("headings", heading), "{heading}");
         }
         let fits = [0, 1].map(|system| number(&figures["systems"][system]["fit"]));
-        assert!(has("facts", &format!("{:.2}", fits[0])) && has("cells", HOSTILE));
+        let shown = page["facts"][0].as_str().unwrap().split_whitespace().next().unwrap();
+        let decimals = shown.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+        assert_eq!(shown, format!("{:.decimals$}", fits[0]));
+        assert!(has("cells", HOSTILE));
         assert!((number(&page["bar"]) - fits[0] / fits[1]).abs() < 0.01);
         assert!(page["foreign"] == 0 && page["sideways"] == false && number(&page["ribbons"]) > 20.0);
         assert_eq!((&page["clipped"], &page["colliding"]), (&serde_json::json!([]), &serde_json::json!([])));

@@ -111,7 +111,12 @@ impl Release {
             }
             assert_eq!(difference(name, "", &released, &found), None, "syra {arguments}");
 
-            let [released, mut found] = csv.map(|text| rows(&text));
+            let [mut released, mut found] = csv.map(|text| rows(&text));
+            // That release had no intervals for these, and left the cells empty.
+            for row in released.iter_mut().filter(|row| row["kind"] == "function" || row["kind"] == "line") {
+                let is_blank = |column: &str, cell: &Value| ["fit_low", "fit_high"].contains(&column) && cell == "";
+                row.as_object_mut().unwrap().retain(|column, cell| !is_blank(column, cell));
+            }
             found.retain(|row| released.iter().any(|old| old["kind"] == row["kind"]));
             let (mut released, list) = (Value::from(released), if LISTINGS.contains(&name) { "files" } else { "" });
             remove_key(&mut released, "bytes");

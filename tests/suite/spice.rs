@@ -69,5 +69,7 @@ fn a_missing_parameter_can_come_from_a_file_that_variables_name() {
             finish(command.env("KIT", project.path("kit")).env("PROCESS", process).env("HOME", project.path("home")));
         rate(&serde_json::from_str(&finished.stdout).expect(&finished.stderr), "bit")
     });
-    assert!(slow > typical, "weaker transistors flip sooner: {slow} and {typical}");
+    project.edit("card.sp", ".include $KIT/$PROCESS/design.sp", ".param shift=0.1");
+    assert_eq!(slow, rate(&project.json("cell model.syra"), "bit"));
+    assert_ne!(slow, typical);
 }

@@ -12,7 +12,7 @@ use crate::machine::trap::End;
 const SLICE: u64 = 1 << 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ending {
+pub enum Halt {
     Ended(End),
     /// It passed the deadline.
     Hung,
@@ -25,13 +25,13 @@ pub struct SteppedRun<'a> {
     flipper: Option<Flipper>,
     /// The cycle of the upset.
     cycle: u64,
-    ending: Option<Ending>,
+    ending: Option<Halt>,
 }
 
 impl<'a> SteppedRun<'a> {
+    /// It starts where the exposure does.
     pub fn fault_free(fault_free: &'a FaultFree, config: &CoreConfig) -> Self {
-        let mut core = TimedCore::new(config, &fault_free.image);
-        core.limit_like(&fault_free.end);
+        let core = fault_free.exposed_core(config);
         Self { fault_free, core, plans: Plans::new(&fault_free.image), flipper: None, cycle: 0, ending: None }
     }
 
@@ -77,17 +77,17 @@ impl<'a> SteppedRun<'a> {
             Some(flipper) => self.core.run(plans, until.min(deadline), flipper),
             None => self.core.run(plans, until.min(deadline), &mut ()),
         };
-        self.ending = result.err().map(Ending::Ended).or((self.instructions() >= deadline).then_some(Ending::Hung));
+        self.ending = result.err().map(Halt::Ended).or((self.instructions() >= deadline).then_some(Halt::Hung));
     }
 
-    pub fn ending(&self) -> Option<Ending> {
+    pub fn ending(&self) -> Option<Halt> {
         self.ending
     }
 
     /// Of a run that has ended.
     pub fn outcome(&self) -> Outcome {
         match self.ending {
-            Some(Ending::Ended(end)) => self.fault_free.judge(end, self.os()),
+            Some(Halt::Ended(end)) => self.fault_free.judge(end, self.os()),
             _ => Outcome::Crash,
         }
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::stepped::{Ending, SteppedRun};
+use super::stepped::{Halt, SteppedRun};
 use crate::inject::{FaultFree, Monitor, Record, Stage, Stopped};
 use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::debug;
@@ -27,7 +27,7 @@ pub struct Story {
     pub end: CodePoint,
     pub fault_free_instructions: u64,
     pub fault_free_exit: i32,
-    /// `masked`, `sdc` or `crash`, by the program's output alone.
+    /// `masked`, `sdc`, `crash` or `detected`, by the program's output alone.
     pub replayed: &'static str,
     pub differences: Vec<OutputDifference>,
 }
@@ -123,7 +123,7 @@ pub fn story(
         wrong_registers: wrong_registers.unwrap_or_default(),
         divergence,
         ending: match faulty.ending() {
-            Some(Ending::Ended(end)) => end.to_string(),
+            Some(Halt::Ended(end)) => end.to_string(),
             _ => "is still running, and is taken to hang".into(),
         },
         end: point(place(&faulty)),
