@@ -28,6 +28,8 @@ pub struct ListedFault {
     pub workload: Option<String>,
     pub array: String,
     pub bit: u64,
+    /// The rest of its cluster.
+    pub other_bits: Vec<u64>,
     pub cycle: u64,
     pub address: Option<u64>,
     /// These five tell where it landed.
@@ -62,7 +64,7 @@ pub fn faults(solved: &Solved) -> FaultList {
                 continue;
             };
             let weight = share * array.raw_fit * counts.live / counts.faults as f64;
-            for (number, fault) in counts.sample.iter().enumerate() {
+            for (number, fault) in counts.sample.iter().enumerate().filter(|(_, it)| it.record.counts()) {
                 let (to, fails, record) = (&upset.routes[fault.route].to, chances[fault.route], &fault.record);
                 let landed_in = if let Destination::Function(landing) = to { Some(landing.function) } else { None };
                 faults.push(ListedFault {
@@ -71,6 +73,7 @@ pub fn faults(solved: &Solved) -> FaultList {
                     workload: workload.map(|it| it.name.clone()),
                     array: array.name.clone(),
                     bit: record.bit,
+                    other_bits: record.bits().iter().copied().filter(|&bit| bit != record.bit).collect(),
                     cycle: record.cycle,
                     address: record.address,
                     function: landed_in.map(|function| tables.functions[function].name.clone()),
@@ -108,6 +111,7 @@ fn failing_chances(tables: &Tables, aftermath: &Aftermath) -> Vec<Vec<f64>> {
     let values = &tables.numbers.values;
     let of_routes = |onward: &[f64]| {
         let chance = |route: &crate::lower::Route| match &route.to {
+            _ if !route.fates.exist() => 0.0,
             Destination::Unread => 0.0,
             Destination::Upset(table) => onward[*table],
             Destination::Function(landing) => {

@@ -140,10 +140,15 @@ impl Element {
 }
 
 fn scope(system: &System) -> String {
-    let mut scope = "Covers only transient faults in memory arrays: no logic, and no permanent or latent faults. \
-                     The upsets are single-bit, from atmospheric neutrons: no multi-bit upsets, and no alpha particles or \
-                     thermal neutrons unless a cell's stated rate includes them."
-        .to_owned();
+    let clustered = system.core.arrays.iter().filter(|array| !array.cell.clusters.is_empty());
+    let upsets = match Vec::from_iter(clustered.map(|array| &*array.name)).join(", ") {
+        arrays if arrays.is_empty() => "single-bit, from atmospheric neutrons: no multi-bit upsets, and".into(),
+        arrays => format!("from atmospheric neutrons, and multi-bit only in {arrays}, by the cells' clusters:"),
+    };
+    let mut scope = format!(
+        "Covers only transient faults in memory arrays: no logic, and no permanent or latent faults. The upsets are \
+         {upsets} no alpha particles or thermal neutrons unless a cell's stated rate includes them."
+    );
     if !system.not_safety_related.is_empty() {
         scope += &format!(" Left out as not safety-related: {}.", system.not_safety_related.join(", "));
     }

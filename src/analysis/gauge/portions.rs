@@ -9,7 +9,7 @@ use std::cell::RefCell;
 use rustc_hash::FxHashMap;
 
 use super::bounds::{Bounds, End, Extreme, MOST_ROUNDS, Weights};
-use crate::lower::{Counts, Destination, Guard, Tables};
+use crate::lower::{Counts, Destination, Guard, Route, Shares, Tables};
 use crate::stats::{Interval, clopper_pearson};
 
 /// A share of the faults that take one route of one table.
@@ -30,20 +30,28 @@ pub struct Portions<'a> {
 }
 
 /// The upsets that come to a table, in FIT.
+#[derive(Default)]
 struct Inflow {
     /// Those that strike its array and pass the protection, as if all were in one zone: for each zone, and last for
     /// anywhere.
     struck: Vec<f64>,
     moved: f64,
+    /// The most that can pass a code by a route with fates of its own.
+    past_codes: f64,
 }
 
 impl Inflow {
-    fn in_zone(&self, zone: Option<usize>) -> f64 {
-        self.moved + zone.and_then(|zone| self.struck.get(zone)).or(self.struck.last()).unwrap_or(&0.0)
+    /// As if all took this route of the table.
+    fn by(&self, tables: &Tables, table: usize, route: &Route) -> f64 {
+        let array = &tables.arrays[tables.upsets[table].array];
+        match Shares::by_fate(array.guard(route.zone.unwrap_or(0)), route.fates) {
+            Some(shares) => self.moved * f64::from(route.fates.exist()) + array.raw_fit * shares.passes,
+            None => self.moved + route.zone.and_then(|it| self.struck.get(it)).or(self.struck.last()).unwrap_or(&0.0),
+        }
     }
 
     fn most(&self) -> f64 {
-        self.moved + self.struck.iter().copied().fold(0.0, f64::max)
+        self.moved + self.struck.iter().copied().fold(self.past_codes, f64::max)
     }
 }
 
@@ -58,11 +66,14 @@ impl<'a> Portions<'a> {
 
     fn inflows(&self, index: usize) -> Vec<Inflow> {
         let (tables, (end, extreme, _)) = (self.tables, &self.ends[index]);
-        let mut inflows = Vec::from_iter(tables.upsets.iter().map(|_| Inflow { struck: Vec::new(), moved: 0.0 }));
+        let mut inflows = Vec::from_iter(tables.upsets.iter().map(|_| Inflow::default()));
         for array in &tables.arrays {
             let struck = &mut inflows[array.upset].struck;
             struck.extend((0..array.zones.len()).map(|zone| array.raw_fit * extreme.passes(array.guard(zone))));
             struck.push(array.zones.iter().zip(&*struck).map(|(zone, fit)| zone.share * fit).sum());
+            let has_clusters = array.wiring.events.shapes.iter().any(|shape| shape.cells.len() > 1);
+            let has_code = array.zones.iter().any(|zone| zone.guard.as_ref().is_some_and(|it| it.coded.is_some()));
+            inflows[array.upset].past_codes = if has_clusters && has_code { array.raw_fit } else { 0.0 };
         }
         let mut moves = Vec::new();
         for (from, upset) in tables.upsets.iter().enumerate() {
@@ -70,12 +81,14 @@ impl<'a> Portions<'a> {
                 let Destination::Upset(to) = route.to else { continue };
                 let sampled = |counts: &Counts| counts.live * self.sampled_share(counts, counts.seen[index], *end);
                 let chance = upset.counts.as_ref().map_or_else(|| self.declared_chance(from, index, *end), sampled);
-                moves.push((from, route.zone, to, chance));
+                moves.push((from, route, to, chance));
             }
         }
         for _ in 0..MOST_ROUNDS {
             let mut moved = vec![0.0; inflows.len()];
-            moves.iter().for_each(|&(from, zone, to, chance)| moved[to] += inflows[from].in_zone(zone) * chance);
+            moves
+                .iter()
+                .for_each(|&(from, route, to, chance)| moved[to] += inflows[from].by(tables, from, route) * chance);
             if inflows.iter().map(|it| it.moved).eq(moved.iter().copied()) {
                 return inflows;
             }
@@ -111,7 +124,8 @@ impl<'a> Portions<'a> {
             for &Portion { table, route, share } in portions {
                 let upset = &self.tables.upsets[table];
                 let Destination::Function(landing) = &upset.routes[route].to else { continue };
-                let worth = share * inflows[table].in_zone(upset.routes[route].zone) * extreme.landing(landing);
+                let worth =
+                    share * inflows[table].by(self.tables, table, &upset.routes[route]) * extreme.landing(landing);
                 match &upset.counts {
                     None => center += worth * self.declared_chance(table, route, *end),
                     Some(counts) => {

@@ -156,6 +156,14 @@ impl TimedCore {
         for reg in (0..self.isa.integer_registers() as u8).map(Reg::integer) {
             self.guest.cpu[reg] = self.registers.read(reg, 0, cycle, probe);
         }
+        if let Some(floats) = &mut self.extras.floats {
+            for reg in Vec::from_iter((0..64).map(Reg::float).filter(|&reg| floats.holds(reg))) {
+                self.guest.cpu[reg] = floats.read(reg, 0, cycle, probe);
+            }
+        }
+        if self.extras.control {
+            read_control(self.isa, &mut self.guest.cpu, cycle, probe);
+        }
         self.guest.cpu
     }
 
@@ -163,7 +171,8 @@ impl TimedCore {
     pub fn into_bytes(mut self, address: u64, into: &mut [u8], cycle: u64, probe: &mut impl Probe) -> usize {
         let refused = self.guest.memory.first_refusal(address, into.len(), Access::READ);
         let length = refused.map_or(into.len(), |refused| refused.wrapping_sub(address) as usize).min(into.len());
-        let storage = Storage { bytes: &mut self.bytes, memory: &mut self.guest.memory, probe, incoming: &[] };
+        let (bytes, memory, frames) = (&mut self.bytes, &mut self.guest.memory, &mut self.frames);
+        let storage = Storage { bytes, memory, frames, probe, incoming: &[] };
         SystemView { caches: &mut self.caches, storage, cycle }
             .read(address, &mut into[..length])
             .map_or(0, |()| length)

@@ -6,8 +6,14 @@ use crate::analysis::{FaultList, ListedFault};
 use crate::report::number::{count, figure};
 use crate::report::{Grid, Passage, SystemReport, joined};
 
+/// The bit that is read first, and the rest of its cluster.
+pub(super) fn bits(fault: &ListedFault) -> String {
+    Vec::from_iter([fault.bit].iter().chain(&fault.other_bits).map(u64::to_string)).join("+")
+}
+
 impl SystemReport for FaultList {
-    const COLUMNS: &str = "system id workload array bit cycle address function file line pc fault outcome fails fit";
+    const COLUMNS: &str =
+        "system id workload array bit other_bits cycle address function file line pc fault outcome fails fit";
 
     fn passages(&self) -> Vec<Passage> {
         let row = |it: &ListedFault| {
@@ -15,12 +21,8 @@ impl SystemReport for FaultList {
             let line = it.file.as_ref().zip(it.line).map(|(file, line)| format!("{file}:{line}"));
             let landing =
                 [address, it.function.clone(), line, it.fault.map(String::from)].map(Option::unwrap_or_default);
-            [
-                &[it.id.clone(), it.bit.to_string(), it.cycle.to_string()][..],
-                &landing,
-                &[it.outcome.into(), figure(it.fit)],
-            ]
-            .concat()
+            [&[it.id.clone(), bits(it), it.cycle.to_string()][..], &landing, &[it.outcome.into(), figure(it.fit)]]
+                .concat()
         };
         let failing = self.faults.iter().filter(|it| it.fails > 0.0);
         let (listed, sampled) = (count(self.faults.len() as u64), count(self.sampled as u64));

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::faults::bits;
 use crate::driver::FaultStory;
 use crate::methods::injection::engine::story::{CodePoint, OutputDifference};
 use crate::report::number::count;
@@ -25,7 +26,7 @@ fn steps(told: &FaultStory) -> Vec<(&'static str, String)> {
     let variable = story.variable.as_ref().map(|(name, offset)| format!(", byte {offset} of {name}"));
     let held = fault.address.map(|address| format!("; it held address {address:#x}{}", variable.unwrap_or_default()));
     let struck =
-        format!("bit {} of {}, in cycle {}{}", fault.bit, fault.array, count(fault.cycle), held.unwrap_or_default());
+        format!("bit {} of {}, in cycle {}{}", bits(fault), fault.array, count(fault.cycle), held.unwrap_or_default());
     let mut steps = vec![("struck", struck)];
     steps.extend(told.moved_to.as_ref().map(|holder| ("moved", format!("to {holder}"))));
     let meaning = match fault.fault {

@@ -16,6 +16,7 @@ enum BitState {
     Overwritten,
 }
 
+#[derive(Clone)]
 struct StruckBit {
     stored: StoredBit,
     /// Its word, if a code detects the error there. The program then never gets the wrong value.
@@ -23,6 +24,7 @@ struct StruckBit {
     state: BitState,
 }
 
+#[derive(Clone)]
 pub struct Flipper {
     array: ArrayId,
     cycle: u64,

@@ -1,7 +1,9 @@
 //! One run of the timed core that can be stopped after any instruction, and looked at.
 
-use super::plain::{ArrayUpset, Flipper};
+use super::flipper::Flipper;
+use crate::fault::codes::Damage;
 use crate::inject::{FaultFree, Monitor, Outcome, Record, Stage, Stopped};
+use crate::machine::arrays::ArrayUpset;
 use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::isa::DebugView;
 use crate::machine::os::Os;
@@ -43,7 +45,8 @@ impl<'a> SteppedRun<'a> {
         (array, record): (ArrayId, &Record),
         monitor: &dyn Monitor,
     ) -> Result<Self, Stopped> {
-        let flipper = Flipper::new(config, ArrayUpset { array, bit: record.bit, cycle: record.cycle });
+        let damage = Damage::unchecked(record.bits().to_vec());
+        let flipper = Flipper::new(config, &ArrayUpset { array, cycle: record.cycle, damage });
         let mut run = Self { flipper: Some(flipper), cycle: record.cycle, ..Self::fault_free(fault_free, config) };
         match &record.landing {
             Some(landing) => run.run_to(landing.instruction, monitor)?,
