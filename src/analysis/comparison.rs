@@ -67,11 +67,11 @@ impl ArrayResult {
     /// The mean of one array's estimates, each under a workload with this share of the time.
     pub fn estimated(each: &[(f64, Estimate)]) -> Self {
         let mut sum = Self { settled: Some(0.0), ..Self::new(each[0].1.array.clone(), 0.0, Interval::point(0.0)) };
-        for (share, estimate @ Estimate { margin, settled, .. }) in each {
+        for (share, estimate) in each {
             sum.avf += share * estimate.avf();
-            sum.settled = sum.settled.zip(*settled).map(|(sum, settled)| sum + share * settled);
-            sum.interval.low += share * (estimate.avf() - margin).max(0.0);
-            sum.interval.high += share * (estimate.avf() + margin).min(1.0);
+            sum.settled = sum.settled.zip(estimate.settled).map(|(sum, settled)| sum + share * settled);
+            sum.interval.low += share * estimate.interval().low;
+            sum.interval.high += share * estimate.interval().high;
         }
         sum
     }

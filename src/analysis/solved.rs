@@ -60,6 +60,7 @@ impl Solved {
                 fit_interval,
                 undetected_fit,
                 run: part.metrics.run.clone(),
+                exposure: part.metrics.exposure,
             }
         };
         metrics.workloads = named().map(summary).collect();
@@ -86,7 +87,8 @@ impl Solved {
     pub(super) fn profile(&self, db: &dyn Db) -> Option<BTreeMap<String, f64>> {
         let mut profile = BTreeMap::new();
         for (share, part) in self.each() {
-            for (function, own) in &part.measurement?.findings(db).run()?.0.profile {
+            let by_symbol = &part.measurement?.findings(db).run()?.0.profile;
+            for (function, own) in part.network.tables.time_shares.as_ref().unwrap_or(by_symbol) {
                 *profile.entry(function.clone()).or_default() += share * own;
             }
         }

@@ -65,10 +65,12 @@ fn a_systems_interval_covers_its_true_fit_as_often_as_it_says() {
                 campaign,
                 coded: vec![Default::default(); 3],
                 symbols: Default::default(),
+                inlined: Default::default(),
+                early: None,
                 sources: Default::default(),
             };
             let measurement = Some(Measurement::new(&db, std::sync::Arc::new(replayed)));
-            let results = JobResults::new(&db, vec![1_f64.to_bits(); 3], Vec::new(), measurement);
+            let results = JobResults::new(&db, vec![1_f64.to_bits(); 3], Vec::new(), measurement, None);
             let interval = Solved::new(&db, system, results).unwrap().unwrap().metrics.fit_interval;
             covered += u32::from(interval.contains(truth));
             width += (interval.high - interval.low) / 150.0;

@@ -2,8 +2,10 @@
 
 use super::cells::rate;
 use crate::analysis::{Run, SystemRun};
-use crate::jobs::Effort;
-use crate::jobs::run::{RunJob, RunResult, StderrJob};
+use crate::fault::STDERR;
+use crate::inject::FaultFree;
+use crate::jobs::run::{RunJob, RunResult, with_stderr, workload_key};
+use crate::jobs::{Effort, Worker};
 use crate::methods::variables::{FaultsInVariables, VariableStudy, study};
 use crate::methods::{self, Method};
 use crate::model::{Case, Db};
@@ -22,7 +24,9 @@ pub fn run(
     let job = RunJob { workload: request.workload(&plan.launch)?, core: timed.then(|| plan.simulation.core.clone()) };
     let RunResult { summary, stdout, stderr, files } = request.simulate(&job)?;
     request.warn_of_missing_files(&plan.launch, &summary.missing_files);
-    let stderr = stderr.map_or_else(|| request.simulate(&StderrJob(job.workload)), Ok)?;
+    let again =
+        |_: &Worker| Ok(FaultFree::judged_by(&job.workload, &with_stderr())?.output()[STDERR.as_bytes()].clone());
+    let stderr = stderr.map_or_else(|| request.check(workload_key("stderr", &job.workload, None), again), Ok)?;
     let run =
         Run { stdout: Some(stdout), stderr: Some(stderr), files: Some(files), ..Run::new(request.system, &summary) };
     Ok(Some(SystemRun { name: case.name(db), run }))

@@ -38,8 +38,11 @@ fn figures(session: &mut Session, db: &dyn Db, declaration: Declaration, effort:
     for method in methods::chosen(system) {
         measurement = method.measure(request, measurement)?;
     }
-    let solved = Solved::new(db, declaration, JobResults::new(db, rates, estimates, measurement));
-    solved.ok_or(Failure::Unchecked)?.map_err(|problem| request.refuse(problem))
+    let checks = methods::checks::check(request, measurement, !estimates.is_empty())?;
+    let solved = Solved::new(db, declaration, JobResults::new(db, rates, estimates, measurement, checks));
+    let solved = solved.ok_or(Failure::Unchecked)?.map_err(|problem| request.refuse(problem))?;
+    solved.network.tables.gaps.warnings.iter().for_each(|warning| request.session.warn(db, warning));
+    Ok(solved)
 }
 
 /// Every kind of job that a cluster's task may be given.

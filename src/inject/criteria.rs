@@ -43,7 +43,7 @@ pub(super) fn entries_of(
     field: (&'static str, &'static str),
 ) -> Result<Vec<u64>, RunError> {
     let refuse = |cause, fix| Err(RunError { concern: Concern::Field(field.0, field.1), cause, fix });
-    let keep = "mark it `__attribute__((noinline))`";
+    let keep = "mark it `__attribute__((noinline))`, or add `-fno-inline` to `flags`";
     if Returns::read(image.isa, binary).inlined.contains(name) {
         return refuse(format!("the compiler has inlined `{name}`, so its calls cannot be seen"), keep.into());
     }

@@ -15,6 +15,8 @@ pub struct Arrivals {
     marked: FastCore,
     unmarked: FastCore,
     pub guest: Guest,
+    /// It looks no further than this many instructions.
+    pub limit: u64,
     has_arrived: bool,
 }
 
@@ -23,7 +25,13 @@ impl Arrivals {
     pub fn new(image: &Image, guest: Guest, addresses: &[u64]) -> Self {
         let mut marked = image.front_end();
         marked.marks = addresses.into();
-        Self { marked: FastCore::new(marked), unmarked: FastCore::new(image.front_end()), guest, has_arrived: false }
+        Self {
+            marked: FastCore::new(marked),
+            unmarked: FastCore::new(image.front_end()),
+            guest,
+            limit: u64::MAX,
+            has_arrived: false,
+        }
     }
 }
 
@@ -35,7 +43,7 @@ impl Iterator for Arrivals {
         if std::mem::take(&mut self.has_arrived) {
             self.unmarked.step(&mut self.guest, &mut Unwatched, |_, _| {}).ok()?;
         }
-        let end = self.marked.run(&mut self.guest, u64::MAX, &mut Unwatched).err();
+        let end = self.marked.run(&mut self.guest, self.limit, &mut Unwatched).err();
         self.has_arrived = end == Some(End::Trap(Trap::Instruction(Cause::Mark)));
         self.has_arrived.then_some(self.guest.instructions)
     }

@@ -13,8 +13,10 @@ mod sampling;
 mod timing;
 
 pub use criteria::Criteria;
+pub use exposure::Arrivals;
 pub use fault_free::FaultFree;
 pub use monitor::{Monitor, Stage, Stopped};
+pub use profile::shares;
 pub use record::{Ending, FaultModel, FirstRead, Holder, Outcome, Record, StruckCluster};
 pub use run_error::{Concern, RunError};
 pub use sampling::{Sampling, ShardId, ShardStore, Sufficiency, shard_from, shards};

@@ -94,3 +94,9 @@ impl Record {
         self.cluster.as_ref().is_none_or(|cluster| cluster.reads.first().is_some_and(|read| read.0 == self.bit))
     }
 }
+
+impl Record {
+    pub fn fails(&self) -> bool {
+        self.outcome != Outcome::Masked || self.wrong_points != 0
+    }
+}

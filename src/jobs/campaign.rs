@@ -46,6 +46,12 @@ impl CampaignSetup {
         events.fold(Key::builder(kind, VERSION).bytes(key), |key, (_, events)| key.value(events))
     }
 
+    /// For a check that depends on the program, the core and the criteria; and if `sampled`, on the faults drawn too.
+    pub fn check_key(&self, name: &str, sampled: bool) -> Key {
+        let run = Key::builder(name, VERSION).bytes(workload_key(name, &self.workload, Some(&self.core)));
+        run.value(&(&self.criteria, &self.events, sampled.then_some((&self.arrays, self.sampling)))).finish()
+    }
+
     pub fn array_key(&self, key: Key, array: ArrayId) -> Key {
         self.part("array", key, array).value(&(array, self.sampling)).finish()
     }

@@ -43,8 +43,8 @@ pub trait Job {
     type Error: From<StoreError> + Error + 'static;
     /// What the log calls it. `docs/output.md` lists the kinds.
     const KIND: (Layer, &'static str);
-    /// If not, it is a *check*: it adds remarks to what other jobs found. It is not logged, and it runs even where the
-    /// store cannot keep its result, so that a store which has all the figures still serves them.
+    /// One that is not listed in the log runs even where the store cannot keep its result, so that a store which has all
+    /// the figures still serves them.
     const IS_LISTED: bool = true;
     /// If not, `load` puts the result together from the parts that `compute` has stored.
     const HAS_OWN_ENTRY: bool = true;

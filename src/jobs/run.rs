@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{Job, Key, Layer, Store, StoreError, WorkError, Worker};
@@ -152,20 +153,30 @@ impl Job for RunJob {
     }
 }
 
-/// The standard error of a run that was stored without it.
-pub struct StderrJob(pub Arc<Workload>);
+/// A *check* of a run on the simulated core: it adds remarks to what the listed jobs found, and changes no sample.
+pub struct CheckJob<'a, T> {
+    /// It must hash all that `find` depends on.
+    pub key: Key,
+    pub find: &'a dyn Fn(&Worker) -> Result<T, SimulationError>,
+}
 
-impl Job for StderrJob {
-    type Output = Vec<u8>;
+/// The stored form, which tells checks from the entries that figures come from.
+#[derive(Serialize, Deserialize)]
+pub struct Remark<T> {
+    pub check: T,
+}
+
+impl<T: Serialize + DeserializeOwned> Job for CheckJob<'_, T> {
+    type Output = Remark<T>;
     type Error = SimulationError;
     const KIND: (Layer, &'static str) = (Layer::Hardware, "check");
     const IS_LISTED: bool = false;
 
     fn key(&self) -> Result<Key, SimulationError> {
-        Ok(workload_key("stderr", &self.0, None))
+        Ok(self.key)
     }
 
-    fn compute(&self, _: Key, _: &Worker) -> Result<Vec<u8>, SimulationError> {
-        Ok(FaultFree::judged_by(&self.0, &with_stderr())?.output()[STDERR.as_bytes()].clone())
+    fn compute(&self, _: Key, worker: &Worker) -> Result<Remark<T>, SimulationError> {
+        Ok(Remark { check: (self.find)(worker)? })
     }
 }

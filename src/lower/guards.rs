@@ -14,6 +14,8 @@ pub struct Guard {
     /// Its costs, as shares of the protected part's.
     pub area: f64,
     pub time: f64,
+    /// Whether it runs a function again, and so misses what was wrong before the call.
+    pub repeats: bool,
     /// If it is a code on an array.
     pub coded: Option<Coded>,
 }
@@ -147,6 +149,6 @@ impl Tables {
             coded = Some(Coded { checking, shares, accumulation });
         }
         let row = self.numbers.declared(&row, label);
-        Guard { name, row, area: protection.area, time: protection.time, coded }
+        Guard { name, row, area: protection.area, time: protection.time, repeats: protection.repeats, coded }
     }
 }

@@ -22,6 +22,9 @@ pub struct JobResults<'db> {
     pub estimates: Vec<Estimate>,
     #[returns(copy)]
     pub measurement: Option<Measurement>,
+    /// What the checks of the run found.
+    #[returns(copy)]
+    pub checks: Option<Measurement>,
 }
 
 /// A system's tables and its factor graph. `None` if the system has errors.
@@ -31,7 +34,8 @@ pub fn network_of<'db>(
     system: Declaration<'db>,
     results: JobResults<'db>,
 ) -> Option<Result<Arc<Network>, Problem>> {
-    let findings = results.measurement(db).map_or(&() as &dyn Findings, |it| &**it.findings(db));
+    let findings = [results.measurement(db), results.checks(db)]
+        .map(|it| it.map_or(&() as &dyn Findings, |it| &**it.findings(db)));
     let tables = tabulate(model::system(db, system)?, results.rates(db), results.estimates(db), findings);
     Some(tables.and_then(|tables| Network::new(Arc::new(tables), &Watch::default())).map(Arc::new))
 }

@@ -7,13 +7,16 @@
 //! Where the program detects faults, that is the mildest mode. An *outcome* is what the system does: masked, a mode, or
 //! detected.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::inject::{Outcome, Record};
 use serde::Serialize;
 
+use super::Place;
 pub use super::guards::{Coded, Fate, Fates, Guard, Shares, Wiring};
+use crate::diagnostic::Diagnostic;
 use crate::model::{self, FaultModel, Origin, Probability};
 
 pub const OPTIMISTIC: &str = "Protecting a function is optimistic where others read the same wrong data.";
@@ -48,6 +51,29 @@ pub struct Tables {
     pub measured: Vec<String>,
     /// The simplifications that apply, in words for the user.
     pub approximations: Vec<String>,
+    pub gaps: Gaps,
+    /// Each function's share of the time, if the debug information tells inlined code from its caller.
+    pub time_shares: Option<BTreeMap<String, f64>>,
+}
+
+/// What a measured system's figures leave out.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Gaps {
+    pub not_struck: Vec<NotStruck>,
+    /// For a program that is cut off at a `stop`: the most that the faults which have yet to show could add.
+    pub latent_fit: Option<f64>,
+    /// Signs that the figures answer another question than was meant. The `approximations` tell of them too.
+    pub warnings: Vec<Diagnostic<Place>>,
+    /// The arrays whose estimate has no interval.
+    pub unbounded: Vec<String>,
+}
+
+/// Something that holds the program's state, and that no upset strikes.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct NotStruck {
+    pub name: String,
+    /// The mean number of its bits that are next read or copied. `None` if the simulated core did not run the program.
+    pub live_bits: Option<f64>,
 }
 
 /// What the mutants of a system showed, for its report.
@@ -123,6 +149,8 @@ pub struct Numbers {
     pub values: Vec<f64>,
     /// The declared margin of each value, or 0.
     pub margins: Vec<f64>,
+    /// By index, the least that a value can be, where its margin holds only upwards.
+    pub floors: BTreeMap<usize, f64>,
     /// The rows that have margins, and what the user would call each entry.
     pub uncertain: Vec<(Row, Vec<String>)>,
 }
@@ -145,7 +173,7 @@ impl Numbers {
     /// The least and the most that a value can be.
     pub fn limits(&self, index: usize) -> (f64, f64) {
         let (value, margin) = (self.values[index], self.margins[index]);
-        ((value - margin).max(0.0), (value + margin).min(value.max(1.0)))
+        ((value - margin).max(self.floors.get(&index).copied().unwrap_or(0.0)), (value + margin).min(value.max(1.0)))
     }
 
     pub fn has_margin(&self, row: Row) -> bool {
@@ -289,6 +317,8 @@ pub struct Landing {
     /// Where `effect` is that of the whole run: the node whose wrong results its `sdc` means. It is the entry function
     /// for wrong output. With `None`, the function itself gives wrong results.
     pub reaches: Option<usize>,
+    /// Whether the bit was wrong before the function's call began. It is told only where a protection repeats calls.
+    pub early: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -360,6 +390,11 @@ impl Tables {
     /// The function that gives wrong results when a landing ends in `sdc`.
     pub fn wronged(&self, landing: &Landing) -> usize {
         landing.reaches.unwrap_or(landing.function)
+    }
+
+    /// The protection of the function that a fault lands in, if it acts on that fault.
+    pub fn guard_of(&self, landing: &Landing) -> Option<&Guard> {
+        self.functions[landing.function].guard.as_ref().filter(|guard| !(guard.repeats && landing.early))
     }
 
     pub fn points(&self) -> impl Iterator<Item = Point> {

@@ -2,6 +2,7 @@
 
 pub mod black_box;
 pub mod cache_emulator;
+pub mod checks;
 pub mod injection;
 mod method;
 pub mod mutants;

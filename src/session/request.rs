@@ -4,14 +4,17 @@ use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
 use super::failure::{Failure, explain_build, explain_simulation, unreadable};
 use super::provenance::{HashedFile, ProgramOrigin, sha256};
 use super::state::Session;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::jobs::build::BuildJob;
 use crate::jobs::campaign::CampaignSetup;
-use crate::jobs::run::SimulationError;
-use crate::jobs::{self, Effort, Job, JobRecord};
+use crate::jobs::run::{CheckJob, SimulationError};
+use crate::jobs::{self, Effort, Job, JobRecord, Key, Worker};
 use crate::lower::{self, Findings, Launch, Measurement, Place, Plan, Problem, ProgramSource};
 use crate::machine::config::Workload;
 use crate::model::{Db, FilePath, Origin, System};
@@ -44,6 +47,15 @@ impl<'a> Request<'a> {
         let place = Place::new(&self.system.program.origin, &[if is_binary { "binary" } else { "sources" }]);
         let (db, system) = (self.db, self.system);
         self.fetch(job, |error| explain_simulation(db, system, place, error))
+    }
+
+    /// Fetches a [`CheckJob`].
+    pub fn check<T: Serialize + DeserializeOwned>(
+        &mut self,
+        key: Key,
+        find: impl Fn(&Worker) -> Result<T, SimulationError>,
+    ) -> Result<T, Failure> {
+        Ok(self.simulate(&CheckJob { key, find: &find })?.check)
     }
 
     /// What `find` gives, as an input for the queries. Equal `work` gives the same input, and `find` is not called.

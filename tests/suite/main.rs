@@ -9,6 +9,7 @@ mod editor;
 mod emulator;
 mod estimators;
 mod evidence;
+mod figures;
 mod fmeda;
 mod gdb;
 mod intervals;

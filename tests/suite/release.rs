@@ -130,7 +130,11 @@ impl Release {
         let jobs = self.hold(list, false);
         assert_eq!(Vec::from_iter(jobs.iter().filter(|job| job["cached"] != true)), Vec::<&Value>::new());
         kinds.iter().for_each(|kind| assert!(jobs.iter().any(|job| job["kind"] == *kind), "no job of kind {kind}"));
-        assert!(self.entries() == before, "something was simulated and stored");
+        // The warnings that the first release lacked take runs of their own, once. No figure comes from those.
+        let is_check = |entry: &[u8]| entry.starts_with(br#"{"check":"#);
+        let mut after = self.entries();
+        after.retain(|_, entry| !is_check(entry));
+        assert!(after == before, "something was simulated and stored");
     }
 }
 

@@ -3,13 +3,17 @@
 //! Costs add up. Values add up too, but for terms that multiply the factors of two groups' choices: an upset must pass
 //! both its array's protection and its function's. Every number is non-negative.
 
+/// A number for each way through a protection: passed and detected, and the same for faults that came early.
+pub type Ways = [f64; WAYS];
+pub const WAYS: usize = 4;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Choice {
     /// What the caller knows it by.
     pub id: usize,
     pub cost: f64,
     pub value: f64,
-    pub factors: [f64; 2],
+    pub factors: Ways,
 }
 
 /// A group is `first` in all its terms, or `second` in all.
@@ -17,7 +21,7 @@ pub struct Choice {
 pub struct Term {
     pub first: usize,
     pub second: usize,
-    pub weights: [f64; 2],
+    pub weights: Ways,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,8 +31,8 @@ pub struct Selection {
 }
 
 impl Term {
-    pub fn value(&self, one: [f64; 2], other: [f64; 2]) -> f64 {
-        self.weights[0] * one[0] * other[0] + self.weights[1] * one[1] * other[1]
+    pub fn value(&self, one: Ways, other: Ways) -> f64 {
+        (0..WAYS).map(|it| self.weights[it] * one[it] * other[it]).sum()
     }
 }
 
@@ -62,18 +66,18 @@ impl Selection {
     /// Drops the choices that another matches in every way, and the terms that no longer join two open groups. Each
     /// group ends up in order of cost; of equal choices, the first stays.
     pub fn simplify(&mut self) {
-        self.terms.retain(|term| term.weights != [0.0; 2]);
-        let mut matters = vec![[false; 2]; self.groups.len()];
+        self.terms.retain(|term| term.weights != [0.0; WAYS]);
+        let mut matters = vec![[false; WAYS]; self.groups.len()];
         for term in &self.terms {
             for group in [term.first, term.second] {
-                matters[group] = [0, 1].map(|it| matters[group][it] || term.weights[it] > 0.0);
+                matters[group] = std::array::from_fn(|it| matters[group][it] || term.weights[it] > 0.0);
             }
         }
         for (group, matters) in self.groups.iter_mut().zip(matters) {
             let as_good = |a: &Choice, b: &Choice| {
                 a.cost <= b.cost
                     && a.value <= b.value
-                    && (0..2).all(|it| !matters[it] || a.factors[it] <= b.factors[it])
+                    && (0..WAYS).all(|it| !matters[it] || a.factors[it] <= b.factors[it])
             };
             for choice in std::mem::take(group) {
                 if !group.iter().any(|kept| as_good(kept, &choice)) {
@@ -101,14 +105,14 @@ impl Selection {
     pub fn relax(&self, decided: &[Option<usize>]) -> Separable {
         let least = |(group, decided): (&Vec<Choice>, &Option<usize>)| match decided {
             Some(choice) => group[*choice].factors,
-            None => [0, 1].map(|it| group.iter().map(|choice| choice.factors[it]).fold(f64::MAX, f64::min)),
+            None => std::array::from_fn(|it| group.iter().map(|choice| choice.factors[it]).fold(f64::MAX, f64::min)),
         };
-        let least: Vec<_> = self.groups.iter().zip(decided).map(least).collect();
-        let (mut cost, mut value, mut slopes) = (0.0, 0.0, vec![[0.0; 2]; self.groups.len()]);
+        let least: Vec<Ways> = self.groups.iter().zip(decided).map(least).collect();
+        let (mut cost, mut value, mut slopes) = (0.0, 0.0, vec![[0.0; WAYS]; self.groups.len()]);
         for term in &self.terms {
             value += term.value(least[term.first], least[term.second]);
             for (group, other) in [(term.first, term.second), (term.second, term.first)] {
-                slopes[group] = [0, 1].map(|it| slopes[group][it] + term.weights[it] * least[other][it]);
+                slopes[group] = std::array::from_fn(|it| slopes[group][it] + term.weights[it] * least[other][it]);
             }
         }
         let mut groups = Vec::new();
@@ -116,7 +120,10 @@ impl Selection {
             let above = |choice: &Choice, it: usize| slopes[index][it] * (choice.factors[it] - least[index][it]);
             match decided[index] {
                 Some(choice) => (cost, value) = (cost + group[choice].cost, value + group[choice].value),
-                None => groups.push((index, group.iter().map(|it| it.value + above(it, 0) + above(it, 1)).collect())),
+                None => groups.push((
+                    index,
+                    group.iter().map(|it| (0..WAYS).fold(it.value, |sum, way| sum + above(it, way))).collect(),
+                )),
             }
         }
         Separable { cost, value, groups }

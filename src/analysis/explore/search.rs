@@ -190,7 +190,7 @@ impl Search {
 fn branching_order(problem: &Selection) -> Vec<usize> {
     let side = |pick: fn(&super::problem::Term) -> usize| {
         let mut weights = vec![0.0; problem.groups.len()];
-        problem.terms.iter().for_each(|term| weights[pick(term)] += term.weights[0] + term.weights[1]);
+        problem.terms.iter().for_each(|term| weights[pick(term)] += term.weights.iter().sum::<f64>());
         let mut groups: Vec<usize> = (0..weights.len()).filter(|&group| weights[group] > 0.0).collect();
         groups.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
         (groups.iter().map(|&group| (problem.groups[group].len() as f64).ln()).sum::<f64>(), groups)

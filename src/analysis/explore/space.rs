@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::problem::{Choice, Selection, Term};
+use super::problem::{Choice, Selection, Term, WAYS, Ways};
 use crate::analysis::gauge::{Aftermath, Weights, dot};
 use crate::analysis::metrics::Cost;
 use crate::lower::{Fates, Flows, Guard, Network, Shares, Struck, Tables};
@@ -43,7 +43,7 @@ struct CodedTerm {
     /// With `None`, the first weight is the metric if the zone detects them.
     function: Option<usize>,
     /// As those of a [`Term`].
-    weights: [f64; 2],
+    weights: Ways,
 }
 
 #[derive(Clone, Copy)]
@@ -138,8 +138,8 @@ impl Space {
         let (software, flows) = (Aftermath::new(tables, &network.responses, values), Flows::new(tables));
         let (visits, detected, of_crash) =
             (flows.visits(values), weights[tables.detected()], dot(&software.crash, weights));
-        let (mut terms, mut first) = (BTreeMap::<_, [f64; 2]>::new(), 0);
-        let mut coded = BTreeMap::<_, [f64; 2]>::new();
+        let (mut terms, mut first) = (BTreeMap::<_, Ways>::new(), 0);
+        let mut coded = BTreeMap::<_, Ways>::new();
         // Functions that nothing can protect behave alike, and share one site's terms.
         let plain =
             (zones..self.sites.len()).find(|&it| self.sites[it].guard.is_none() && self.sites[it].candidate.is_none());
@@ -167,13 +167,15 @@ impl Space {
                         (function, true) => coded.entry((site, fates, Some(function))).or_default(),
                         (function, false) => terms.entry((site, function)).or_default(),
                     };
-                    *sums = [sums[0] + rate * chance * passing, sums[1] + rate * chance * (sdc + crash) * detected];
+                    let sums = &mut sums[2 * usize::from(landing.early)..];
+                    (sums[0], sums[1]) =
+                        (sums[0] + rate * chance * passing, sums[1] + rate * chance * (sdc + crash) * detected);
                 }
             });
             first += array.zones.len();
         }
         self.terms = terms.into_iter().map(|((first, second), weights)| Term { first, second, weights }).collect();
-        for ((zone, fates, function), weights) in coded.into_iter().filter(|(_, weights)| *weights != [0.0; 2]) {
+        for ((zone, fates, function), weights) in coded.into_iter().filter(|(_, weights)| *weights != [0.0; WAYS]) {
             let owner = function.filter(|&function| self.sites[function].candidate.is_some()).unwrap_or(zone);
             self.sites[owner].coded.push(CodedTerm { zone, fates, function, weights });
         }
@@ -192,8 +194,8 @@ impl Space {
         let values = &self.tables.numbers.values;
         let zone = Shares::on(self.guard(term.zone, design), term.fates, values);
         let Some(function) = term.function else { return term.weights[0] * zone.detects };
-        let function = Shares::of(self.guard(function, design), values);
-        zone.passes * (term.weights[0] * function.passes + term.weights[1] * function.detects)
+        let ways = ways(self.guard(function, design), values);
+        zone.passes * dot(&term.weights, &ways)
     }
 
     /// What one site costs, adds to the metric by itself, and multiplies its terms by.
@@ -207,7 +209,10 @@ impl Space {
             Cost::Count => f64::from(own.is_some()),
         });
         let Shares { passes, detects } = Shares::of(guard, &self.tables.numbers.values);
-        let factors = if let Home::Zone(..) = site.home { [passes; 2] } else { [passes, detects] };
+        let factors = match site.home {
+            Home::Zone(..) => [passes; WAYS],
+            Home::Function(_) => ways(guard, &self.tables.numbers.values),
+        };
         let value =
             site.coded.iter().fold(detects * site.if_detected, |sum, term| sum + self.coded_value(term, design));
         Choice { id: 0, cost, value, factors }
@@ -298,7 +303,7 @@ impl Space {
         let mut reached = vec![false; self.sites.len()];
         let passes: Vec<bool> =
             (0..self.sites.len()).map(|it| self.choice(it, design, Cost::Count).factors[0] > 0.0).collect();
-        self.terms.iter().for_each(|term| reached[term.second] |= passes[term.first] && term.weights != [0.0; 2]);
+        self.terms.iter().for_each(|term| reached[term.second] |= passes[term.first] && term.weights != [0.0; WAYS]);
         for (site, reached) in self.sites.iter().zip(&mut reached) {
             let passes = |it: &CodedTerm| {
                 Shares::on(self.guard(it.zone, design), it.fates, &self.tables.numbers.values).passes > 0.0
@@ -319,4 +324,10 @@ impl Space {
 fn part_name(part: &Part) -> &str {
     let (Part::Array(name) | Part::Region(name) | Part::Function(name)) = part;
     name
+}
+
+/// The share of a function's faults that goes each way through its protection.
+fn ways(guard: Option<&Guard>, values: &[f64]) -> Ways {
+    let Shares { passes, detects } = Shares::of(guard, values);
+    if guard.is_some_and(|it| it.repeats) { [passes, detects, 1.0, 0.0] } else { [passes, detects, passes, detects] }
 }

@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use super::problem::{Choice, Selection, Term};
+use super::problem::{Choice, Selection, Term, WAYS};
 use super::search::Search;
 use crate::stats::{Stream, stream};
 
@@ -11,16 +11,21 @@ fn random_problem(random: &mut Stream, groups: usize) -> Selection {
     let some = |random: &mut Stream| if random.random_bool(0.15) { 0.0 } else { random.random::<f64>().powi(5) };
     let mut group = |_| {
         let (value, count) = (some(random), random.random_range(1..=2));
-        let mut choice =
-            |id| Choice { id, cost: some(random), value: value * some(random), factors: [some(random), some(random)] };
-        [Choice { id: 0, cost: 0.0, value, factors: [1.0, 0.5] }]
+        let mut choice = |id| Choice {
+            id,
+            cost: some(random),
+            value: value * some(random),
+            factors: [(); WAYS].map(|()| some(random)),
+        };
+        [Choice { id: 0, cost: 0.0, value, factors: [1.0, 0.5, 1.0, 0.0] }]
             .into_iter()
             .chain((1..=count).map(&mut choice))
             .collect()
     };
     let groups: Vec<Vec<Choice>> = (0..groups).map(&mut group).collect();
     let pairs = (0..firsts).flat_map(|first| (firsts..groups.len()).map(move |second| (first, second)));
-    let terms = pairs.map(|(first, second)| Term { first, second, weights: [some(random), some(random)] }).collect();
+    let terms =
+        pairs.map(|(first, second)| Term { first, second, weights: [(); WAYS].map(|()| some(random)) }).collect();
     Selection { groups, terms }
 }
 
@@ -28,7 +33,7 @@ fn cost_and_value(problem: &Selection, design: &[usize]) -> (f64, f64) {
     let chosen: Vec<_> = problem.groups.iter().zip(design).map(|(group, &id)| group[id]).collect();
     let product =
         |term: &Term, it: usize| term.weights[it] * chosen[term.first].factors[it] * chosen[term.second].factors[it];
-    let terms: f64 = problem.terms.iter().map(|term| product(term, 0) + product(term, 1)).sum();
+    let terms: f64 = problem.terms.iter().flat_map(|term| (0..WAYS).map(|way| product(term, way))).sum();
     (chosen.iter().map(|it| it.cost).sum(), terms + chosen.iter().map(|it| it.value).sum::<f64>())
 }
 

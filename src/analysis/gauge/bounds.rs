@@ -208,14 +208,15 @@ impl<'a> Extreme<'a> {
     }
 
     pub(super) fn landing(&self, landing: &Landing) -> f64 {
-        let guard = self.tables.functions[landing.function].guard.as_ref();
+        let guard = self.tables.guard_of(landing);
         let effects = [self.wrong[self.tables.wronged(landing)], self.crash].map(|worth| self.guarded(guard, worth));
         self.row(landing.effect, &effects, 0.0)
     }
 
     /// The most that a fault could be worth which lands in a function with this protection.
     pub(super) fn worst_landing(&self, guard: Option<&Guard>) -> f64 {
-        self.guarded(guard, self.worst)
+        let missed = if guard.is_some_and(|it| it.repeats) { self.worst } else { 0.0 };
+        self.guarded(guard, self.worst).max(missed)
     }
 
     /// The share of the upsets that an array's protection lets pass.

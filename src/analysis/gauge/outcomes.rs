@@ -25,7 +25,7 @@ impl Aftermath {
     /// Adds the failures of a landing that has this `chance`. The first outcome, masked, is not kept up.
     #[inline]
     pub fn add(&self, tables: &Tables, landing: &Landing, chance: f64, values: &[f64], outcomes: &mut [f64]) {
-        let Shares { passes, detects } = Shares::of(tables.functions[landing.function].guard.as_ref(), values);
+        let Shares { passes, detects } = Shares::of(tables.guard_of(landing), values);
         let (sdc, crash) = landing.effect.pair(values);
         let rows = self.wrong(tables.wronged(landing)).iter().zip(&self.crash);
         for (sum, (of_sdc, of_crash)) in outcomes.iter_mut().zip(rows) {

@@ -29,7 +29,7 @@ pub(super) fn lines(network: &Network, portions: &Portions) -> Vec<LineMetrics> 
         let route = &upset.routes[share.route];
         let Destination::Function(landing) = &route.to else { continue };
         let function = &tables.functions[landing.function];
-        let (guard, (sdc, crash)) = (Shares::of(function.guard.as_ref(), values), landing.effect.pair(values));
+        let (guard, (sdc, crash)) = (Shares::of(tables.guard_of(landing), values), landing.effect.pair(values));
         let if_wrong: f64 = network.responses.outcomes(tables.wronged(landing), &of_crash).skip(1).sum();
         let fails = guard.detects * (sdc + crash) + guard.passes * (sdc * if_wrong + crash * (1.0 - of_crash[0]));
         let passes = array.shares(route, values).passes;

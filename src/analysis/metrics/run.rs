@@ -22,6 +22,8 @@ pub struct Run {
     pub cycles: Option<u64>,
     pub seconds: Option<f64>,
     pub exit: i32,
+    #[serde(skip)]
+    pub exposure: Option<ExposedPart>,
     #[serde(serialize_with = "as_map")]
     pub misses: Vec<(String, u64)>,
     #[serde(serialize_with = "as_text", skip_serializing_if = "Option::is_none")]
@@ -33,6 +35,14 @@ pub struct Run {
     pub files: Option<BTreeMap<String, Vec<u8>>>,
 }
 
+/// The part of a run in which upsets strike.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct ExposedPart {
+    pub instructions: u64,
+    pub cycles: u64,
+    pub seconds: f64,
+}
+
 impl Run {
     /// Without the program's output.
     pub fn new(system: &System, summary: &RunSummary) -> Self {
@@ -40,7 +50,17 @@ impl Run {
             ArrayId::Cache(index) => Some((name.clone(), *summary.misses.get(index)?)),
             _ => None,
         };
+        let exposed = match &summary.exposure {
+            Some(it) => Some((it.instructions.end - it.instructions.start, it.cycles.end - it.cycles.start)),
+            None => summary.cycles.map(|cycles| (summary.instructions, cycles)),
+        };
+        let part = |((instructions, cycles), clock): ((u64, u64), f64)| ExposedPart {
+            instructions,
+            cycles,
+            seconds: cycles as f64 / clock,
+        };
         Self {
+            exposure: exposed.zip(system.core.clock_hz).map(part),
             instructions: summary.instructions,
             cycles: summary.cycles,
             seconds: summary.cycles.zip(system.core.clock_hz).map(|(cycles, clock)| cycles as f64 / clock),

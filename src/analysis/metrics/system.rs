@@ -7,9 +7,9 @@ use super::functions::{FunctionMetrics, functions};
 use super::ranking::Ranking;
 use super::tasks::{Output, WorkingMode};
 use super::verdict::{Verdict, judge};
-use super::{Exploration, Flow, Mode, Run, Uncertainty};
+use super::{Exploration, ExposedPart, Flow, Mode, Run, Uncertainty};
 use crate::analysis::gauge::{Figure, Gauge, unsolved};
-use crate::lower::{self, Network, Problem, Tables};
+use crate::lower::{self, Network, NotStruck, Problem, Tables};
 use crate::model::{Cell, Metric, System};
 use crate::stats::Interval;
 
@@ -31,6 +31,13 @@ pub struct Metrics {
     pub mttf_hours_interval: Option<Interval>,
     pub epf: Option<f64>,
     pub epf_interval: Option<Interval>,
+    /// The failures in the time for which one run is exposed, whatever its `period`.
+    pub failures_per_run: Option<f64>,
+    pub failures_per_run_interval: Option<Interval>,
+    pub latent_fit: Option<f64>,
+    pub not_struck: Vec<NotStruck>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exposure: Option<ExposedPart>,
     pub relative_flux: f64,
     pub confidence: f64,
     pub seed: u64,
@@ -58,7 +65,7 @@ pub struct Metrics {
     pub approximations: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub run: Option<Run>,
-    /// The mean time of a simulated run.
+    /// The mean time for which a simulated run is exposed.
     #[serde(skip)]
     pub run_seconds: Option<f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -82,6 +89,7 @@ pub struct WorkloadMetrics {
     pub fit_interval: Interval,
     pub undetected_fit: f64,
     pub run: Option<Run>,
+    pub exposure: Option<ExposedPart>,
 }
 
 impl Metrics {
@@ -100,7 +108,8 @@ impl Metrics {
         let portions = gauge.portions(&all);
         let (functions, lines) = (functions(network, joint, &portions), super::lines::lines(network, &portions));
         let ranking = |intervals: Vec<Interval>| Ranking::new(&intervals, portions.of(&[], None, 0.0).0.high);
-        let run_seconds = run.as_ref().and_then(|run| run.seconds);
+        let exposure = run.as_ref().and_then(|run| run.exposure);
+        let run_seconds = exposure.map(|it| it.seconds);
         let mut metrics = Self {
             name: system.name().to_owned(),
             core: system.core.origin.name.clone(),
@@ -115,6 +124,11 @@ impl Metrics {
             mttf_hours_interval: lifetimes.low.is_finite().then_some(lifetimes),
             epf: None,
             epf_interval: None,
+            failures_per_run: None,
+            failures_per_run_interval: None,
+            latent_fit: tables.gaps.latent_fit,
+            not_struck: tables.gaps.not_struck.clone(),
+            exposure,
             relative_flux: system.relative_flux(),
             confidence: tables.confidence,
             seed: tables.seed,
@@ -128,7 +142,7 @@ impl Metrics {
             schedules,
             outputs,
             measurements: tables.measured.clone(),
-            requirements: system.requirements.iter().map(|it| judge(&gauge, system, it)).collect(),
+            requirements: system.requirements.iter().map(|it| judge(&gauge, system, tables, it)).collect(),
             solver: if network.responses.is_exact() { "exact" } else { "sampled" },
             approximations: [
                 approximations(network),
@@ -153,6 +167,9 @@ impl Metrics {
         self.epf = self.mttf_hours.zip(seconds).map(|(hours, seconds)| hours * 3600.0 / seconds);
         self.epf_interval =
             self.mttf_hours_interval.zip(seconds).map(|(hours, seconds)| hours.scaled(3600.0 / seconds));
+        let runs = system.program.runtime.or(run_seconds).or(seconds).map(|seconds| seconds / 3600.0 / HOURS_PER_FIT);
+        self.failures_per_run = runs.map(|per_fit| self.fit * per_fit);
+        self.failures_per_run_interval = runs.map(|per_fit| self.fit_interval.scaled(per_fit));
         self.run_seconds = run_seconds;
     }
 }
@@ -168,6 +185,7 @@ fn approximations(network: &Network) -> Vec<String> {
             ));
         }
     }
+    notes.extend(super::gaps::not_struck(tables));
     if !network.responses.is_exact() {
         notes.push(
             "The noisy-MAX call graph is too wide to solve exactly; it was sampled, and the intervals allow for that."

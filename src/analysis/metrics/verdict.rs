@@ -2,7 +2,9 @@
 
 use serde::Serialize;
 
+use super::gaps::caveats;
 use crate::analysis::gauge::{Figure, Gauge};
+use crate::lower::Tables;
 use crate::model;
 use crate::stats::Interval;
 
@@ -21,12 +23,24 @@ pub struct Verdict {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub spfm_interval: Option<Interval>,
     pub met: bool,
+    /// What the figures leave out, where that could turn the verdict.
+    pub caveats: Vec<String>,
 }
 
-pub(super) fn judge(gauge: &Gauge, system: &model::System, requirement: &model::Requirement) -> Verdict {
-    if requirement.metric == model::Metric::Spfm {
-        return judge_spfm(gauge, &system.not_safety_related, requirement);
-    }
+pub(super) fn judge(
+    gauge: &Gauge,
+    system: &model::System,
+    tables: &Tables,
+    requirement: &model::Requirement,
+) -> Verdict {
+    let verdict = match requirement.metric {
+        model::Metric::Spfm => judge_spfm(gauge, &system.not_safety_related, requirement),
+        _ => judge_fit(gauge, requirement),
+    };
+    Verdict { met: verdict.met && tables.gaps.unbounded.is_empty(), caveats: caveats(tables, verdict.fit), ..verdict }
+}
+
+fn judge_fit(gauge: &Gauge, requirement: &model::Requirement) -> Verdict {
     let (Figure { fit, fit_interval: interval, .. }, limit) = (gauge.figure(&requirement.metric), requirement.limit);
     let (relation, met) = (if requirement.inclusive { "<=" } else { "<" }, meets(interval, requirement));
     Verdict {
@@ -38,6 +52,7 @@ pub(super) fn judge(gauge: &Gauge, system: &model::System, requirement: &model::
         spfm: None,
         spfm_interval: None,
         met,
+        caveats: Vec::new(),
     }
 }
 
@@ -56,6 +71,7 @@ fn judge_spfm(gauge: &Gauge, unrelated: &[String], requirement: &model::Requirem
         spfm_interval: Some(Interval { low: spfm(interval.high), high: spfm(interval.low) }),
         met: raw_fit > 0.0
             && meets(interval, &model::Requirement { limit: (1.0 - limit) * raw_fit, ..requirement.clone() }),
+        caveats: Vec::new(),
     }
 }
 

@@ -89,7 +89,7 @@ impl Network {
                 let fault = 1 + self.faults.partition_point(|&other| other < landing.fault);
                 let row = &mut joint[(function * faults + fault) * effects_count..];
                 let (chance, (sdc, crash)) = (chance * protection(zone).passes, landing.effect.pair(values));
-                let guard = tables.functions[landing.function].guard.as_ref();
+                let guard = tables.guard_of(landing);
                 let (Shares { passes, detects }, corrects) =
                     (Shares::of(guard, values), guard.map(|it| it.row.pair(values).0));
                 row[0] += chance * (landing.effect.rest(values) + (sdc + crash) * corrects.unwrap_or(0.0));

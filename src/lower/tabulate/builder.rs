@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
+use crate::diagnostic::Diagnostic;
 use crate::fault::Outcome;
-use crate::lower::criteria;
 use crate::lower::tables::*;
+use crate::lower::{Place, criteria};
 use crate::model::{self, Effect, FaultModel, Probability, System};
 
 pub struct Builder<'a> {
@@ -72,6 +73,8 @@ impl<'a> Builder<'a> {
             lines: Vec::new(),
             measured: Vec::new(),
             approximations: Vec::new(),
+            gaps: Gaps::default(),
+            time_shares: None,
         };
         let arrays = arrays.iter().enumerate().map(|(index, array)| (array.name.as_str(), index)).collect();
         let (functions, zones, effects, arrivals, array_effects, by_call_graph, point_sets) = Default::default();
@@ -112,6 +115,14 @@ impl<'a> Builder<'a> {
         if !self.tables.approximations.iter().any(|known| known == note) {
             self.tables.approximations.push(note.to_owned());
         }
+    }
+
+    /// Tells the user at once, and says so in the result too.
+    pub fn warn(&mut self, warning: Diagnostic<Place>) {
+        let mut cause = warning.message.chars();
+        let first = String::from_iter(cause.next().into_iter().flat_map(char::to_uppercase));
+        self.approximate(&format!("{first}{}: {}.", cause.as_str(), warning.help));
+        self.tables.gaps.warnings.push(warning);
     }
 
     pub fn effect(&mut self, effect: Effect, owner: impl Fn() -> String) -> Row {

@@ -22,7 +22,7 @@ pub fn tabulate(
     system: &System,
     rates: &[u64],
     estimates: &[Estimate],
-    findings: &dyn Findings,
+    [findings, checks]: [&dyn Findings; 2],
 ) -> Result<Tables, Problem> {
     let mut builder = Builder::new(system, rates);
     match &system.program.tasks {
@@ -44,6 +44,7 @@ pub fn tabulate(
     add_guards(&mut builder);
     describe_codes(&mut builder);
     findings.add_upsets(&mut builder, &zones)?;
+    checks.add_upsets(&mut builder, &zones)?;
     let known =
         |(array, upset): (_, &Upset)| is_given(array) || upset.counts.is_some() || system.program.tasks.is_some();
     assert!(system.core.arrays.iter().zip(&builder.tables.upsets).all(known), "an array is declared or measured");

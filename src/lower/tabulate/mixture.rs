@@ -51,12 +51,30 @@ pub fn mixed(parts: &[WeightedTables]) -> Tables {
         software.trials = layers.clone().map(|(_, layer)| layer.trials).sum();
         software.replayed_share = layers.map(|(share, layer)| share * layer.replayed_share).sum();
     }
+    tables.gaps = mixed_gaps(parts);
     if calls_differ && tables.landings().any(|landing| landing.reaches.is_none()) {
         tables
             .approximations
             .push("Where faults spread by the call graph, it is that of the heaviest workload.".into());
     }
     tables
+}
+
+fn mixed_gaps(parts: &[WeightedTables]) -> Gaps {
+    let mut gaps = Gaps::default();
+    for (_, share, Tables { gaps: own, .. }) in parts {
+        for NotStruck { name, live_bits } in &own.not_struck {
+            let live_bits = live_bits.map(|bits| share * bits);
+            match gaps.not_struck.iter_mut().find(|it| it.name == *name) {
+                Some(sum) => sum.live_bits = sum.live_bits.zip(live_bits).map(|(sum, bits)| sum + bits),
+                None => gaps.not_struck.push(NotStruck { name: name.clone(), live_bits }),
+            }
+        }
+        gaps.latent_fit = own.latent_fit.map(|fit| share * fit).into_iter().chain(gaps.latent_fit).reduce(|a, b| a + b);
+        gaps.warnings.extend(own.warnings.iter().cloned());
+        gaps.unbounded.clone_from(&own.unbounded);
+    }
+    gaps
 }
 
 /// Carries one workload's rows and functions over.

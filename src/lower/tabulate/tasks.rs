@@ -192,7 +192,8 @@ impl Lowering<'_, '_> {
                 readers[place - 1].at
             };
             let exposed = if persistent { 1.0 } else { ((reader.at - from) / schedule.period).clamp(0.0, 1.0) };
-            let landing = Landing { function: entry.0, fault: FaultModel::Wdo, effect: entry.1, reaches: None };
+            let landing =
+                Landing { function: entry.0, fault: FaultModel::Wdo, effect: entry.1, reaches: None, early: false };
             let route = Route { zone: Some(zone), ..Route::to(Destination::Function(landing)) };
             let chance = exposed * self.builder.tables.arrays[array].zones[zone].share;
             self.routes.entry(array).or_default().extend((chance > 0.0).then_some((route, index, chance)));

@@ -69,9 +69,9 @@ fn ways_of(builder: &mut Builder, landing: &model::DeclaredLanding, array: &str)
     let mut ways = Vec::new();
     for (target, chance) in row.into_iter().flat_map(|row| &row.reaches) {
         let (effect, reaches) = (builder.tables.numbers.exact(&[1.0, 0.0]), Some(builder.function(target)));
-        ways.push((*chance, Landing { function, fault, effect, reaches }));
+        ways.push((*chance, Landing { function, fault, effect, reaches, early: false }));
     }
     let staying = 1.0 - ways.iter().map(|(chance, _)| chance).sum::<f64>();
-    ways.push((staying.max(0.0), Landing { function, fault, effect, reaches: None }));
+    ways.push((staying.max(0.0), Landing { function, fault, effect, reaches: None, early: false }));
     Some(ways)
 }

@@ -36,6 +36,13 @@ pub struct Source {
     pub line: Option<(String, u32)>,
 }
 
+impl Source {
+    /// The function whose text it is, if that was inlined here.
+    pub fn inlined(&self) -> Option<&str> {
+        self.functions.first().filter(|_| self.functions.len() > 1).map(String::as_str)
+    }
+}
+
 /// The source of each of the addresses that the debug information covers.
 pub fn sources(binary: &[u8], addresses: impl IntoIterator<Item = u64>) -> BTreeMap<u64, Source> {
     let Some(context) = dwarf(binary).and_then(|dwarf| addr2line::Context::from_dwarf(dwarf).ok()) else {

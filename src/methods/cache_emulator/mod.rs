@@ -85,7 +85,7 @@ fn emulate(request: &mut Request, caches: Vec<&Array>, permanent: bool) -> Resul
             "`{array}` is from the cache emulator, which settled {:.1}% of {faults} faults with no run. It leaves out libraries, and its interval is for sampling alone.{status}",
             100.0 * settled
         );
-        estimates.push(Estimate { array, sdc, crash, detected, margin, settled: Some(settled), note });
+        estimates.push(Estimate { array, sdc, crash, detected, margin, most: None, settled: Some(settled), note });
     }
     Ok(estimates)
 }

@@ -14,3 +14,4 @@ pub use jobs::ProfileJob;
 pub use method::{Mutants, files};
 pub use plan::HostBuild;
 pub use program::{HostProgram, VERSION};
+pub use tables::Mutated;

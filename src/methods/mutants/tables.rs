@@ -247,7 +247,7 @@ fn ways_of_mutants(
     }
     let way = |(reaches, outcomes): (Option<usize>, Vec<Outcome>)| {
         let effect = sampled_effect(builder, &outcomes, owner);
-        (outcomes.len() as f64 / trials.len() as f64, Landing { function, fault, effect, reaches })
+        (outcomes.len() as f64 / trials.len() as f64, Landing { function, fault, effect, reaches, early: false })
     };
     Some(groups.into_iter().map(way).collect())
 }

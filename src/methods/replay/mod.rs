@@ -12,19 +12,19 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use self::coded::{checkings, under_codes};
-use self::engine::{Campaign, Passes, Sample, Survey};
+use self::engine::{Campaign, Passes, Sample, Survey, early_faults};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::fault::codes::Checking;
 use crate::inject::ShardId;
-use crate::jobs::ShardedKind;
 use crate::jobs::build::Language;
 use crate::jobs::campaign::{CampaignJob, Engine, PerArray, Shards};
 use crate::jobs::run::{RunSummary, SimulationError};
+use crate::jobs::{ShardedKind, Worker};
 use crate::lower::{Measurement, Place, Plan, Problem, ProgramSource};
 use crate::machine::config::ArrayId;
 use crate::machine::{debug, elf};
 use crate::methods::Method;
-use crate::model::{Array, Software, System};
+use crate::model::{Array, Part, Software, System};
 use crate::session::{Failure, Request};
 
 #[derive(Clone, PartialEq)]
@@ -94,7 +94,11 @@ impl Method for Replay {
                 .map(|all| (all, array.layout))
         };
         let codes = Vec::from_iter(arrays.iter().map(codes));
-        let measurement = request.measurement((job.clone(), codes), |request| {
+        let protected = request.system.protections.iter().map(|it| (&it.part, &it.protection));
+        let candidates =
+            request.system.candidates.iter().flat_map(|it| it.options.iter().map(|option| (&it.part, option)));
+        let repeats = protected.chain(candidates).any(|(part, it)| it.repeats && matches!(part, Part::Function(_)));
+        let measurement = request.measurement((job.clone(), codes, repeats), |request| {
             let (campaign, workload) = (request.simulate(&job)?, &job.0.workload);
             let symbols = elf::load(workload).map(|image| image.symbols.clone()).unwrap_or_default();
             let coded =
@@ -104,7 +108,12 @@ impl Method for Replay {
             let landings =
                 campaign.arrays.iter().flat_map(|it| &it.records).chain(changed).filter_map(|it| it.landing.as_ref());
             let sources = debug::sources(&workload.binary, BTreeSet::from_iter(landings.map(|it| it.pc)));
-            Ok(Replayed { campaign, coded, symbols, sources })
+            let find = |worker: &Worker| {
+                Ok(early_faults(&job.0.fault_free()?, &job.0.core, &campaign.arrays, worker.monitor)?)
+            };
+            let early = repeats.then(|| request.check(job.0.check_key("early faults", true), find)).transpose()?;
+            let inlined = debug::Returns::read(workload.isa, &workload.binary).inlined;
+            Ok(Replayed { campaign, coded, symbols, sources, inlined, early })
         })?;
         let run = measurement.findings(request.db).run();
         request.warn_of_missing_files(&plan.launch, run.map_or(&[], |(run, _)| &run.missing_files));

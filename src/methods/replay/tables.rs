@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::coded::CodedSample;
-use super::engine::Sample;
+use super::engine::{FaultId, Sample};
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::inject::{self, Outcome, Record};
 use crate::jobs::campaign::PerArray;
@@ -12,7 +12,7 @@ use crate::lower::{self, *};
 use crate::machine::config::ArrayId;
 use crate::machine::debug::Source;
 use crate::machine::elf::Symbols;
-use crate::model::{CoreMemory, FaultModel, Part, Propagation, System};
+use crate::model::{ArrayKind, CoreMemory, FaultModel, Part, Propagation, System};
 
 /// Stands for code that no symbol covers.
 const UNNAMED: &str = "(unnamed)";
@@ -28,6 +28,10 @@ pub struct Replayed {
     pub symbols: Symbols,
     /// Of the addresses at which faults landed, where there is debug information.
     pub sources: BTreeMap<u64, Source>,
+    /// The functions that the debug information shows to have been inlined.
+    pub inlined: BTreeSet<String>,
+    /// If a protection repeats calls: the faults that had struck before the call that read them.
+    pub early: Option<BTreeSet<FaultId>>,
 }
 
 /// Another method's run, which stands for the replay of a fault that has landed.
@@ -45,7 +49,7 @@ type Substitution<'a, 'b> = &'a mut dyn FnMut(&Record, f64) -> Option<Substitute
 
 struct Context<'a, 'b> {
     zones: &'a [ZoneMap],
-    sources: &'a BTreeMap<u64, Source>,
+    replayed: &'a Replayed,
     arrays: BTreeMap<ArrayId, usize>,
     substitute: Substitution<'a, 'b>,
     /// The certain effect that each outcome of a replay amounts to.
@@ -82,18 +86,24 @@ impl Replayed {
         substitute: Substitution,
     ) -> Result<(), Problem> {
         if !self.campaign.arrays.is_empty() {
-            check_function_names(builder, &self.symbols)?;
+            check_function_names(builder, self)?;
             let arrays =
                 array_ids(&builder.system.core).into_iter().map(|(name, id)| (id, builder.array(&name))).collect();
             let [masked, sdc, crash] =
                 [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]].map(|row| builder.tables.numbers.exact(&row));
-            let mut context = Context { zones, sources: &self.sources, arrays, substitute, masked, sdc, crash };
+            let mut context = Context { zones, replayed: self, arrays, substitute, masked, sdc, crash };
             self.campaign
                 .arrays
                 .iter()
                 .zip(&self.coded)
                 .for_each(|(sample, coded)| add_sample(builder, sample, coded, &mut context));
             describe_method(builder, &self.campaign.summary);
+            let has_guard = builder.tables.functions.iter().any(|function| function.guard.is_some());
+            if has_guard && self.sources.is_empty() && builder.tables.software.is_none() {
+                builder.approximate(
+                    "Without debug information, inlined code counts as its caller's: add `-g` to `flags`.",
+                );
+            }
         }
         doubt_the_run(builder, &self.campaign);
         Ok(())
@@ -114,7 +124,9 @@ fn describe_method(builder: &mut Builder, run: &RunSummary) {
             "Without debug information, `{function}` is taken to return what its first result registers hold."
         ));
     }
-    builder.approximate("The simulated core runs no kernel code and no mispredicted path; only data bits are struck.");
+    let is_data = |array: &crate::model::Array| !matches!(array.kind, ArrayKind::Tags { .. } | ArrayKind::Control);
+    let only_data = if builder.system.core.arrays.iter().all(is_data) { "; only data bits are struck" } else { "" };
+    builder.approximate(&format!("The simulated core runs no kernel code and no mispredicted path{only_data}."));
     let detects = |guard: &Guard| guard.row.pair(&builder.tables.numbers.values).1 > 0.0;
     if builder.tables.functions.iter().flat_map(|function| &function.guard).any(detects) {
         builder.approximate("In measured code, a function detects only the faults that would have failed the run.");
@@ -122,7 +134,7 @@ fn describe_method(builder: &mut Builder, run: &RunSummary) {
 }
 
 /// A name that the program lacks would match no fault, and so change nothing without a word.
-fn check_function_names(builder: &Builder, symbols: &Symbols) -> Result<(), Problem> {
+fn check_function_names(builder: &Builder, Replayed { symbols, inlined, .. }: &Replayed) -> Result<(), Problem> {
     let (system, program) = (builder.system, &builder.system.program);
     let declared = program.functions.iter().filter(|function| function.name != program.entry);
     let declared = declared.map(|function| (&function.name, &program.origin, "function"));
@@ -133,7 +145,7 @@ fn check_function_names(builder: &Builder, symbols: &Symbols) -> Result<(), Prob
         _ => None,
     });
     let known: BTreeSet<&str> =
-        symbols.functions().map(|symbol| &symbol.name).chain(&builder.mutated).map(|it| &**it).collect();
+        symbols.functions().map(|symbol| &symbol.name).chain(&builder.mutated).chain(inlined).map(|it| &**it).collect();
     for (part, keyword) in parts {
         if let Part::Array(name) = part
             && known.contains(name.as_str())
@@ -155,7 +167,7 @@ fn check_function_names(builder: &Builder, symbols: &Symbols) -> Result<(), Prob
         known.iter().copied().find(|it| it.strip_prefix(name.as_str()).is_some_and(|end| end.starts_with('.')));
     let fix = match variant.or_else(|| closest(name, known.iter().copied().chain(arrays))) {
         Some(other) => format!("did you mean `{}`?", crate::syntax::spell(other)),
-        None => "if the compiler inlined it, mark it `__attribute__((noinline))`; keep the binary's symbols".into(),
+        None => "if the compiler inlined it, add `-g` to `flags` or mark it `__attribute__((noinline))`; keep the binary's symbols".into(),
     };
     let cause = format!("the program `{}` has no function `{name}`", program.origin.name);
     Err(Diagnostic::new(Code::UnknownName, cause, fix).at(place).into())
@@ -201,7 +213,7 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
         let trial = record.landing.as_ref().and_then(|_| (context.substitute)(record, rate));
         let route = Route { fates, ..route(builder, array, record, trial, context) };
         counts.entry(route).or_default().0 += 1;
-        let line = record.landing.as_ref().and_then(|landing| context.sources.get(&landing.pc)?.line.as_ref());
+        let line = record.landing.as_ref().and_then(|landing| context.replayed.sources.get(&landing.pc)?.line.as_ref());
         line.into_iter().for_each(|line| *lines.entry((route, line)).or_default() += 1);
         taken.push((route, trial.map_or(record.outcome, |trial| trial.outcome), line.cloned()));
     }
@@ -278,7 +290,12 @@ fn landing(
     context: &Context,
 ) -> Landing {
     let landing = record.landing.as_ref();
-    let name = trial.map(|it| it.function).or(landing.and_then(|landing| landing.function.as_deref()));
+    let source = landing.and_then(|landing| context.replayed.sources.get(&landing.pc));
+    // The rows that the model declares for a function also serve what was inlined into it.
+    let has_rows = |name: &&str| builder.system.program.functions.iter().any(|it| it.name == *name && it.has_rows());
+    let declared = source.and_then(|it| it.functions.iter().map(String::as_str).find(has_rows));
+    let inlined = source.and_then(Source::inlined).map(|innermost| declared.unwrap_or(innermost));
+    let name = trial.map(|it| it.function).or(inlined).or(landing.and_then(|landing| landing.function.as_deref()));
     let (function, fault) = (builder.function(name.unwrap_or(UNNAMED)), landing.map_or(FaultModel::Wdo, |it| it.model));
     let read_from = match landing.map(|landing| landing.from) {
         Some(inject::Holder::Array(id)) => context.arrays.get(&id).copied(),
@@ -286,18 +303,35 @@ fn landing(
         None => None,
     };
     if let Some(effect) = builder.declared_effect(function, fault, read_from.unwrap_or(array)) {
-        return Landing { function, fault, effect, reaches: None };
+        return Landing { function, fault, effect, reaches: None, early: false };
     }
     let (outcome, points) = match trial {
         Some(trial) if builder.by_call_graph.contains(&function) && trial.outcome != Outcome::Detected => {
-            return Landing { function, fault, effect: context.certain(trial.in_function), reaches: None };
+            return Landing {
+                function,
+                fault,
+                effect: context.certain(trial.in_function),
+                reaches: None,
+                early: false,
+            };
         }
         Some(trial) => (trial.outcome, trial.wrong_points),
         None => (record.outcome, record.wrong_points),
     };
+    // Inlined code has no call to go by, so all that it reads from memory is taken to have been wrong before.
+    let is_early = |early: &BTreeSet<FaultId>| {
+        let from_memory = inlined.is_some() && record.address.is_some();
+        from_memory
+            || context.arrays.iter().any(|(&id, &index)| {
+                index == array && inlined.is_none() && early.contains(&(id, record.bit, record.cycle))
+            })
+    };
+    let early = context.replayed.early.as_ref().is_some_and(is_early);
     match builder.node_of_points(points, outcome) {
-        Some(node) => Landing { function, fault, effect: context.sdc, reaches: Some(node) },
-        None => Landing { function, fault, effect: context.certain(outcome), reaches: Some(builder.tables.entry) },
+        Some(node) => Landing { function, fault, effect: context.sdc, reaches: Some(node), early },
+        None => {
+            Landing { function, fault, effect: context.certain(outcome), reaches: Some(builder.tables.entry), early }
+        }
     }
 }
 
@@ -306,13 +340,19 @@ fn possible_routes(builder: &mut Builder, array: usize, context: &Context) -> Ve
     let every_point = (1u64 << lower::criteria(builder.system).observed.len()) - 1;
     let reaches = builder.node_of_points(every_point as u32, Outcome::Sdc);
     let replayed = |function| {
-        let landing = |effect| Landing { function, fault: FaultModel::Wdo, effect, reaches };
+        let landing = |effect| Landing { function, fault: FaultModel::Wdo, effect, reaches, early: false };
         [context.sdc, context.crash].map(|effect| Destination::Function(landing(effect)))
     };
     let unnamed = builder.function(UNNAMED);
     let [sdc, crash] = replayed(unnamed);
     let route = |zone, to| Route { zone: Some(zone), ..Route::to(to) };
-    let caught = |node| Landing { function: unnamed, fault: FaultModel::Wdo, effect: context.sdc, reaches: Some(node) };
+    let caught = |node| Landing {
+        function: unnamed,
+        fault: FaultModel::Wdo,
+        effect: context.sdc,
+        reaches: Some(node),
+        early: false,
+    };
     let detected = builder.tables.detection.map(caught).map(Destination::Function);
     let mut routes = Vec::new();
     let zones = builder.tables.arrays[array].zones.iter().enumerate().filter(|(_, zone)| zone.bits > 0);
@@ -328,9 +368,9 @@ fn possible_routes(builder: &mut Builder, array: usize, context: &Context) -> Ve
     let guarded = builder.tables.functions.iter().enumerate().filter(|(_, function)| function.guard.is_some());
     let general = builder.effects.iter().map(|(&(function, fault), &effect)| (function, fault, effect));
     let by_array = builder.array_effects.iter().map(|(&(function, _), &effect)| (function, FaultModel::Wdo, effect));
-    let declared = general
-        .chain(by_array)
-        .map(|(function, fault, effect)| Destination::Function(Landing { function, fault, effect, reaches: None }));
+    let declared = general.chain(by_array).map(|(function, fault, effect)| {
+        Destination::Function(Landing { function, fault, effect, reaches: None, early: false })
+    });
     let moved = builder.arrivals.iter().filter(|((_, from), _)| *from == array).map(|(_, &it)| Destination::Upset(it));
     let others = guarded.flat_map(|(function, _)| replayed(function)).chain(declared).chain(moved);
     routes.extend(others.map(|to| (route(first, to), 0.0)));

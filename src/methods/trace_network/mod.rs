@@ -39,11 +39,10 @@ impl Job for NetworkJob {
     }
 }
 
-fn solve(request: &mut Request) -> Result<Vulnerability, Failure> {
+fn job(request: &mut Request) -> Result<NetworkJob, Failure> {
     let plan = request.plan.ok_or(Failure::Unchecked)?;
     let masking = request.system.core.isa.iter().flat_map(|isa| isa.masking.clone()).collect();
-    let job = NetworkJob { workload: request.workload(&plan.launch)?, core: plan.simulation.core.clone(), masking };
-    request.simulate(&job)
+    Ok(NetworkJob { workload: request.workload(&plan.launch)?, core: plan.simulation.core.clone(), masking })
 }
 
 fn registers(system: &System) -> Option<&Array> {
@@ -73,10 +72,18 @@ impl Method for TraceNetwork {
     }
 
     fn estimate(&self, request: &mut Request) -> Result<Vec<Estimate>, Failure> {
-        let found = solve(request)?;
+        let job = job(request)?;
+        let found = request.simulate(&job)?;
+        let bare = NetworkJob { masking: found.masking.keys().map(|name| (name.clone(), 0.0)).collect(), ..job };
+        let key = bare.key().map_err(|_| Failure::Unchecked)?;
+        let unmasked = request.check(key, |worker| bare.compute(key, worker))?;
+        let unapplied = match request.system.program.outcomes == Default::default() {
+            true => "",
+            false => " It runs no faulty program, so `outcomes` do not apply.",
+        };
         let estimate = |array: &Array| {
             let is_cache = matches!(array.kind, ArrayKind::Cache(_));
-            let sdc = found.data_cache.filter(|_| is_cache).unwrap_or(found.registers);
+            let [sdc, most] = [&found, &unmasked].map(|it| it.data_cache.filter(|_| is_cache).unwrap_or(it.registers));
             let more = match is_cache {
                 true => " It can be far too low for a cache, and covers only the data in it.".into(),
                 false => format!(
@@ -85,17 +92,18 @@ impl Method for TraceNetwork {
                 ),
             };
             let note = format!(
-                "`{}` is from the trace network, whose own error has no interval, and which takes every failure for `sdc`.{more}",
+                "`{}` is from the trace network, which takes every failure for `sdc`. Its range goes up to the figure with no masking, and is no confidence interval.{more}{unapplied}",
                 array.name
             );
-            Estimate { array: array.name.clone(), sdc, note, ..Estimate::default() }
+            Estimate { array: array.name.clone(), sdc, most: Some(most.max(sdc)), note, ..Estimate::default() }
         };
         Ok(self.arrays(request.system).into_iter().map(estimate).collect())
     }
 
     fn estimate_permanent(&self, request: &mut Request) -> Result<Vec<Estimate>, Failure> {
         let Some(array) = request.plan.and(registers(request.system)) else { return Ok(Vec::new()) };
-        let (array, sdc) = (array.name.clone(), solve(request)?.permanent);
+        let job = job(request)?;
+        let (array, sdc) = (array.name.clone(), request.simulate(&job)?.permanent);
         Ok(vec![Estimate { array, sdc, ..Estimate::default() }])
     }
 }

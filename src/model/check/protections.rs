@@ -37,6 +37,7 @@ pub fn protection<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checke
             scrub: block.number("scrub"),
             area: block.number("area")?,
             time: block.number("time")?,
+            repeats: block.word("repeats")? == "true",
         })
     })
 }

@@ -122,6 +122,10 @@ impl Function {
         find(Some(fault)).or_else(|| find(None))
     }
 
+    pub fn has_rows(&self) -> bool {
+        self.rows.iter().any(Option::is_some) || !self.array_rows.is_empty()
+    }
+
     pub fn has_row(&self, fault: FaultModel, array: &str) -> bool {
         self.on(fault).is_some() || self.array_row(fault, array).is_some()
     }

@@ -135,6 +135,8 @@ pub struct Protection {
     pub area: f64,
     /// Added time, as a share of the part's.
     pub time: f64,
+    /// Whether it runs a function again, and so misses what was wrong before the call.
+    pub repeats: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

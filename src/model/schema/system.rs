@@ -21,6 +21,12 @@ pub static PROTECTION: BlockSchema = BlockSchema {
         field("scrub", TIME, "The time in which every word is read and put right once."),
         field("area", COST, "The area that it adds, as a share of the protected part's.").or_number(0.0),
         field("time", COST, "The time that it adds, as a share of the protected part's.").or_number(0.0),
+        field(
+            "repeats",
+            super::terms::BOOLEAN,
+            "Whether it runs a function again. In measured code it then misses what was wrong before the call.",
+        )
+        .or_word("false"),
     ],
     ..block(
         "protection",

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use super::margins::{FrozenMargin, shortfall};
 use crate::analysis::Metrics;
-use crate::lower::{Flows, Landing, Row, Shares, Tables};
+use crate::lower::{Destination, Flows, Function, Landing, Row, Shares, Tables};
 use crate::model::{FaultModel, Metric, Propagation, System};
 use crate::syntax::spell;
 
@@ -42,11 +42,29 @@ fn folds_protections(tables: &Tables, array: usize) -> bool {
         || tables.upsets[tables.arrays[array].upset].routes.iter().any(|route| route.fates.are_stated())
 }
 
+/// A declared protection covers all of its function, so the faults that it misses get a function of their own.
+fn with_early_faults_apart(tables: &Tables) -> Tables {
+    let (mut apart, mut twins) = (tables.clone(), BTreeMap::new());
+    for route in apart.upsets.iter_mut().flat_map(|upset| &mut upset.routes) {
+        let Destination::Function(landing) = &mut route.to else { continue };
+        let function = &tables.functions[landing.function];
+        if function.guard.is_some() && tables.guard_of(landing).is_none() {
+            landing.function = *twins.entry(landing.function).or_insert_with(|| {
+                let name = format!("{} (wrong before the call)", function.name);
+                apart.functions.push(Function { name, outside: 1.0, ..Function::default() });
+                apart.functions.len() - 1
+            });
+        }
+    }
+    apart
+}
+
 macro_rules! line {
     ($frozen:expr, $($format:tt)*) => { writeln!($frozen.text, $($format)*).expect("a string takes any text") };
 }
 
 pub fn frozen(system: &System, tables: &Tables, metrics: &Metrics) -> String {
+    let tables = &with_early_faults_apart(tables);
     let mut frozen = Frozen { tables, harms: BTreeMap::new(), others: Vec::new(), text: String::new() };
     frozen.gather();
     line!(

@@ -13,7 +13,8 @@ const HOURS_PER_YEAR: f64 = 8766.0;
 const SHOWN_FUNCTIONS: usize = 10;
 
 pub(super) const COLUMNS: &str = "system kind name bits raw_fit avf avf_low avf_high fit fit_low fit_high undetected_fit \
-                                  mttf_hours epf protection source faults confidence seed notes mttf_low mttf_high epf_low epf_high";
+                                  mttf_hours epf protection source faults confidence seed notes mttf_low mttf_high epf_low epf_high \
+                                  failures_per_run latent_fit";
 
 pub struct Analysis<'a>(pub &'a [Metrics]);
 
@@ -75,6 +76,12 @@ pub(super) fn headline(system: &Metrics) -> Passage {
             format!("{runs}  runs per failure{}", if range.is_empty() { range } else { format!(" ({range})") }),
         ));
     }
+    if let Some((failures, interval)) = system.failures_per_run.zip(system.failures_per_run_interval) {
+        facts.push(("failures per run", Rounded::figure(failures, interval).bracketed("  ")));
+    }
+    if let Some(most) = system.latent_fit {
+        facts.push(("latent FIT", format!("up to {}  from faults that have yet to show at the stop", figure(most))));
+    }
     if system.relative_flux != 1.0 {
         facts.push(("flux", format!("{}  times that of New York at sea level", figure(system.relative_flux))));
     }
@@ -83,6 +90,13 @@ pub(super) fn headline(system: &Metrics) -> Passage {
         let summary =
             format!("{time}  ({} instructions, {cycles} cycles, exit status {})", count(run.instructions), run.exit);
         facts.push(("run", summary));
+        if let Some(part) = system.exposure.filter(|part| part.instructions < run.instructions) {
+            let (instructions, cycles) = (count(part.instructions), count(part.cycles));
+            facts.push((
+                "exposed",
+                format!("{}  ({instructions} instructions, {cycles} cycles)", duration(part.seconds)),
+            ));
+        }
     }
     Passage::facts(facts)
 }
@@ -269,6 +283,7 @@ pub(super) fn rows(system: &Metrics) -> Vec<Value> {
         "undetected_fit": system.undetected_fit, "mttf_hours": system.mttf_hours, "epf": system.epf,
         "mttf_low": system.mttf_hours_interval.map(|it| it.low), "mttf_high": system.mttf_hours_interval.map(|it| it.high),
         "epf_low": system.epf_interval.map(|it| it.low), "epf_high": system.epf_interval.map(|it| it.high),
+        "failures_per_run": system.failures_per_run, "latent_fit": system.latent_fit,
         "confidence": system.confidence, "notes": system.approximations.join(" "),
     })];
     for array in &system.arrays {

@@ -39,11 +39,11 @@ pub(super) fn table(verdicts: &[Verdict]) -> Grid {
             Some(share) => spfm(share, judged),
             None => [fit.value(), if is_close { range(it.interval, figure) } else { fit.range() }],
         };
-        vec![budget(it), value, interval, verdict.into()]
+        vec![budget(it), value, interval, verdict.into(), it.caveats.join("; ")]
     });
     let title = if verdicts.iter().any(|it| it.spfm.is_some()) { ">value" } else { ">FIT" };
     let marked = verdicts.iter().enumerate().filter(|(_, it)| !it.met).map(|(row, _)| row).collect();
-    Grid { marked, ..Grid::new(&["require", title, ">interval", "verdict"], rows) }
+    Grid { marked, ..Grid::new(&["require", title, ">interval", "verdict", "but"], rows) }
 }
 
 /// One line for a `require` that is not met.
@@ -55,7 +55,12 @@ pub fn unmet(system: &str, verdict: &Verdict) -> String {
         }
         None => format!("{} {} FIT", if is_sure { "is" } else { "may be as high as" }, figure(verdict.interval.high)),
     };
-    format!("system {}: `require {}` is not met: it {found}", system.escape_debug(), budget(verdict).escape_debug())
+    let caveats = String::from_iter(verdict.caveats.iter().map(|caveat| format!("; {caveat}")));
+    format!(
+        "system {}: `require {}` is not met: it {found}{caveats}",
+        system.escape_debug(),
+        budget(verdict).escape_debug()
+    )
 }
 
 pub(super) fn alerts(system: &str, verdicts: &[Verdict]) -> impl Iterator<Item = Passage> {

@@ -14,8 +14,7 @@ use super::passes::{Drawn, Fault, Passes};
 use super::tracker::Tracker;
 use crate::fault::layout::Events;
 use crate::inject::{
-    FaultFree, Monitor, Outcome, Record, Sampling, ShardId, ShardStore, Stage, Stopped, Sufficiency, Timing,
-    shard_from, shards,
+    FaultFree, Monitor, Record, Sampling, ShardId, ShardStore, Stage, Stopped, Sufficiency, Timing, shard_from, shards,
 };
 use crate::machine::config::{ArrayId, ConfigError, CoreConfig};
 use crate::stats::stream;
@@ -71,8 +70,7 @@ pub struct Sample {
 
 impl Sample {
     pub fn failures(&self) -> u64 {
-        self.records.iter().filter(|record| record.outcome != Outcome::Masked || record.wrong_points != 0).count()
-            as u64
+        self.records.iter().filter(|record| record.fails()).count() as u64
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod campaign;
 mod checked;
+mod early;
 mod effects;
 mod finder;
 mod liveness;
@@ -14,4 +15,5 @@ mod watchlist;
 
 pub use campaign::{Campaign, Sample, Survey};
 pub use checked::{UnderCode, under_code};
+pub use early::{FaultId, early_faults};
 pub use passes::Passes;
