@@ -62,6 +62,15 @@ impl Deck {
         if flattener.text.is_empty() && section.is_none() && !sections.is_empty() {
             return Err(DeckError::NoSection { path: path.into(), wanted: None, sections });
         }
+        if let Some((path, line, word)) = flattener.strays.first().cloned().filter(|_| flattener.text.is_empty()) {
+            let reason = format!("`{word}` is not a model, a parameter or a subcircuit, and the file defines none");
+            return Err(DeckError::Refused {
+                path,
+                line,
+                reason,
+                fix: "check that this is the SPICE file that you mean",
+            });
+        }
         let nominal = without_random_terms(&flattener.text);
         Ok(Self { was_random: nominal.is_some(), text: nominal.unwrap_or(flattener.text), strays: flattener.strays })
     }

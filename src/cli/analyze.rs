@@ -5,7 +5,6 @@ use clap::{Args, ValueEnum};
 use super::context::{Target, tell};
 use super::{Format, Options, Outcome, Status};
 use crate::analysis::{self, Draws, Goal, Metrics};
-use crate::driver;
 use crate::jobs::{Effort, Progress};
 use crate::report::Analysis;
 use crate::session::Failure;
@@ -42,8 +41,7 @@ impl Analyze {
             DrawsName::Dirichlet => Draws::Dirichlet,
             DrawsName::Uniform => Draws::Uniform,
         };
-        let results = self.target.ask(options, |session, db, system, bar| {
-            let solved = driver::solve(session, db, system, Effort::Run(bar))?;
+        let results = self.target.solve(options, |solved, db, bar| {
             let (mut metrics, refuse) =
                 (Metrics::clone(&solved.metrics), |it: crate::lower::Problem| Failure::input(db, &it));
             if let Some(samples) = self.samples {
@@ -53,7 +51,6 @@ impl Analyze {
             }
             if options.format == Format::Html {
                 metrics.exploration = analysis::explore(db, &solved, &Goal::default()).map_err(refuse)?;
-                metrics.flow.add_calls(&driver::calls(session, db, system, &solved, Effort::Run(bar))?);
             }
             Ok(metrics)
         })?;

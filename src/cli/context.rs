@@ -2,6 +2,7 @@
 
 use std::io::{ErrorKind, Write};
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 
 use clap::Args;
 
@@ -10,6 +11,7 @@ use super::progress::Bar;
 use super::{Format, Options, Outcome, Status};
 use crate::analysis::Solved;
 use crate::diagnostic::{Diagnostic, Style, closest};
+use crate::driver;
 use crate::jobs::{Effort, Runner, Store};
 use crate::lower;
 use crate::model::{self, Database, Db, Declaration, Kind, SourceFile};
@@ -75,7 +77,13 @@ impl Target {
         mut then: impl FnMut(Solved, &Database, &Bar) -> Result<T, Failure>,
     ) -> Outcome<Results<T>> {
         self.ask(options, |session, db, system, bar| {
-            then(crate::driver::solve(session, db, system, Effort::Run(bar))?, db, bar)
+            let mut solved = driver::solve(session, db, system, Effort::Run(bar))?;
+            // Only a page draws the call graph.
+            if options.format == Format::Html {
+                let calls = driver::calls(session, db, system, &solved, Effort::Run(bar))?;
+                Arc::make_mut(&mut solved.metrics).flow.add_calls(&calls);
+            }
+            then(solved, db, bar)
         })
     }
 

@@ -177,7 +177,6 @@ fn results_are_the_local_ones_and_no_task_is_left_behind() {
 
     project.edit("m.syra", "4 KiB", "8 KiB");
     let queued = || slurm.ask("squeue --noheader --states=PENDING,RUNNING");
-    let stored = store::entries(&project);
     for (name, signal) in [("-INT", 2), ("-TERM", 15)] {
         let mut command = slurm.syra(&project, "analyze m.syra --partition closed --max-tasks 2");
         let said = std::fs::File::create(project.path("said")).unwrap();
@@ -192,6 +191,7 @@ fn results_are_the_local_ones_and_no_task_is_left_behind() {
         assert_eq!((waiting.wait().unwrap().signal(), queued()), (Some(signal), String::new()));
     }
 
+    let stored = store::entries(&project);
     finish(&mut slurm.syra(&project, "analyze m.syra --partition absent"))
         .fails(4, &["Slurm refused the job", "invalid partition"]);
     finish(&mut slurm.syra(&project, "analyze m.syra --time-limit 60 --max-tasks 2"))

@@ -14,7 +14,7 @@ const SHOWN_FUNCTIONS: usize = 10;
 
 pub(super) const COLUMNS: &str = "system kind name bits raw_fit avf avf_low avf_high fit fit_low fit_high undetected_fit \
                                   mttf_hours epf protection source faults confidence seed notes mttf_low mttf_high epf_low epf_high \
-                                  failures_per_run latent_fit";
+                                  failures_per_run latent_fit failing_faults";
 
 pub struct Analysis<'a>(pub &'a [Metrics]);
 
@@ -298,7 +298,7 @@ pub(super) fn rows(system: &Metrics) -> Vec<Value> {
         ));
     }
     rows.extend(system.modes.iter().map(|it| by_fit("mode", &it.name, it.avf, it.fit, it.fit_interval)));
-    let place = |kind: &str, name: &str, fit: f64, Interval { low, high }, faults: u64| json!({ "kind": kind, "name": name, "fit": fit, "fit_low": low, "fit_high": high, "faults": faults });
+    let place = |kind: &str, name: &str, fit: f64, Interval { low, high }, faults: u64| json!({ "kind": kind, "name": name, "fit": fit, "fit_low": low, "fit_high": high, "failing_faults": faults });
     for it in &system.functions {
         let more = json!({ "undetected_fit": it.undetected_fit, "protection": it.protection });
         rows.push(joined(place("function", &it.name, it.fit, it.fit_interval, it.faults), more));

@@ -41,6 +41,7 @@ impl SystemReport for FaultList {
     }
 
     fn rows(&self) -> Vec<Value> {
-        self.faults.iter().map(|fault| joined(fault, json!({ "system": self.name }))).collect()
+        let others = |fault: &ListedFault| Vec::from_iter(fault.other_bits.iter().map(u64::to_string)).join(" ");
+        self.faults.iter().map(|it| joined(it, json!({ "system": self.name, "other_bits": others(it) }))).collect()
     }
 }

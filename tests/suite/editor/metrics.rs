@@ -71,14 +71,17 @@ fn the_lens_runs_what_is_missing_and_shares_the_store() {
 
     let analysis = editor.project.json("analyze model.syra");
     assert_eq!(analysis["jobs"][0]["cached"], true);
-    let shown_fit = |editor: &mut Editor| {
-        hints(editor)[0]["label"].as_str().unwrap().split(' ').next().unwrap().parse::<f64>().unwrap()
+    let assert_shows = |editor: &mut Editor, fit: f64| {
+        let label = hints(editor)[0]["label"].take();
+        let shown = label.as_str().unwrap().split(' ').next().unwrap();
+        let decimals = shown.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+        assert_eq!(shown, format!("{fit:.decimals$}"));
     };
     let fit = number(&analysis["systems"][0]["fit"]);
-    assert!((shown_fit(&mut editor) / fit - 1.0).abs() < 1e-3);
+    assert_shows(&mut editor, fit);
 
-    editor.replace(MODEL, "1 FIT", "3 FIT");
-    assert!((shown_fit(&mut editor) / fit - 3.0).abs() < 3e-3);
+    editor.replace(MODEL, "1 FIT", "0.25 FIT");
+    assert_shows(&mut editor, fit / 4.0);
     assert!(lenses(&mut editor).is_empty());
     editor.replace(MODEL, "entries = 32", "entries = 48");
     assert_eq!((hints(&mut editor).len(), lenses(&mut editor).len()), (0, 1));
@@ -112,7 +115,7 @@ fn only_the_lens_starts_a_tool_and_its_failure_is_a_diagnostic() {
         command.env("PATH", project.path("bin"));
     });
     let started = editor.project.path(&format!("{compiler}.started"));
-    editor.replace(MODEL, "1 FIT", "2 FIT");
+    editor.replace(MODEL, "1 FIT", "0.5 FIT");
     editor.notify("textDocument/didSave", editor.document(MODEL));
     assert_eq!((hints(&mut editor).len(), lenses(&mut editor).len(), started.exists()), (0, 1, false));
 
