@@ -5,7 +5,7 @@ use clap::{Args, ValueEnum};
 use super::context::{Target, tell};
 use super::{Format, Options, Outcome, Status};
 use crate::analysis::{self, Draws, Goal, Metrics};
-use crate::jobs::{Effort, Progress};
+use crate::jobs::Progress;
 use crate::report::Analysis;
 use crate::session::Failure;
 

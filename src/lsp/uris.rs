@@ -9,7 +9,7 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'
 
 /// A buffer that was never saved gets a name in the working folder.
 pub fn path_of(uri: &lsp::Uri) -> PathBuf {
-    path_text(&uri.to_string(), cfg!(windows)).into()
+    path_text(uri.as_ref(), cfg!(windows)).into()
 }
 
 pub fn uri_of(path: &Path) -> lsp::Uri {

@@ -190,3 +190,24 @@ fn stories_and_provenance_follow_the_exposure_and_the_programs_own_checks() {
         "{table}"
     );
 }
+
+#[test]
+fn clusters_in_every_kind_of_array_are_listed_and_told() {
+    let project = on_board(
+        r#"cell lumpy extends sram { cluster pair { cells = ["xx"], share = 30% }, cluster three { cells = ["xxx"], share = 30% } }
+        core whole extends simple { cell = lumpy, registers PC { holds = control }, tags T { of = L1 }, memory RAM { size = 64 KiB } }
+        system bare { core = whole, program = gauge, campaign { margin = 10% } }
+        system coded extends bare { protect L1 with secded, protect RF with parity }"#,
+    );
+    let bare = number(&project.json("analyze m.syra")["systems"][0]["fit"]);
+    let listed = faults(&project, "m.syra --system coded");
+    assert_close(failing_fit(&listed), bare);
+    let mut kinds = BTreeSet::new();
+    for fault in listed.iter().step_by(11) {
+        let told = &project.json(&format!("replay m.syra {}", fault["id"].as_str().unwrap()))["systems"][0];
+        assert_eq!([&told["replayed"], &told["read"]["pc"]], [&fault["outcome"], &fault["pc"]], "{told}");
+        kinds.extend((!items(&fault["other_bits"]).is_empty()).then(|| fault["array"].to_string()));
+    }
+    assert!(kinds.len() >= 4, "{kinds:?}");
+    assert!(project.text("fmeda m.syra").contains("multi-bit only in"));
+}

@@ -97,7 +97,7 @@ impl Report for Cells<'_> {
                 rows.push(own);
                 continue;
             };
-            own = joined(&own, &circuit.point);
+            own = joined(&own, circuit.point);
             for strike in &cell.strikes {
                 let inputs =
                     Vec::from_iter(strike.inputs.iter().map(|(name, level)| format!("{name}={level}"))).join(" ");
