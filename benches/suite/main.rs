@@ -10,6 +10,7 @@ mod timing;
 
 const BENCHMARKS: &[(&str, fn())] = &[
     ("campaign", simulation::campaign),
+    ("chip", simulation::chip),
     ("fast-core", simulation::fast_core),
     ("gem5", simulation::against_gem5),
     ("mutants", simulation::mutants),

@@ -1,6 +1,6 @@
 //! The speed of the two cores and of campaigns.
 
-use crate::timing::{Folder, best_in_turns, number};
+use crate::timing::{Cost, Folder, best_in_turns, number};
 
 const ARM: &str = "arm-linux-gnueabihf";
 /// gem5 24's recorded costs: instructions a second, and CPU seconds for 9,215 faults. Its machine ran `CALIBRATION`
@@ -109,6 +109,37 @@ pub fn campaign() {
     println!("after editing a protection: {:.0} ms", 1000.0 * edited.seconds);
 
     on_one_and_two("AES at 1 point", &short, &plain.replace("margin = 3%", "margin = 1%"));
+}
+
+/// What the rest of the chip adds to a campaign.
+pub fn chip() {
+    let (folder, plain) = (built("programs/aes.c", &["-DBLOCKS=2120"]), model("armv7", true, ""));
+    let clustered = "use std.clusters\ncell clustered extends clusters_22nm { ser = 700 FIT/Mbit }\n";
+    let additions = [
+        ("1 GiB of DRAM", "memory DRAM { size = 1 GiB }"),
+        (
+            "floating-point and control registers",
+            "registers FP { holds = floats, entries = 48, width = 64 bit }, registers PC { holds = control }",
+        ),
+        ("the tags of all three caches", "tags I { of = L1I }, tags D { of = L1D }, tags T { of = L2 }"),
+        ("clusters in every array", "cell = clustered"),
+    ];
+    let faults = |cost: &Cost| {
+        cost.json()["systems"][0]["arrays"].as_array().unwrap().iter().map(|it| number(&it["faults"])).sum::<f64>()
+    };
+    for (name, addition) in additions {
+        let more = format!("{clustered}{}", plain.replace("isa = armv7,", &format!("isa = armv7, {addition},")));
+        let run = |model: &str| folder.syra("analyze --system bench", model);
+        let [before, after] = best_in_turns(3, [&|| run(&plain), &|| run(&more)]);
+        println!(
+            "{name}: {:.2} times the CPU time, {:.0} faults against {:.0}, {:.0} MiB against {:.0}",
+            after.cpu_seconds / before.cpu_seconds,
+            faults(&after),
+            faults(&before),
+            after.peak_mib,
+            before.peak_mib
+        );
+    }
 }
 
 /// Trials of the switchable build, with its one compilation counted, against compiling and running single mutants.

@@ -76,6 +76,10 @@ impl Events {
         Events { layout, shapes: shapes.collect() }
     }
 
+    pub fn has_clusters(&self) -> bool {
+        self.shapes.iter().any(|shape| shape.cells.len() > 1)
+    }
+
     /// The mean number of cells that an event flips.
     pub fn mean_cells(&self) -> f64 {
         self.shapes.iter().map(|shape| shape.share * shape.cells.len() as f64).sum()

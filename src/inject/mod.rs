@@ -1,6 +1,7 @@
 //! What the methods that run a program with faults share: its fault-free run, the rule that judges a faulty run, and
 //! the size of a sample.
 
+mod areas;
 mod criteria;
 mod exposure;
 mod fault_free;
@@ -12,6 +13,7 @@ mod run_error;
 mod sampling;
 mod timing;
 
+pub use areas::{AreaKind, Areas};
 pub use criteria::Criteria;
 pub use exposure::Arrivals;
 pub use fault_free::FaultFree;

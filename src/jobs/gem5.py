@@ -66,6 +66,8 @@ def make_cache(cache: dict[str, Any], line: int) -> Any:
         differs(f"{cache['name']} has lines of {line} bytes, as all its caches do")
     if not (cache["write_back"] and cache["write_allocate"]):
         differs(f"{cache['name']} writes back, and allocates on a write")
+    if cache.get("prefetch"):
+        differs(f"{cache['name']} prefetches nothing")
     if sets & (sets - 1):
         raise SystemExit(f"gem5 needs a power of two of sets, and {cache['name']} has {sets}")
     return objects.Cache(

@@ -40,18 +40,22 @@ pub fn script(job: &CampaignSetup, clock_hz: f64, names: &[(String, ArrayId)]) -
             Replacement::Fifo => "FIFORP",
             Replacement::Random => "RandomRP",
         };
-        json!({
+        let mut cache_json = json!({
             "name": names.iter().find(|(_, id)| *id == ArrayId::Cache(index)).map(|(name, _)| name),
             "bytes": cache.bytes, "ways": cache.ways, "line": cache.line, "latency": cache.latency.max(1),
             "replacement": replacement, "write_back": cache.write_back, "write_allocate": cache.write_allocate,
             "next": cache.next,
-        })
+        });
+        if cache.prefetch > 0 {
+            cache_json["prefetch"] = json!(cache.prefetch);
+        }
+        cache_json
     };
     let description = json!({
         "isa": isa.name(), "family": isa.facts().gem5_family, "clock_hz": clock_hz.round() as u64,
         "out_of_order": core.out_of_order,
         "width": core.width, "window": core.window, "registers": core.registers.count, "store_queue": core.store_queue.count,
-        "memory_latency_ps": (f64::from(core.memory_latency) * 1e12 / clock_hz).round() as u64,
+        "memory_latency_ps": (f64::from(core.memories.first().map_or(core.memory_latency, |it| it.latency)) * 1e12 / clock_hz).round() as u64,
         "caches": Vec::from_iter(core.caches.iter().enumerate().map(cache)),
         "instruction_cache": core.instruction_cache, "data_cache": core.data_cache, "args": job.workload.args,
     });

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Job, Key, Layer, Store, StoreError, WorkError, Worker};
 use crate::fault::{Outcomes, STDERR};
-use crate::inject::{Criteria, Exposed, FaultFree, RunError, Stage, Stopped, Timing};
+use crate::inject::{Areas, Criteria, Exposed, FaultFree, RunError, Stage, Stopped, Timing};
 use crate::machine::config::{ConfigError, CoreConfig, Workload};
 
 /// The version of the simulator's behaviour and of its stored results.
@@ -55,6 +55,9 @@ pub struct RunSummary {
     pub untyped: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exposure: Option<Exposed>,
+    /// Only from a campaign on a core whose memory is struck.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub areas: Option<Areas>,
 }
 
 impl RunSummary {
@@ -69,6 +72,7 @@ impl RunSummary {
             stdout: output_key(&fault_free.end.os.stdout()),
             untyped: fault_free.untyped.clone(),
             exposure: None,
+            areas: None,
         }
     }
 

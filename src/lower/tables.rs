@@ -17,6 +17,7 @@ use serde::Serialize;
 use super::Place;
 pub use super::guards::{Coded, Fate, Fates, Guard, Shares, Wiring};
 use crate::diagnostic::Diagnostic;
+use crate::inject::AreaKind;
 use crate::model::{self, FaultModel, Origin, Probability};
 
 pub const OPTIMISTIC: &str = "Protecting a function is optimistic where others read the same wrong data.";
@@ -47,6 +48,8 @@ pub struct Tables {
     /// What its mutants showed, if it has any.
     pub software: Option<SoftwareLayer>,
     pub lines: Vec<LineShare>,
+    /// Only where memory is struck.
+    pub variables: Vec<VariableShare>,
     /// How figures other than the arrays' were measured, in words for the user.
     pub measured: Vec<String>,
     /// The simplifications that apply, in words for the user.
@@ -104,6 +107,16 @@ pub struct LineShare {
     pub route: usize,
     pub file: String,
     pub line: u32,
+    pub share: f64,
+}
+
+/// The part of one route of a measured array's table that strikes one variable, the stack or the heap.
+#[derive(Clone, Debug, PartialEq)]
+pub struct VariableShare {
+    pub array: usize,
+    pub route: usize,
+    pub name: String,
+    pub kind: AreaKind,
     pub share: f64,
 }
 

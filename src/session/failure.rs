@@ -66,6 +66,10 @@ pub fn explain_build(db: &dyn Db, program: &Origin, error: BuildError) -> Failur
             let fix = "correct the source, or add what it needs to `flags`, such as `-I` or `-D`";
             Diagnostic::new(Code::BuildFailed, cause, fix).at(source(source_index)).output(output)
         }
+        BuildError::Link { output } if output.contains("overflowed by") => {
+            let fix = "raise the `size` of that `memory` by as much; the linker calls the first for instructions `flash`, and the first for data `ram`";
+            Diagnostic::new(Code::BuildFailed, "the program does not fit in its memory", fix).at(sources).output(output)
+        }
         BuildError::Link { output } => {
             let fix = "list every source file in `sources`, and each library in `flags`, as `-lname`";
             Diagnostic::new(Code::BuildFailed, cause, fix).at(sources).output(output)

@@ -2,6 +2,7 @@
 
 mod brute_force;
 mod cells;
+mod chip;
 mod cluster;
 mod decisions;
 mod declared;

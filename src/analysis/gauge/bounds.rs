@@ -177,7 +177,7 @@ impl<'a> Extreme<'a> {
                     (miscorrected + unseen + added.passes, most.max(self.detected)),
                 ]
             };
-            if array.wiring.events.shapes.iter().all(|shape| shape.cells.len() == 1) {
+            if !array.wiring.events.has_clusters() {
                 return self.sampled(counts, &routes, sampling);
             }
             for coded in codes().flatten() {

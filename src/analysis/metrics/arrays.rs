@@ -62,6 +62,7 @@ pub struct CodeMetrics {
     pub code: &'static str,
     pub word: u64,
     pub interleave: u64,
+    pub has_clusters: bool,
     #[serde(flatten)]
     pub shares: CodeShares,
     /// The rate at which separate upsets gather in a word and defeat it, if the model gives a time for that.
@@ -166,6 +167,7 @@ fn codes(array: &lower::Array) -> Vec<CodeMetrics> {
             code: coded.checking.code.name(),
             word,
             interleave,
+            has_clusters: array.wiring.events.has_clusters(),
             shares: coded.shares,
             accumulation_fit,
         })

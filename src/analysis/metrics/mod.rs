@@ -12,9 +12,10 @@ mod run;
 mod spread;
 mod system;
 mod tasks;
+mod variables;
 mod verdict;
 
-pub use arrays::{ArrayMetrics, Injected, Source};
+pub use arrays::{ArrayMetrics, CodeMetrics, Injected, Source};
 pub use designs::{Cost, Evaluated, Exploration, Trial};
 pub use flow::{Flow, Stream};
 pub use functions::FunctionMetrics;

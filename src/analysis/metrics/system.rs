@@ -51,6 +51,11 @@ pub struct Metrics {
     pub lines: Vec<super::lines::LineMetrics>,
     pub function_ranking: Ranking,
     pub line_ranking: Ranking,
+    /// Where memory is struck, the highest FIT first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub variables: Vec<super::variables::VariableMetrics>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variable_ranking: Option<Ranking>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mutants: Option<lower::SoftwareLayer>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -108,6 +113,7 @@ impl Metrics {
         let portions = gauge.portions(&all);
         let (functions, lines) = (functions(network, joint, &portions), super::lines::lines(network, &portions));
         let ranking = |intervals: Vec<Interval>| Ranking::new(&intervals, portions.of(&[], None, 0.0).0.high);
+        let (variables, variable_ranking) = super::variables::variables(network);
         let exposure = run.as_ref().and_then(|run| run.exposure);
         let run_seconds = exposure.map(|it| it.seconds);
         let mut metrics = Self {
@@ -138,6 +144,8 @@ impl Metrics {
             line_ranking: ranking(lines.iter().map(|it| it.fit_interval).collect()),
             functions,
             lines,
+            variables,
+            variable_ranking,
             mutants: tables.software.clone(),
             schedules,
             outputs,

@@ -71,6 +71,7 @@ impl<'a> Builder<'a> {
             outputs: Vec::new(),
             software: None,
             lines: Vec::new(),
+            variables: Vec::new(),
             measured: Vec::new(),
             approximations: Vec::new(),
             gaps: Gaps::default(),

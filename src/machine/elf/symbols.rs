@@ -75,6 +75,20 @@ impl Symbols {
         found
     }
 
+    /// The variable whose bytes include `address`.
+    pub fn variable_at(&self, address: u64) -> Option<&str> {
+        let before = &self.all[..self.all.partition_point(|symbol| symbol.address <= address)];
+        let is_variable = |symbol: &&Symbol| symbol.kind == SymbolKind::Variable && symbol.size > 0;
+        let nearest = before.iter().rfind(is_variable)?.address;
+        // Of the names of one variable, the plainest comes first.
+        let named = &before[before.partition_point(|symbol| symbol.address < nearest)..];
+        named
+            .iter()
+            .filter(is_variable)
+            .find(|symbol| address - symbol.address < symbol.size)
+            .map(|symbol| &*symbol.name)
+    }
+
     pub fn all(&self) -> &[Symbol] {
         &self.all
     }

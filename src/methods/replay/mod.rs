@@ -46,10 +46,11 @@ impl Engine for Replay {
                 only.map_or_else(|| campaign.run(&setup.arrays), |it| campaign.run_shards(it).map(|()| vec![]))?;
             Ok((arrays, survey))
         };
-        let (sampled, profile) =
-            rayon::join(sample, || only.map_or_else(|| fault_free.profile(), |_| Default::default()));
+        let has_memory = config.memories.iter().any(|memory| memory.struck);
+        let look = || (fault_free.profile(), has_memory.then(|| fault_free.areas()));
+        let (sampled, (profile, areas)) = rayon::join(sample, || only.map_or_else(look, |_| Default::default()));
         let (arrays, survey) = sampled?;
-        Ok(PerArray { summary: RunSummary::timed(fault_free, survey.timing, profile), arrays })
+        Ok(PerArray { summary: RunSummary { areas, ..RunSummary::timed(fault_free, survey.timing, profile) }, arrays })
     }
 }
 

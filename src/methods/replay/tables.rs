@@ -199,7 +199,8 @@ fn unstruck_memory(system: &System, name: &str) -> Option<(String, String)> {
 fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, context: &mut Context) {
     let array = context.arrays[&sample.array];
     let mut counts: BTreeMap<Route, (u64, f64)> = BTreeMap::new();
-    let mut lines: BTreeMap<_, u64> = BTreeMap::new();
+    let (mut lines, mut variables) = (BTreeMap::<_, u64>::new(), BTreeMap::<_, u64>::new());
+    let Replayed { campaign, symbols, .. } = context.replayed;
     // Chance can make the clusters that count add up to more than all events.
     let counted = sample.records.iter().filter(|record| record.counts()).count();
     let live = sample.live.min(sample.records.len() as f64 / counted as f64);
@@ -215,6 +216,9 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
         counts.entry(route).or_default().0 += 1;
         let line = record.landing.as_ref().and_then(|landing| context.replayed.sources.get(&landing.pc)?.line.as_ref());
         line.into_iter().for_each(|line| *lines.entry((route, line)).or_default() += 1);
+        if let Some((areas, address)) = campaign.summary.areas.as_ref().zip(record.address) {
+            *variables.entry((route, areas.name(symbols, address))).or_default() += 1;
+        }
         taken.push((route, trial.map_or(record.outcome, |trial| trial.outcome), line.cloned()));
     }
     if !sample.records.is_empty() {
@@ -230,6 +234,11 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
         let route = routes.partition_point(|other| *other < route);
         let share = count as f64 / seen[route] as f64;
         builder.tables.lines.push(LineShare { array, route, file: file.clone(), line: *line, share });
+    }
+    for ((route, (name, kind)), count) in variables {
+        let route = routes.partition_point(|other| *other < route);
+        let share = count as f64 / seen[route] as f64;
+        builder.tables.variables.push(VariableShare { array, route, name: name.to_owned(), kind, share });
     }
     let sampled = |(record, (route, outcome, line)): (&Record, (Route, _, _))| SampledFault {
         record: record.clone(),

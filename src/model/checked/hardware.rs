@@ -87,7 +87,7 @@ impl Array {
     }
 
     pub fn has_clusters(&self) -> bool {
-        self.events().shapes.iter().any(|shape| shape.cells.len() > 1)
+        self.events().has_clusters()
     }
 
     /// Whether its bits stand for bytes of memory.

@@ -3,7 +3,8 @@
 use serde_json::{Value, json};
 
 use super::{page, places, uncertainty, verdicts};
-use crate::analysis::{ArrayMetrics, Metrics, Mode, Source};
+use crate::analysis::{ArrayMetrics, CodeMetrics, Metrics, Mode, Source};
+use crate::fault::codes::CodeShares;
 use crate::report::number::{count, duration, figure, percent, size, stated};
 use crate::report::{Grid, Passage, Report, Rounded, Sheet, joined};
 use crate::stats::Interval;
@@ -46,10 +47,19 @@ pub(super) fn heading(system: &Metrics) -> Passage {
 }
 
 fn system(system: &Metrics) -> Vec<Passage> {
-    let tables = [arrays(system), upsets(system), modes(system), workloads(system), schedules(system), outputs(system)];
+    let tables = [
+        arrays(system),
+        codes(system),
+        upsets(system),
+        modes(system),
+        workloads(system),
+        schedules(system),
+        outputs(system),
+    ];
     [
         [heading(system), headline(system)].into(),
         tables.map(Passage::from).into(),
+        places::variables(system, SHOWN_FUNCTIONS),
         places::functions(system, SHOWN_FUNCTIONS),
         places::lines(system, SHOWN_FUNCTIONS),
         vec![verdicts::table(&system.requirements).into()],
@@ -166,6 +176,29 @@ pub(super) fn arrays(system: &Metrics) -> Grid {
     let titles =
         ["array", ">size", ">raw FIT", ">AVF", ">interval", ">FIT", ">undetected", ">share", "protection", "from"];
     Grid::new(&titles, system.arrays.iter().map(row))
+}
+
+/// What each code does with its part's events, where that is more than its shares for one wrong bit.
+pub(super) fn codes(system: &Metrics) -> Grid {
+    let row = |it: &CodeMetrics| {
+        let CodeShares { corrected, detected, miscorrected, unseen } = it.shares;
+        let shares = [corrected, detected, miscorrected, unseen].map(|share| format!("{}%", figure(100.0 * share)));
+        let start = [it.part.clone(), it.code.into(), format!("{} bit", it.word), it.interleave.to_string()];
+        start.into_iter().chain(shares).chain([it.accumulation_fit.map(figure).unwrap_or_default()]).collect()
+    };
+    let all = system.arrays.iter().flat_map(|array| &array.codes);
+    let titles = [
+        "events in",
+        "code",
+        ">word",
+        ">interleave",
+        ">corrected",
+        ">detected",
+        ">miscorrected",
+        ">unseen",
+        ">accumulation FIT",
+    ];
+    Grid::new(&titles, all.filter(|it| it.has_clusters || it.accumulation_fit.is_some()).map(row))
 }
 
 /// The first step of each measured array's upsets. A declared one's are in the model.
@@ -302,6 +335,10 @@ pub(super) fn rows(system: &Metrics) -> Vec<Value> {
     for it in &system.functions {
         let more = json!({ "undetected_fit": it.undetected_fit, "protection": it.protection });
         rows.push(joined(place("function", &it.name, it.fit, it.fit_interval, it.faults), more));
+    }
+    for it in &system.variables {
+        let more = json!({ "undetected_fit": it.undetected_fit });
+        rows.push(joined(place("variable", &it.name, it.fit, it.fit_interval, it.faults), more));
     }
     for it in &system.lines {
         rows.push(place("line", &format!("{}:{}", it.file, it.line), it.fit, it.fit_interval, it.faults));

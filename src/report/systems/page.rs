@@ -48,7 +48,16 @@ fn system(system: &Metrics) -> Vec<Passage> {
     }
     let sections = [
         ("From arrays to failure modes", vec![Passage::Figure(sankey::sankey(system)), analysis::modes(system).into()]),
-        ("Arrays", vec![arrays, analysis::arrays(system).into(), analysis::upsets(system).into()]),
+        (
+            "Arrays",
+            vec![
+                arrays,
+                analysis::arrays(system).into(),
+                analysis::codes(system).into(),
+                analysis::upsets(system).into(),
+            ],
+        ),
+        ("Variables", places::variables(system, SHOWN_LINES)),
         ("Workloads", vec![analysis::workloads(system).into()]),
         ("Schedules and outputs", vec![analysis::schedules(system).into(), analysis::outputs(system).into()]),
         (if system.schedules.is_empty() { "Call graph" } else { "Flow of data" }, functions),

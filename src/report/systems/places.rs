@@ -1,4 +1,4 @@
-//! The functions and source lines in which failures begin, and how far their ranking can be believed.
+//! The variables, functions and source lines in which failures begin, and how far their ranking can be believed.
 
 use super::analysis::{share_of, undetected};
 use crate::analysis::{FunctionMetrics, Metrics, Ranking};
@@ -55,6 +55,18 @@ pub(super) fn lines(system: &Metrics, most: usize) -> Vec<Passage> {
     });
     let table = Grid::new(&["source line", ">FIT", ">interval", ">share", ">faults", "function"], rows);
     vec![table.into(), noise(system.line_ranking, places, most, "line")]
+}
+
+pub(super) fn variables(system: &Metrics, most: usize) -> Vec<Passage> {
+    let rows = system.variables.iter().take(most).map(|it| {
+        let [fit, interval, faults] = evidence(it.fit, it.fit_interval, it.faults);
+        let (undetected, share) =
+            (undetected(it.undetected_fit, it.fit_interval, system), share_of(it.fit, it.fit_interval, system));
+        vec![it.name.clone(), fit, interval, undetected, share, faults]
+    });
+    let table = Grid::new(&["variable", ">FIT", ">interval", ">undetected", ">share", ">faults"], rows);
+    let places = system.variables.iter().map(|it| (it.name.clone(), it.fit_interval)).collect();
+    vec![table.into(), noise(system.variable_ranking.unwrap_or_default(), places, most, "variable")]
 }
 
 fn noise(ranking: Ranking, places: Vec<(String, Interval)>, shown: usize, noun: &str) -> Passage {
