@@ -242,6 +242,7 @@ impl CoreConfig {
             &cause,
             format!("write `entries = 1, width = {} bit`", isa.control_bits()),
         )?;
+        within(self.control.unwrap_or(0), 0, MOST_ENTRIES, Some(ArrayId::Control), "entries × width")?;
         within(self.memories.len() as u32, 0, MOST_MEMORIES, None, "the number of memories")?;
         for (index, memory) in self.memories.iter().enumerate() {
             within(memory.latency, 0, MOST_LATENCY, Some(ArrayId::Memory(index)), "latency")?;

@@ -2,7 +2,7 @@
 
 use super::builder::Builder;
 use crate::fault::codes::WordCode;
-use crate::model::{Array, Protection};
+use crate::model::{Array, ArrayKind, Protection};
 
 pub(super) fn describe_codes(builder: &mut Builder) {
     let system = builder.system;
@@ -12,6 +12,9 @@ pub(super) fn describe_codes(builder: &mut Builder) {
             builder.approximate(&format!(
                 "{name} is not replayed, so a cluster that reaches the program does what one wrong bit does."
             ));
+        }
+        if is_sampled && matches!(array.kind, ArrayKind::Tags { .. }) {
+            builder.approximate("A wrong tag counts for the function that next looks in its set.");
         }
         for protection in system.protections_of(name) {
             omissions(array, protection, is_sampled, system.uptime).for_each(|note| builder.approximate(&note));
@@ -29,6 +32,7 @@ fn omissions(
     let (code, has_clusters) = (protection.checking.map(|it| it.code), array.has_clusters());
     let refetches = protection.checking.is_some_and(|it| it.refetches);
     let notes = [
+        code.map(|_| "Check bits are not struck, and a code sees an error only when a wrong byte of its word is read.".to_owned()),
         (code.is_none() && has_clusters).then(|| format!("`{guard}` has only shares, which are applied to the clusters in {name} as to one wrong bit.")),
         (code.is_some() && !has_clusters).then(|| {
             format!("Multi-cell upsets in {name} are left out: its code misses nothing only because the cell `{cell}` has no `cluster`.")
