@@ -4,7 +4,7 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use super::layout::Events;
@@ -99,9 +99,22 @@ fn hsiao(word: usize) -> Vec<u32> {
         rows(column).for_each(|row| loads[row] += 1);
         data.push(column);
     }
-    // A real matrix has its columns in no useful order, and so has this: neighbours fare like bits taken at random.
-    data.sort_by_key(|column| column.wrapping_mul(0x9e37_79b9).rotate_left(15).wrapping_mul(0x85eb_ca6b));
-    data.into_iter().chain((0..checks).map(|row| 1 << row)).collect()
+    let units = (0..checks).map(|row| 1 << row);
+    // What becomes of neighbouring bits depends on the order of the columns, which differs from chip to chip. Of some
+    // shuffles, the one is taken in which three neighbours are miscorrected most nearly as often as any three bits.
+    let all: FxHashSet<u32> = data.iter().copied().chain(units.clone()).collect();
+    let typical = (all.len() * word.saturating_sub(2)) >> (checks - 1);
+    let shuffled = |seed: u32| {
+        let mut order = data.clone();
+        order.sort_by_key(|column| {
+            (column + (seed << checks)).wrapping_mul(0x9e37_79b9).rotate_left(15).wrapping_mul(0x85eb_ca6b)
+        });
+        order
+    };
+    let distance = |order: &Vec<u32>| {
+        order.windows(3).filter(|it| all.contains(&(it[0] ^ it[1] ^ it[2]))).count().abs_diff(typical)
+    };
+    (0..64).map(shuffled).min_by_key(distance).into_iter().flatten().chain(units).collect()
 }
 
 /// The columns (1, a^i, a^3i) of a shortened BCH code, where a generates a field of 2^m elements, and one for parity.
@@ -261,6 +274,11 @@ mod tests {
         for (word, length, miscorrected, unseen) in [(64, 72, "56.28", "0.816"), (32, 39, "59.66", "1.657")] {
             assert_eq!(WordDecoder::new(WordCode::Secded, word).length(), length);
             assert_eq!(format!("{:.2}", shares(WordCode::Secded, word, 3)[2]), miscorrected);
+            let decoder = WordDecoder::new(WordCode::Secded, word);
+            let neighbours =
+                (2..word as usize).filter(|&last| decoder.decode(&[last - 2, last - 1, last]) != Decoded::Detected);
+            let share = 100.0 * neighbours.count() as f64 / (word - 2) as f64;
+            assert!((share - shares(WordCode::Secded, word, 3)[2]).abs() < 3.0, "{share}");
             assert_eq!(format!("{:.3}", shares(WordCode::Secded, word, 4)[3]), unseen);
         }
     }

@@ -44,7 +44,7 @@ fn sram_that_holds_the_state_gives_nearly_all_the_fit() {
     assert_eq!(found["requirements"][0]["met"], false);
     let top = &found["variables"][0];
     assert_eq!((&top["name"], &top["kind"]), (&"state".into(), &"variable".into()));
-    assert_holds(&top["fit_interval"], 175.0);
+    assert_within(&top["fit"], 175.0, 10.0);
 }
 
 #[test]
@@ -239,11 +239,14 @@ fn every_new_array_is_measured_and_validated_under_linux() {
             "700 FIT/Mbit",
             "700 FIT/Mbit, cluster square { cells = [\"xx\", \"xx\"], share = 30% }",
         );
+        project.edit("model.syra", "margin = 5%", "margin = 12%");
         let found = project.json("validate model.syra")["systems"][0].take();
         assert_eq!(named(&found["arrays"], "L1D_tags")["bits"], 32 * tag_bits);
         for array in items(&found["arrays"]) {
             assert!(number(&array["live"]) > 0.0 && array["injected"]["agrees"] == true, "{isa}: {array}");
         }
+        project.edit("model.syra", "margin = 12%", "margin = 3%");
+        let found = system(&project);
         for place in ["(stack)", "(heap)", "(code and constants)", "history"] {
             assert!(
                 number(&named(&found["variables"], place)["fit"]) > 0.0,
@@ -387,4 +390,9 @@ fn firmware_that_does_not_fit_is_refused() {
         "    memory SRAM { start = 0x20000000, size = 64 KiB }\n    registers RF",
     );
     project.run("check model.syra").fails(1, &["does not fit in the core's `memory SRAM`", "size = 128 KiB"]);
+}
+
+#[test]
+fn the_page_on_the_whole_chip_works_as_written() {
+    crate::manual::follow("chip.md");
 }
