@@ -5,6 +5,7 @@ mod accuracy;
 mod cell;
 mod decisions;
 mod editor;
+mod firmware;
 mod simulation;
 mod timing;
 
@@ -13,6 +14,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("chip", simulation::chip),
     ("fast-core", simulation::fast_core),
     ("gem5", simulation::against_gem5),
+    ("firmware", firmware::run),
     ("mutants", simulation::mutants),
     ("accuracy", accuracy::run),
     ("cell", cell::run),

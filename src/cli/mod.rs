@@ -162,7 +162,7 @@ pub fn main() -> ExitCode {
         Command::Cache(command) => command.run(&options),
         Command::Task(command) => command.run(&options),
         Command::Isa(command) => command.run(&options),
-        Command::Init(command) => command.run(),
+        Command::Init(command) => command.run(&options),
         Command::Fmt(command) => command.run(),
         Command::Explain(command) => command.run(),
         Command::Doctor => doctor::run(&options),

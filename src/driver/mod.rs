@@ -2,6 +2,7 @@
 
 mod cells;
 mod compare;
+mod draft;
 mod evidence;
 mod injection;
 mod run;
@@ -9,6 +10,7 @@ mod solve;
 
 pub use cells::{characterise, netlists};
 pub use compare::{compare, stuck_at};
+pub use draft::{ProgramFiles, draft};
 pub use evidence::{FaultStory, Rerun, calls};
 pub use injection::validate;
 pub use run::{run, study_variables};

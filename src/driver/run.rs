@@ -24,11 +24,15 @@ pub fn run(
     let job = RunJob { workload: request.workload(&plan.launch)?, core: timed.then(|| plan.simulation.core.clone()) };
     let RunResult { summary, stdout, stderr, files } = request.simulate(&job)?;
     request.warn_of_missing_files(&plan.launch, &summary.missing_files);
+    let registers = job.workload.firmware.iter().flat_map(|it| &it.board).flat_map(|board| board.outputs());
+    let numbers = |text: &Vec<u8>| String::from_utf8_lossy(text).lines().filter_map(|it| it.parse().ok()).collect();
+    let outputs =
+        registers.filter_map(|(name, ..)| Some((name.clone(), numbers(files.get(&format!("{name}.txt"))?)))).collect();
     let again =
         |_: &Worker| Ok(FaultFree::judged_by(&job.workload, &with_stderr())?.output()[STDERR.as_bytes()].clone());
     let stderr = stderr.map_or_else(|| request.check(workload_key("stderr", &job.workload, None), again), Ok)?;
-    let run =
-        Run { stdout: Some(stdout), stderr: Some(stderr), files: Some(files), ..Run::new(request.system, &summary) };
+    let (notes, run) = (summary.firmware_notes(request.system.core.clock_hz), Run::new(request.system, &summary));
+    let run = Run { stdout: Some(stdout), stderr: Some(stderr), files: Some(files), outputs, notes, ..run };
     Ok(Some(SystemRun { name: case.name(db), run }))
 }
 

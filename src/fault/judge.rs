@@ -22,11 +22,16 @@ pub struct Outcomes {
     pub sdc_exit: Vec<u8>,
     pub detected_exit: Vec<u8>,
     pub detected_at: Vec<String>,
+    /// Whether firmware's reset request is a detection, and whether a lock-up is.
+    #[serde(default, skip_serializing_if = "super::is_default")]
+    pub detects_reset: bool,
+    #[serde(default, skip_serializing_if = "super::is_default")]
+    pub detects_lock_up: bool,
 }
 
 impl Outcomes {
     pub fn detects(&self) -> bool {
-        !self.detected_exit.is_empty() || !self.detected_at.is_empty()
+        !self.detected_exit.is_empty() || !self.detected_at.is_empty() || self.detects_reset || self.detects_lock_up
     }
 
     /// The field that takes this exit status for a failure.

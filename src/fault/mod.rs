@@ -65,4 +65,9 @@ pub struct Exposure {
     /// It ends so many arrivals later, or on reaching `until`; or else with the run.
     pub count: Option<u64>,
     pub until: Option<String>,
+    /// In place of those, when it begins and how long it lasts, in nanoseconds.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub start: Option<u64>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub time: Option<u64>,
 }

@@ -20,6 +20,9 @@ pub struct Criteria {
     pub outcomes: Outcomes,
     #[serde(default, skip_serializing_if = "is_default")]
     pub exposure: Option<Exposure>,
+    /// A detection counts only within so many cycles of its upset.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub fault_tolerant_cycles: Option<u64>,
 }
 
 const KEEP: &str = "mark it `__attribute__((noinline))`, or observe its caller";

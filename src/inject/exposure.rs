@@ -49,12 +49,46 @@ impl Iterator for Arrivals {
     }
 }
 
+fn nanoseconds(guest: &Guest) -> u64 {
+    guest.os.chip.as_ref().map_or(0, |chip| chip.ticks(1_000_000_000, guest.instructions))
+}
+
+/// Runs up to the first instruction that begins at `time` or later, and gives whether there is one.
+fn run_until(image: &Image, guest: &mut Guest, time: u64) -> bool {
+    let (mut core, mut stride) = (FastCore::new(image.front_end()), 1 << 16);
+    while nanoseconds(guest) < time {
+        let before = guest.clone();
+        let goes_on = core.run(guest, guest.instructions + stride, &mut Unwatched).is_ok();
+        match goes_on && nanoseconds(guest) < time {
+            false if stride > 1 => (*guest, stride) = (before, stride / 16),
+            false => return goes_on,
+            true => {}
+        }
+    }
+    true
+}
+
 /// For a program that runs for `all` instructions.
 pub fn window(exposure: &Exposure, image: &Image, binary: &[u8], all: u64) -> Result<Range<u64>, RunError> {
-    let Exposure { from, after, count, until } = exposure;
+    let Exposure { from, after, count, until, start, time } = exposure;
     let refuse =
         |field, cause: String, fix: String| Err(RunError { concern: Concern::Field("exposure", field), cause, fix });
     let (mut guest, mut window) = (image.start(), 0..all);
+    if start.or(*time).is_some() && !guest.os.has_board() {
+        let field = if start.is_some() { "start" } else { "time" };
+        let fix = "name functions, as in `exposure { from = step, after = 100, count = 1000 }`".into();
+        return refuse(field, "only firmware has a clock that an exposure can go by".into(), fix);
+    }
+    let too_short = |field| {
+        let cause = "the fault-free run is over before the exposure is".into();
+        refuse(field, cause, "make the exposure earlier or shorter, or the `stop` later".into())
+    };
+    if let Some(start) = *start {
+        if !run_until(image, &mut guest, start) {
+            return too_short("start");
+        }
+        window.start = guest.instructions;
+    }
     if let Some(from) = from {
         let mut arrivals = Arrivals::new(image, guest, &entries_of(from, image, binary, ("exposure", "from"))?);
         let (wanted, mut seen) = (after + count.unwrap_or(1), 0);
@@ -72,6 +106,14 @@ pub fn window(exposure: &Exposure, image: &Image, binary: &[u8], all: u64) -> Re
         }
         window.end = count.and_then(|_| arrivals.next()).unwrap_or(all);
         guest = arrivals.guest;
+    }
+    if let Some(time) = *time {
+        let end = start.unwrap_or(nanoseconds(&guest)).saturating_add(time);
+        let goes_on = run_until(image, &mut guest, end);
+        if nanoseconds(&guest) < end {
+            return too_short("time");
+        }
+        window.end = if goes_on { guest.instructions.max(window.start + 1) } else { all };
     }
     if let Some(until) = until {
         let mut arrivals = Arrivals::new(image, guest, &entries_of(until, image, binary, ("exposure", "until"))?);

@@ -5,6 +5,7 @@ use std::sync::{Mutex, OnceLock};
 
 use super::criteria::{Criteria, refusal};
 use super::exposure::window;
+use super::firmware::{Obstacle, find_obstacle, is_polling_for_ever};
 use super::lead_in::LeadIn;
 use super::record::{Ending, Outcome};
 use super::run_error::{Concern, RunError, explain_endless, explain_trap, place};
@@ -15,7 +16,6 @@ use crate::machine::fast::{FastCore, Unwatched};
 use crate::machine::guest::{Guest, Image};
 use crate::machine::os::Os;
 use crate::machine::trap::{End, Trap};
-use crate::machine::uop::Cause;
 
 /// A fault-free run that is still going after this many instructions is taken to be endless.
 const INSTRUCTION_LIMIT: u64 = 4_000_000_000;
@@ -31,6 +31,7 @@ pub struct FaultFree {
     pub end: Guest,
     pub exit: i32,
     pub judge: Judge,
+    fault_tolerant_cycles: Option<u64>,
     /// The observed functions whose return type is unknown.
     pub untyped: Vec<String>,
     /// The instructions during which upsets strike, if not all.
@@ -51,11 +52,9 @@ impl FaultFree {
 
     /// If something `may_detect` a fault, a faulty run can end at any point.
     pub fn prepare(workload: &Workload, criteria: &Criteria, may_detect: bool) -> Result<FaultFree, RunError> {
-        let loaded = elf::load(workload);
-        let mut image =
-            loaded.map_err(|error| RunError { concern: Concern::File, cause: error.cause, fix: error.fix })?;
+        let mut image = elf::load(workload)?;
         let untyped = criteria.apply(&mut image, &workload.binary)?;
-        let (end, exit) = FaultFree::to_exit(&image, may_detect)?;
+        let (end, exit) = FaultFree::to_exit(&image, may_detect).map_err(|(_, error)| error)?;
         if let Some(field) = criteria.outcomes.field_with(exit as u8) {
             let cause = format!("the fault-free run itself exits with status {exit}");
             let fix = "see with `syra run` why it does, or list only the statuses of runs that went wrong".into();
@@ -67,31 +66,57 @@ impl FaultFree {
         }
         let exposed = criteria.exposure.as_ref().map(|it| window(it, &image, &workload.binary, end.instructions));
         let (judge, window) = (Judge::new(&criteria.outcomes, criteria.tolerance), exposed.transpose()?);
-        Ok(FaultFree { image, end, exit, judge, untyped, window, output: OnceLock::new(), lead_in: Mutex::new(None) })
+        Ok(FaultFree {
+            image,
+            end,
+            exit,
+            judge,
+            fault_tolerant_cycles: criteria.fault_tolerant_cycles,
+            untyped,
+            window,
+            output: OnceLock::new(),
+            lead_in: Mutex::new(None),
+        })
     }
 
-    fn to_exit(image: &Image, keeps_history: bool) -> Result<(Guest, i32), RunError> {
+    pub fn to_exit(image: &Image, detects: bool) -> Result<(Guest, i32), (Obstacle, RunError)> {
         let (mut core, mut guest) = (FastCore::new(image.front_end()), image.start());
-        if let Some(tracer) = guest.cpu.tracer.as_mut().filter(|_| keeps_history) {
+        let has_watchdog = guest.os.chip.as_ref().is_some_and(|chip| chip.instructions_to_bite() > 0);
+        if let Some(tracer) = guest.cpu.tracer.as_mut().filter(|_| detects || has_watchdog) {
             tracer.history = vec![Vec::new(); tracer.seen().count()];
         }
-        // Brent's cycle detection finds `for (;;);` at once. A system call may read the clock, so it starts anew.
-        let mut earlier = (guest.clone(), core.system_calls());
-        for slice in 1..=INSTRUCTION_LIMIT / SLICE {
-            match core.run(&mut guest, slice * SLICE, &mut Unwatched) {
-                Ok(()) => {}
-                Err(End::Exit(exit)) => return Ok((guest, exit)),
-                Err(End::Trap(trap)) => return Err(explain_trap(image, &guest, trap)),
+        // Brent's cycle detection finds `for (;;);` at once. A system call or a chip may read the clock, so it starts anew.
+        let uses = |core: &FastCore, guest: &Guest| {
+            let chip = guest.os.chip.as_deref();
+            let of_chip = chip.and_then(|chip| chip.diary.as_ref()).map_or(0, |diary| diary.uses);
+            core.system_calls() + of_chip
+        };
+        let (mut earlier, mut slices) = ((guest.clone(), 0), 1..=INSTRUCTION_LIMIT / SLICE);
+        let end = loop {
+            let Some(slice) = slices.next() else { break None };
+            if let Err(end) = core.run(&mut guest, slice * SLICE, &mut Unwatched) {
+                break Some(end);
             }
-            if core.system_calls() == earlier.1 && guest.cpu == earlier.0.cpu && guest.memory == earlier.0.memory {
-                return Err(explain_endless(format!("it loops for ever {}", place(image, &guest))));
+            let repeats =
+                uses(&core, &guest) == earlier.1 && guest.cpu == earlier.0.cpu && guest.memory == earlier.0.memory;
+            if (repeats && guest.os.chip.as_ref().is_none_or(|chip| chip.is_still())) || is_polling_for_ever(&guest) {
+                break None;
             }
             if slice.is_power_of_two() {
-                earlier = (guest.clone(), core.system_calls());
+                earlier = (guest.clone(), uses(&core, &guest));
             }
-        }
-        let billions = INSTRUCTION_LIMIT / 1_000_000_000;
-        Err(explain_endless(format!("after {billions} billion instructions it is still {}", place(image, &guest))))
+        };
+        let (here, billions) = (place(image, guest.cpu.location), INSTRUCTION_LIMIT / 1_000_000_000);
+        let error = match (find_obstacle(image, &guest, end), end) {
+            (Some(obstacle), _) => return Err(obstacle),
+            (_, Some(End::Exit(exit))) => return Ok((guest, exit)),
+            (_, Some(End::Trap(trap))) => explain_trap(image, &guest, trap),
+            _ if slices.is_empty() => {
+                explain_endless(format!("after {billions} billion instructions it is still {here}"))
+            }
+            _ => explain_endless(format!("it loops for ever {here}")),
+        };
+        Err((Obstacle::Other, error))
     }
 
     pub fn instructions(&self) -> u64 {
@@ -103,10 +128,12 @@ impl FaultFree {
         self.window.as_ref().map_or(0, |window| window.start)
     }
 
-    /// A faulty run that has not ended by this many instructions has crashed: twice as many, but after a long lead-in.
+    /// A faulty run that has not ended by this many instructions has crashed: twice as many, but after a long lead-in,
+    /// and enough more for a watchdog to bite.
     pub fn deadline(&self) -> u64 {
         let all = self.instructions();
-        all + all.min(LEAST_ALLOWANCE.max(2 * (all - self.lead_in())))
+        let to_bite = self.end.os.chip.as_ref().map_or(0, |chip| chip.instructions_to_bite());
+        all + all.min(LEAST_ALLOWANCE.max(2 * (all - self.lead_in()))) + to_bite
     }
 
     pub fn output(&self) -> &Output {
@@ -116,15 +143,35 @@ impl FaultFree {
     /// Judges a faulty run that ended so, with that output.
     pub fn judge(&self, end: End, os: &Os) -> Outcome {
         match end {
+            _ if self.has_driven_wrongly(os) => Outcome::Sdc,
             End::Exit(status) => self.judge.exit((self.exit, status), || self.accepts(os), || self.accepts_start(os)),
-            End::Trap(Trap::Instruction(Cause::Mark)) => self.judge_detection(os),
+            End::Trap(trap) if os.detects(trap) => self.judge_detection(os),
+            End::Trap(Trap::Late) if !self.accepts_start(os) => Outcome::Sdc,
             End::Trap(_) => Outcome::Crash,
         }
+    }
+
+    /// Judges a run that has passed its [`FaultFree::deadline`].
+    pub fn judge_hang(&self, os: &Os) -> Outcome {
+        self.judge(Trap::Hang.into(), os)
+    }
+
+    /// Whether an output register has got a wrong number. That acts at once, so nothing later changes the outcome.
+    pub fn has_driven_wrongly(&self, os: &Os) -> bool {
+        let found = os.register_files().into_iter().map(|(name, numbers)| (name.into_bytes(), numbers));
+        let found = Output::from_iter(found);
+        !found.is_empty() && !self.judge.accepts_start(self.output(), &found)
     }
 
     /// Judges a run that a detection has ended, with that output.
     pub fn judge_detection(&self, os: &Os) -> Outcome {
         Judge::detection(self.accepts_start(os))
+    }
+
+    /// The outcome of a run that ended so many cycles after its upset.
+    pub fn if_in_time(&self, outcome: Outcome, cycles: u64) -> Outcome {
+        let is_late = outcome == Outcome::Detected && self.fault_tolerant_cycles.is_some_and(|most| cycles > most);
+        if is_late { Outcome::Crash } else { outcome }
     }
 
     pub fn accepts(&self, os: &Os) -> bool {
@@ -141,7 +188,7 @@ impl FaultFree {
         Some(match end {
             Some(End::Exit(status)) if status == self.exit => return None,
             Some(End::Exit(status)) if self.judge.outcomes.detected_exit.contains(&(status as u8)) => Ending::Detection,
-            Some(End::Trap(Trap::Instruction(Cause::Mark))) => Ending::Detection,
+            Some(End::Trap(trap)) if guest.os.detects(trap) => Ending::Detection,
             Some(End::Exit(status)) => Ending::Exit(status),
             Some(End::Trap(Trap::Signal(SIGABRT))) => Ending::In("abort".into()),
             Some(End::Trap(_)) | None => Ending::In(function.unwrap_or_default().into()),

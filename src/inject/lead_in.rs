@@ -23,7 +23,8 @@ const LAST_STRETCHES: u64 = 8;
 pub struct LeadIn {
     pub config: CoreConfig,
     pub core: TimedCore,
-    /// The instructions that were not timed, and their cycles at the pace of the stretch after each.
+    /// The instructions that were not timed, and their cycles by the chip's clock, or else at the pace of the stretch
+    /// after each.
     pub skipped: u64,
     pub skipped_cycles: u64,
 }
@@ -82,14 +83,17 @@ impl LeadIn {
         for start in stretches_to_time(image, instructions, config).into_iter().map(|stretch| stretch * STRETCH) {
             monitor.progress(Stage::Timing, start, instructions)?;
             let (gap, before) = (start - lead_in.core.instructions(), lead_in.core.cycles());
+            let guest_time = |core: &TimedCore| core.os().chip.as_ref().map(|chip| chip.clock.now(core.instructions()));
+            let left_at = guest_time(&lead_in.core);
             if gap > 0 {
                 fast.run(&mut guest, start, &mut Unwatched).expect("the program goes on");
                 lead_in.core = lead_in.core.skip_to(config, image, guest.clone());
             }
+            let passed = guest_time(&lead_in.core).zip(left_at).map(|(now, left_at)| now - left_at);
             let end = instructions.min(start + STRETCH);
             lead_in.core.run(&mut plans, end, &mut ()).expect("the program goes on");
             lead_in.skipped += gap;
-            lead_in.skipped_cycles += gap * (lead_in.core.cycles() - before) / (end - start);
+            lead_in.skipped_cycles += passed.unwrap_or(gap * (lead_in.core.cycles() - before) / (end - start));
         }
         Ok(lead_in)
     }

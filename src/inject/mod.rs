@@ -5,6 +5,7 @@ mod areas;
 mod criteria;
 mod exposure;
 mod fault_free;
+pub mod firmware;
 mod lead_in;
 mod monitor;
 mod profile;

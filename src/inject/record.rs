@@ -43,6 +43,9 @@ pub struct Record {
     /// Crashes that the first release stored have none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ending: Option<Ending>,
+    /// The cycles from the upset until the program, or its watchdog, detected it. If that was too late, it is a crash.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detected_after: Option<u64>,
     /// If the event flipped other bits too.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cluster: Option<StruckCluster>,
@@ -80,6 +83,7 @@ impl Record {
             outcome,
             wrong_points: 0,
             ending: None,
+            detected_after: None,
             cluster: None,
         }
     }

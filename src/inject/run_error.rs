@@ -1,9 +1,10 @@
 //! Why a program cannot be measured.
 
+use crate::machine::elf::LoadError;
 use crate::machine::guest::{Guest, Image};
 use crate::machine::memory::MEMORY_LIMIT;
 use crate::machine::trap::Trap;
-use crate::machine::uop::{Cause, LONGEST_INSTRUCTION};
+use crate::machine::uop::{Cause, LONGEST_INSTRUCTION, Location};
 
 /// What an error is about.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,8 +27,14 @@ pub struct RunError {
     pub fix: String,
 }
 
-pub(super) fn place(image: &Image, guest: &Guest) -> String {
-    let address = image.isa.address(guest.cpu.location);
+impl From<LoadError> for RunError {
+    fn from(error: LoadError) -> RunError {
+        RunError { concern: Concern::File, cause: error.cause, fix: error.fix }
+    }
+}
+
+pub(super) fn place(image: &Image, location: Location) -> String {
+    let address = image.isa.address(location);
     match image.symbols.function_at(address) {
         Some(function) => format!("in `{function}` (at {address:#x})"),
         None => format!("at {address:#x}"),
@@ -50,18 +57,18 @@ pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError
         Trap::Instruction(Cause::Breakpoint) => ("reaches a breakpoint or `__builtin_trap`".into(), debug()),
         Trap::Instruction(Cause::Misaligned) => ("jumps to a misaligned address".into(), debug()),
         Trap::Instruction(Cause::Mark) => {
-            let cause = format!("the fault-free run itself ends in a detection, {}", place(image, guest));
+            let cause = format!("the fault-free run itself ends in a detection, {}", place(image, guest.cpu.location));
             let fix = "name only places that no right run reaches".into();
             return RunError { concern: Concern::Field("outcomes", "detected_at"), cause, fix };
         }
         Trap::Instruction(Cause::Divide) => ("divides by zero, or overflows a division,".into(), debug()),
-        Trap::Instruction(cause @ (Cause::Undefined | Cause::Unsupported)) => {
+        Trap::Instruction(cause @ (Cause::Undefined | Cause::Unsupported | Cause::NoCoprocessor)) => {
             let mut bytes = [0; LONGEST_INSTRUCTION];
             guest.memory.pages.read(image.isa.address(guest.cpu.location), &mut bytes);
             let length = image.isa.decode(guest.cpu.location, &bytes).map_or(4, |instruction| instruction.length);
             let shown: Vec<String> = bytes[..length.into()].iter().map(|byte| format!("{byte:02x}")).collect();
             let (kind, fix) = match cause {
-                Cause::Unsupported => {
+                Cause::Unsupported if image.built_for.is_none() => {
                     let (what, fix) = image.isa.advice_for_unsupported(guest.cpu.location, &bytes);
                     (format!("{what}, which syra lacks"), fix)
                 }
@@ -69,6 +76,16 @@ pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError
             };
             (format!("reaches {kind} (bytes {})", shown.join(" ")), fix)
         }
+        Trap::Forbidden(address, _) => (format!("accesses {address:#x}, which its MPU forbids,"), debug()),
+        Trap::Instruction(Cause::FloatBlocked) => (
+            "uses the floating-point unit while it is off".into(),
+            "its start-up code must switch that on in CPACR".into(),
+        ),
+        Trap::LockUp | Trap::Reset | Trap::Hang | Trap::Late | Trap::Watchdog => ("comes to a halt".into(), debug()),
+        Trap::SystemCall(Trap::OWN_CALL) => (
+            "calls its own exception handler, and has none that can run,".into(),
+            "exceptions are simulated on Cortex-M and RISC-V, where the program must set up its vectors".into(),
+        ),
         Trap::OutOfMemory => (
             format!("passes the limit of {} GiB of memory, or the limit on output,", MEMORY_LIMIT >> 30),
             "give the program a smaller input".into(),
@@ -78,7 +95,11 @@ pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError
             "a measured program is one sealed thread with files, a heap and a clock: leave that call out".into(),
         ),
     };
-    let cause = format!("the fault-free run {what} {}, after {} instructions", place(image, guest), guest.instructions);
+    let cause = format!(
+        "the fault-free run {what} {}, after {} instructions",
+        place(image, guest.cpu.location),
+        guest.instructions
+    );
     let complaint = String::from_utf8_lossy(guest.os.stderr()).lines().last().map(|line| format!("; it said {line:?}"));
     let cause = cause + &complaint.unwrap_or_default();
     let missing = guest.os.missing_files();

@@ -11,6 +11,7 @@ pub mod gem5;
 mod input;
 mod job;
 mod key;
+pub mod pace;
 pub mod run;
 mod runner;
 mod store;

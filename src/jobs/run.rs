@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Job, Key, Layer, Store, StoreError, WorkError, Worker};
 use crate::fault::{Outcomes, STDERR};
+use crate::inject::firmware::{self, ChipSummary};
 use crate::inject::{Areas, Criteria, Exposed, FaultFree, RunError, Stage, Stopped, Timing};
 use crate::machine::config::{ConfigError, CoreConfig, Workload};
 
@@ -58,6 +59,11 @@ pub struct RunSummary {
     /// Only from a campaign on a core whose memory is struck.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub areas: Option<Areas>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub chip: Option<ChipSummary>,
+    /// What a result on this run of firmware leaves out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub chip_notes: Vec<String>,
 }
 
 impl RunSummary {
@@ -73,7 +79,16 @@ impl RunSummary {
             untyped: fault_free.untyped.clone(),
             exposure: None,
             areas: None,
+            chip: ChipSummary::of(fault_free),
+            chip_notes: firmware::notes(fault_free),
         }
+    }
+
+    /// With a word on the program's clock, if that has drifted from the core's.
+    pub fn firmware_notes(&self, clock_hz: Option<f64>) -> Vec<String> {
+        let seconds = self.cycles.zip(clock_hz).map(|(cycles, clock)| cycles as f64 / clock);
+        let drift = self.chip.as_ref().zip(seconds).and_then(|(chip, seconds)| chip.drift(seconds));
+        self.chip_notes.iter().cloned().chain(drift).collect()
     }
 
     pub fn timed(fault_free: &FaultFree, timing: Timing, profile: BTreeMap<String, f64>) -> RunSummary {

@@ -25,6 +25,17 @@ pub const OPTIMISTIC: &str = "Protecting a function is optimistic where others r
 /// Less than this is what rounding leaves of a row that sums to 1.
 const ROUNDING: f64 = 1e-15;
 
+/// The time from an upset to the program's detection of it. Each sampled fault weighs as much as its FIT.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+pub struct DetectionTime {
+    pub faults: usize,
+    pub median_seconds: f64,
+    pub p90_seconds: f64,
+    pub longest_seconds: f64,
+    /// Of those that came after the system's fault-tolerant time, if it has one.
+    pub late_share: Option<f64>,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tables {
     pub origin: Origin,
@@ -38,6 +49,7 @@ pub struct Tables {
     pub detects: bool,
     /// The node whose wrong results mean that a measured run ended in a detection.
     pub detection: Option<usize>,
+    pub detection_time: Option<DetectionTime>,
     pub propagation: model::Propagation,
     pub numbers: Numbers,
     pub confidence: f64,

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::chip::Board;
 use super::isa::Isa;
 
 /// A program and all that it can see.
@@ -28,6 +29,9 @@ pub struct Firmware {
     pub stop: Option<Stop>,
     /// The variables that are recorded whenever it reaches its stop, and when it exits.
     pub outputs: Vec<String>,
+    /// `None` if nothing about the run depends on its devices or its clock.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub board: Option<Board>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

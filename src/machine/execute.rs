@@ -233,6 +233,7 @@ pub fn execute(op: Op, uop: &Uop, cpu: &mut Cpu, bus: &mut impl Bus) -> Result<F
         }
         Op::SystemCall => return Ok(Flow::SystemCall),
         Op::Trap(cause) => return Err(Trap::Instruction(cause)),
+        Op::Control(_) => return Err(Trap::Instruction(Cause::Undefined)),
         Op::TrapIf(cause) => return if a == 0 { Ok(Flow::Next) } else { Err(Trap::Instruction(cause)) },
     };
     Ok(Flow::Next)

@@ -28,6 +28,11 @@ impl Guest {
             && self.os.same_future(&other.os)
     }
 
+    /// In cycles if it has a board, and otherwise in instructions.
+    pub fn now(&self) -> u64 {
+        self.os.chip.as_ref().map_or(self.instructions, |chip| chip.clock.now(self.instructions))
+    }
+
     /// What each observation point has seen.
     pub fn seen(&self) -> impl Iterator<Item = Seen> {
         self.cpu.tracer.iter().flat_map(|tracer| tracer.seen())
@@ -44,7 +49,7 @@ impl Guest {
     /// From now on, using far more memory or output than `fault_free` has at its end is a trap.
     pub fn limit_like(&mut self, fault_free: &Guest) {
         self.memory.limit = 2 * fault_free.memory.most_resident() + SPARE_MEMORY;
-        self.os.limit_like(&fault_free.os);
+        self.os.limit_like(&fault_free.os, fault_free.instructions);
     }
 }
 
@@ -65,13 +70,25 @@ pub struct Image {
     pub checkpoint: Option<u64>,
     /// See [`FrontEnd::marks`].
     pub marks: Vec<u64>,
+    /// The narrower ISA that firmware says it was built for.
+    pub built_for: Option<Isa>,
+    /// Firmware's regions of memory that hold part of its file, or its first stack.
+    pub program_memory: Vec<std::ops::Range<u64>>,
     start: Guest,
 }
 
 impl Image {
     pub fn new(isa: Isa, symbols: Symbols, cpu: Cpu, mut memory: Memory, os: Os) -> Image {
         memory.code_intact = true;
-        Image { isa, symbols, checkpoint: None, marks: Vec::new(), start: Guest { instructions: 0, cpu, memory, os } }
+        Image {
+            isa,
+            symbols,
+            checkpoint: None,
+            marks: Vec::new(),
+            built_for: None,
+            program_memory: Vec::new(),
+            start: Guest { instructions: 0, cpu, memory, os },
+        }
     }
 
     /// From now on, runs of this image trace its observed functions.
@@ -89,7 +106,12 @@ impl Image {
         let mut front_end = self.start.cpu.tracer.as_ref().map_or(self.isa.into(), |tracer| tracer.front_end());
         front_end.checkpoint = self.checkpoint;
         front_end.marks = self.marks.as_slice().into();
+        front_end.has_chip = self.start.os.chip.is_some();
         front_end
+    }
+
+    pub fn is_program_memory(&self, address: u64) -> bool {
+        self.program_memory.iter().any(|range| range.contains(&address))
     }
 
     /// The state before the first instruction.

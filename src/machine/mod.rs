@@ -1,6 +1,7 @@
 //! The simulated processor and the sealed world of the program that it runs.
 
 pub mod arrays;
+pub mod chip;
 pub mod config;
 pub mod debug;
 pub mod elf;

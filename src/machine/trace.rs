@@ -6,12 +6,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::chip::{is_routine, routine};
 use super::execute::Cpu;
 use super::isa::Isa;
 use super::memory::{Access, Mapping, SystemMemory};
 use super::pages::Pages;
 use super::trap::Trap;
-use super::uop::{Cause, Instruction, Link, Location, Op, Reg, Size, Uop};
+use super::uop::{Cause, Control, Instruction, Link, Location, Op, Reg, Size, Uop, Wait};
 
 /// How far below the stack pointer a function may write: a push, or x86-64's red zone.
 const BELOW_STACK: u64 = 256;
@@ -43,18 +44,23 @@ pub struct FrontEnd {
     pub checkpoint: Option<u64>,
     /// The addresses whose instructions give [`Cause::Mark`].
     pub marks: Arc<[u64]>,
+    /// Whether the program runs on a chip, so that a trap need not end it.
+    pub has_chip: bool,
     entries: Arc<[ObservedBody]>,
 }
 
 impl From<Isa> for FrontEnd {
     fn from(isa: Isa) -> FrontEnd {
-        FrontEnd { isa, checkpoint: None, marks: Arc::new([]), entries: Arc::new([]) }
+        FrontEnd { isa, checkpoint: None, marks: Arc::new([]), has_chip: false, entries: Arc::new([]) }
     }
 }
 
 impl FrontEnd {
     /// See [`Isa::decode`].
     pub fn decode(&self, location: Location, bytes: &[u8]) -> Option<Instruction> {
+        if self.has_chip && is_routine(location) {
+            return if location == routine(0) { Some(Isa::stop(location)) } else { self.isa.decode(location, bytes) };
+        }
         if self.checkpoint == Some(self.isa.address(location))
             && let Some(checkpoint) = self.isa.checkpoint(location)
         {
@@ -63,6 +69,10 @@ impl FrontEnd {
         let mut instruction = self.isa.decode(location, bytes)?;
         if self.marks.contains(&self.isa.address(location)) {
             return Some(Instruction { uops: vec![Uop::new(Op::Trap(Cause::Mark))], link: Link::None, ..instruction });
+        }
+        // A jump to itself does nothing until an interrupt comes, so it may as well sleep.
+        if self.has_chip && instruction.uops[..] == [Uop { imm: location, ..Uop::new(Op::Jump) }] {
+            instruction.uops.insert(0, Uop::new(Op::Control(Control::Wait(Wait::Preemption))));
         }
         if self.entries.is_empty() {
             return Some(instruction);

@@ -2,9 +2,10 @@
 
 use std::fmt;
 
+use super::memory::Access;
 use super::uop::Cause;
 
-/// An event that kills the program.
+/// An event that kills the program, unless it has a handler.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Trap {
     /// A read of an address that is not readable.
@@ -19,6 +20,38 @@ pub enum Trap {
     Signal(u64),
     /// A system call that we do not simulate, by its number.
     SystemCall(u64),
+    /// An access that the memory protection unit refuses.
+    Forbidden(u64, Access),
+    /// A trap that not even the handler of traps can take.
+    LockUp,
+    /// The program has asked for a reset.
+    Reset,
+    /// It waits for what cannot come, or has taken far too long.
+    Hang,
+    /// An output has missed its deadline, or never came.
+    Late,
+    Watchdog,
+}
+
+impl Trap {
+    /// The number of a call to a bare-metal program's own handler.
+    pub const OWN_CALL: u64 = u64::MAX;
+
+    /// Whether a processor would start a handler for it.
+    pub fn has_handler(self) -> bool {
+        use Trap::*;
+        self != Instruction(Cause::Mark)
+            && matches!(
+                self,
+                Read(_)
+                    | Write(_)
+                    | Fetch(_)
+                    | Misaligned(_)
+                    | Instruction(_)
+                    | Forbidden(..)
+                    | SystemCall(Trap::OWN_CALL)
+            )
+    }
 }
 
 /// How a run ended.
@@ -51,6 +84,15 @@ impl fmt::Display for End {
             End::Trap(Trap::Instruction(Cause::Unsupported)) => "reaches an instruction that syra lacks".into(),
             End::Trap(Trap::Instruction(Cause::Mark)) => "reaches a place of `detected_at`".into(),
             End::Trap(Trap::OutOfMemory) => "passes its limit of memory or of output".into(),
+            End::Trap(Trap::Instruction(Cause::NoCoprocessor | Cause::FloatBlocked)) => {
+                "uses a unit that is off or absent".into()
+            }
+            End::Trap(Trap::Forbidden(address, _)) => format!("accesses {address:#x}, which its MPU forbids"),
+            End::Trap(Trap::LockUp) => "locks up".into(),
+            End::Trap(Trap::Reset) => "asks for a reset".into(),
+            End::Trap(Trap::Hang) => "hangs".into(),
+            End::Trap(Trap::Late) => "is late with an output".into(),
+            End::Trap(Trap::Watchdog) => "is bitten by its watchdog".into(),
             End::Trap(Trap::SystemCall(_)) => "makes a system call that syra does not simulate".into(),
         })
     }

@@ -262,6 +262,25 @@ pub enum Op {
     Trace(TraceEvent),
     /// Traps if `a` is not zero.
     TrapIf(Cause),
+    /// Hands over to the chip round the core. With no chip, it is undefined.
+    Control(Control),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Control {
+    /// `d` is what the ISA's controller of exceptions answers to the question `imm` about `a`.
+    Ask,
+    Wait(Wait),
+}
+
+/// What a sleeping core waits for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wait {
+    /// An interrupt, even one that is masked.
+    Interrupt,
+    Event,
+    /// An interrupt that is taken: all that can end a jump to itself.
+    Preemption,
 }
 
 /// Why an instruction traps whatever its operands are.
@@ -278,6 +297,10 @@ pub enum Cause {
     Divide,
     /// The front end has marked the address, so that a run stops ahead of it. No program can catch this.
     Mark,
+    /// The encoding belongs to a coprocessor that the core lacks.
+    NoCoprocessor,
+    /// The floating-point unit is not ready for the instruction.
+    FloatBlocked,
 }
 
 /// One micro-operation. Operands that it does not use are [`Reg::ZERO`], and an unused `d` is [`Reg::DISCARD`].
@@ -367,7 +390,7 @@ pub const LONGEST_INSTRUCTION: usize = 15;
 /// A decoded instruction. It depends on its location and its own `length` bytes alone.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Instruction {
-    /// Run in order. A trap ends the program, so no operation needs undoing.
+    /// Run in order. A handler may run it again after a trap, so none changes an operand of a later one that can trap.
     pub uops: Vec<Uop>,
     pub length: u8,
     /// Where control goes unless a jump is taken.

@@ -45,20 +45,25 @@ fn entries(provenance: &Provenance, system: Option<&str>) -> Vec<(String, String
     entries
 }
 
-fn exposure(Exposure { from, after, count, until }: &Exposure) -> String {
-    let start = from.as_ref().map_or("the start".into(), |from| format!("arrival {} at {from}", after + 1));
-    let end = count.map(|count| format!("arrival {}", after + 1 + count)).or(until.clone());
-    format!("from {start} to {}", end.as_deref().unwrap_or("the end"))
+fn exposure(Exposure { from, after, count, until, start, time }: &Exposure) -> String {
+    let seconds = |nanoseconds: u64| format!("{} s", nanoseconds as f64 / 1e9);
+    let first = from.as_ref().map(|from| format!("arrival {} at {from}", after + 1)).or(start.map(seconds));
+    let last = count.map(|count| format!("arrival {}", after + 1 + count)).or(until.clone());
+    let last = last.or(time.map(|time| seconds(start.unwrap_or(0) + time)));
+    format!("from {} to {}", first.as_deref().unwrap_or("the start"), last.as_deref().unwrap_or("the end"))
 }
 
 fn outcomes(system: &Assumptions) -> String {
-    let Outcomes { stderr, ignore, sdc_exit, detected_exit, detected_at } = &system.outcomes;
+    let Outcomes { stderr, ignore, sdc_exit, detected_exit, detected_at, detects_reset, detects_lock_up } =
+        &system.outcomes;
+    let endings = [(*detects_reset, "a reset request"), (*detects_lock_up, "a lock-up")];
     let statuses = |list: &[u8]| Vec::from_iter(list.iter().map(u8::to_string)).join(", ");
     let lists = [
         ("ignores lines that match", ignore.join(", ")),
         ("sdc on exit status", statuses(sdc_exit)),
         ("detected on exit status", statuses(detected_exit)),
         ("detected at", detected_at.join(", ")),
+        ("detected on", Vec::from_iter(endings.iter().filter(|it| it.0).map(|it| it.1)).join(", ")),
     ];
     let compared = if *stderr { "output and standard error" } else { "output" };
     let how = if system.tolerance == Tolerance::default() { "exactly" } else { "within a tolerance" };

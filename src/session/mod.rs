@@ -1,5 +1,6 @@
 //! The way from a system to its jobs' results: reading its files, fetching each job once, and explaining failures.
 
+mod board;
 mod failure;
 mod provenance;
 mod request;

@@ -102,7 +102,7 @@ impl<'a> Request<'a> {
         origin.inputs = read.map(|(file, bytes)| HashedFile { file: file.clone(), sha256: sha256(bytes) }).collect();
         self.session.provenance.add_program(ProgramOrigin { args: launch.args.clone(), ..origin });
         let (args, firmware) = (launch.args.clone(), launch.firmware.clone());
-        Ok(Arc::new(Workload { isa: launch.isa, binary, args, stdin, inputs, firmware }))
+        self.with_board(launch, Workload { isa: launch.isa, binary, args, stdin, inputs, firmware })
     }
 
     fn read(&mut self, launch: &Launch, file: &FilePath, path: &[&str]) -> Result<Vec<u8>, Failure> {

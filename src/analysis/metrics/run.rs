@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Serialize, Serializer};
 
+use crate::inject::firmware::ChipSummary;
 use crate::jobs::run::RunSummary;
 use crate::lower::array_ids;
 use crate::machine::config::ArrayId;
@@ -33,6 +34,14 @@ pub struct Run {
     /// What the program wrote, by file name.
     #[serde(serialize_with = "as_sizes", skip_serializing_if = "Option::is_none")]
     pub files: Option<BTreeMap<String, Vec<u8>>>,
+    /// For firmware that has a board.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chip: Option<ChipSummary>,
+    /// The numbers that were written to each output register that is not text.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub outputs: BTreeMap<String, Vec<u64>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
 }
 
 /// The part of a run in which upsets strike.
@@ -69,6 +78,9 @@ impl Run {
             stdout: None,
             stderr: None,
             files: None,
+            chip: summary.chip.clone(),
+            outputs: BTreeMap::new(),
+            notes: Vec::new(),
         }
     }
 }

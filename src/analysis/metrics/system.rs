@@ -65,6 +65,8 @@ pub struct Metrics {
     pub requirements: Vec<Verdict>,
     /// `exact`, or `sampled` if a noisy-MAX network was too wide for that.
     pub solver: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub detection_time: Option<lower::DetectionTime>,
     /// How figures other than the arrays' were measured.
     pub measurements: Vec<String>,
     pub approximations: Vec<String>,
@@ -149,6 +151,7 @@ impl Metrics {
             mutants: tables.software.clone(),
             schedules,
             outputs,
+            detection_time: tables.detection_time,
             measurements: tables.measured.clone(),
             requirements: system.requirements.iter().map(|it| judge(&gauge, system, tables, it)).collect(),
             solver: if network.responses.is_exact() { "exact" } else { "sampled" },

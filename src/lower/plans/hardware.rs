@@ -50,7 +50,7 @@ pub fn replacement(declared: model::Replacement) -> Replacement {
     }
 }
 
-pub(super) fn core_config(core: &Core, isa: Isa, clock_hz: f64) -> CoreConfig {
+pub fn core_config(core: &Core, isa: Isa, clock_hz: f64) -> CoreConfig {
     let caches = Vec::from_iter(caches(core));
     let holding = |what| caches.iter().position(|(_, cache)| [Some(what), Some(Holds::Both)].contains(&cache.holds));
     let configure = |(_, cache): &(_, &model::Cache)| CacheConfig {

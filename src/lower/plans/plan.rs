@@ -2,7 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use super::firmware::firmware_of;
+use super::firmware::{board_of, check_devices, firmware_of};
 use super::hardware::{array_ids, core_config, explain_core};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::fault::layout::Events;
@@ -30,6 +30,8 @@ pub struct Launch {
     pub stdin: Option<FilePath>,
     pub inputs: Vec<FilePath>,
     pub firmware: Option<Firmware>,
+    /// Whether the model says anything of devices or time. The program may need a board even so.
+    pub needs_board: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -58,7 +60,7 @@ impl Plan {
     pub fn of(system: &System, estimated: &[&model::Array], debug: bool) -> Option<Result<Self, Problem>> {
         let launch = Launch::of(system, &system.program, debug)?;
         let simulation = Simulation::of(system, estimated, launch.isa, system.core.clock_hz?);
-        Some(simulation.map(|simulation| Self { launch, simulation }))
+        Some(check_devices(system, &launch).and(simulation).map(|simulation| Self { launch, simulation }))
     }
 }
 
@@ -67,7 +69,9 @@ pub fn criteria(system: &System) -> Criteria {
     let functions = system.observations.iter().map(|point| point.function.clone());
     let observed = functions.filter(|function| *function != system.program.entry).collect();
     let (outcomes, exposure) = (system.program.outcomes.clone(), system.exposure().cloned());
-    Criteria { observed, tolerance: system.program.tolerance, outcomes, exposure }
+    let cycles =
+        system.fault_tolerant_time.zip(system.core.clock_hz).map(|(time, clock)| (time * clock).round() as u64);
+    Criteria { observed, tolerance: system.program.tolerance, outcomes, exposure, fault_tolerant_cycles: cycles }
 }
 
 pub fn sampling(system: &System) -> Sampling {
@@ -82,7 +86,8 @@ impl Launch {
 
     pub fn for_isa(system: &System, program: &model::Program, isa: Isa, debug: bool) -> Option<Self> {
         let (origin, code) = (program.origin.clone(), program.code.as_ref()?);
-        let firmware = firmware_of(isa, &system.core, code);
+        let (board, needs_board) = board_of(system, program);
+        let firmware = firmware_of(isa, &system.core, code).map(|firmware| Firmware { board, ..firmware });
         // The loader refuses bare-metal x86, and says why.
         let memory = firmware.as_ref().filter(|_| isa.facts().bare_metal.is_some()).map(|firmware| &firmware.memory);
         // Debug information tells what was inlined where, and what functions return. It changes no code.
@@ -99,19 +104,22 @@ impl Launch {
                 flags: looks_inside
                     .then(|| "-g".into())
                     .into_iter()
-                    .chain(memory.map_or_else(|| flags.clone(), |memory| bare_metal::flags(isa, memory, flags)))
+                    .chain(memory.map_or_else(
+                        || flags.clone(),
+                        |memory| bare_metal::flags(isa, memory, flags, !code.args.is_empty()),
+                    ))
                     .collect(),
                 bare_metal: memory.is_some(),
                 as_ir: false,
             }),
         };
         let (args, stdin, inputs) = (code.args.clone(), code.stdin.clone(), code.inputs.clone());
-        Some(Self { origin, isa, program, args, stdin, inputs, firmware })
+        Some(Self { origin, isa, program, args, stdin, inputs, firmware, needs_board })
     }
 }
 
 /// The relative path from one absolute folder to another.
-fn way(from: &Path, to: &Path) -> PathBuf {
+pub fn way(from: &Path, to: &Path) -> PathBuf {
     let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
     from.components().skip(shared).map(|_| Component::ParentDir).chain(to.components().skip(shared)).collect()
 }

@@ -63,6 +63,7 @@ impl<'a> Builder<'a> {
             detects: system.programs_detect()
                 || system.observations.iter().any(|it| it.detected != [Probability::ZERO; 2]),
             detection: None,
+            detection_time: None,
             propagation: system.program.propagation,
             numbers: Numbers::default(),
             confidence: system.campaign.confidence,

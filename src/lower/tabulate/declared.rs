@@ -41,6 +41,10 @@ pub fn tabulate(
     for (array, tabled) in system.core.arrays.iter().zip(&mut builder.tables.arrays) {
         tabled.wiring.is_sampled = !is_given(array) && system.program.tasks.is_none();
     }
+    if let Some((run, _)) = findings.run() {
+        run.firmware_notes(system.core.clock_hz).iter().for_each(|note| builder.approximate(note));
+        run.chip.iter().for_each(|_| builder.approximate(&chip_scope(system)));
+    }
     add_guards(&mut builder);
     describe_codes(&mut builder);
     findings.add_upsets(&mut builder, &zones)?;
@@ -107,4 +111,13 @@ fn add_guards(builder: &mut Builder) {
             builder.function(name);
         }
     }
+}
+
+/// How the ends that only firmware has are counted, and what of its chip is left out.
+fn chip_scope(system: &model::System) -> String {
+    let model::Outcomes { detects_reset, detects_lock_up, .. } = system.program.outcomes;
+    let [reset, lock_up] = [detects_reset, detects_lock_up].map(|it| if it { "a detection" } else { "a crash" });
+    format!(
+        "A wrong number in an output register counts as sdc, whatever follows. A hang or a late output counts as a crash, a reset request as {reset} and a lock-up as {lock_up}. Upsets in the registers of devices, of the interrupt controller and of the MPU are left out, and no input reacts to a wrong output."
+    )
 }

@@ -44,6 +44,8 @@ pub fn mixed(parts: &[WeightedTables]) -> Tables {
         let new: Vec<_> = part.approximations.iter().filter(|note| !tables.approximations.contains(note)).collect();
         tables.approximations.extend(new.into_iter().cloned());
     }
+    // The notes give each workload's.
+    tables.detection_time = None;
     tables.upsets = upsets.iter().map(|each| joined(&mut tables, each)).collect();
     for (index, array) in tables.arrays.iter_mut().enumerate() {
         array.settled = parts.iter().map(|(_, share, part)| Some(share * part.arrays[index].settled?)).sum();

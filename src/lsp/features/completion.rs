@@ -262,6 +262,9 @@ impl<'a> Offers<'a> {
             | Member::Transistor
             | Member::Cluster
             | Member::Memory
+            | Member::Device
+            | Member::Register
+            | Member::Bits
             | Member::Variable
             | Member::Format
             | Member::Instruction => (None, Shape::Variable),

@@ -32,6 +32,12 @@ pub struct ElfFile<'a> {
     pub symbols: Symbols,
 }
 
+impl ElfFile<'_> {
+    pub fn segment_at(&self, address: u64) -> Option<&Segment<'_>> {
+        self.segments.iter().find(|segment| address.wrapping_sub(segment.address) < segment.size)
+    }
+}
+
 fn damaged(detail: impl std::fmt::Display) -> LoadError {
     LoadError::new(format!("the ELF file is truncated or damaged ({detail})"), "build or copy it again")
 }

@@ -3,16 +3,21 @@
 use std::ops::Range;
 
 use super::file::ElfFile;
+use super::reset::{self, layout};
 use super::{LoadError, Symbol, SymbolKind, Symbols};
+use crate::machine::chip::{self, Chip, Unwired};
 use crate::machine::config::{Firmware, Holds, Workload};
 use crate::machine::guest::Image;
-use crate::machine::isa::{BareMetal, Isa};
+use crate::machine::isa::Isa;
 use crate::machine::memory::{Access, Memory, SystemMemory};
-use crate::machine::os::{Board, Os};
+use crate::machine::os::{Debugger, Os};
 use crate::machine::pages::PAGE;
 
 /// Outputs are copied at every stop, so a huge one would mostly measure the copying.
 const LARGEST_OUTPUT: u64 = 16 << 20;
+/// What a microcontroller's flash holds beside its program, in up to so many bytes. A jump there faults at once.
+const ERASED: u8 = 0xff;
+const MOST_ERASED: u64 = 16 << 20;
 
 fn map_regions(isa: Isa, firmware: &Firmware, memory: &mut Memory) -> Result<(), LoadError> {
     for region in &firmware.memory {
@@ -27,6 +32,10 @@ fn map_regions(isa: Isa, firmware: &Firmware, memory: &mut Memory) -> Result<(),
             Holds::Both => Access::READ_WRITE.0 | Access::EXECUTE.0,
         };
         memory.map(start..end, Some(Access(access)))?;
+        if region.holds == Holds::Instructions && isa.facts().bare_metal.iter().any(|it| it.has_vector_table) {
+            let pages = (start..end.min(start + MOST_ERASED)).step_by(PAGE as usize);
+            pages.for_each(|page| memory.pages.page_mut(page).fill(ERASED));
+        }
     }
     Ok(())
 }
@@ -69,23 +78,17 @@ fn find<'a>(symbols: &'a Symbols, name: &str, is_variable: bool) -> Result<&'a S
     }
 }
 
-/// A microcontroller takes it from the start of its vector table. Other start-up code sets its own.
-fn first_stack_pointer(isa: Isa, bare: &BareMetal, firmware: &Firmware, executable: &ElfFile) -> u64 {
-    // The ELF headers may come first in the segment, and a table is aligned to at least 128 bytes.
-    let mut tables = executable.segments.iter().flat_map(|segment| segment.bytes.chunks(128));
-    let data = firmware.memory.iter().find(|region| region.holds != Holds::Instructions);
-    let end_of_data = data.map_or(0, |region| isa.word().truncate(region.addresses.end));
-    tables.find_map(|table| (bare.stack_in_table)(table, executable.entry)).unwrap_or(end_of_data)
-}
-
 pub fn start(workload: &Workload, firmware: &Firmware, executable: ElfFile) -> Result<Image, LoadError> {
     let (isa, mut memory) = (workload.isa, Memory::default());
     let Some(bare) = &isa.facts().bare_metal else {
         let cause = format!("{} runs Linux programs only", isa.name());
         return Err(LoadError::new(cause, "leave out the program's `memory` regions"));
     };
-    bare.own_registers.iter().try_for_each(|range| memory.map(range.clone(), Some(Access::READ_WRITE)))?;
+    memory.map(bare.own_registers.clone(), Some(Access::READ_WRITE))?;
     map_regions(isa, firmware, &mut memory)?;
+    if bare.controller.is_some() {
+        memory.map(bare.own_registers.clone(), None)?;
+    }
     for segment in &executable.segments {
         // What comes before the first section is the file's own headers, which linkers often put below the flash.
         let skipped = segment.header_bytes.min(segment.bytes.len());
@@ -94,7 +97,8 @@ pub fn start(workload: &Workload, firmware: &Firmware, executable: ElfFile) -> R
         require_memory(&memory, address, segment.size - skipped as u64, Access::READ, "variables")?;
         memory.pages.write(stored_at, &segment.bytes[skipped..]);
     }
-    require_memory(&memory, isa.address(executable.entry), 1, Access::EXECUTE, "its entry point")?;
+    let reset = reset::find(isa, bare, firmware, &executable, &memory);
+    require_memory(&memory, isa.address(reset.entry), 1, Access::EXECUTE, "its entry point")?;
 
     let mut outputs = Vec::new();
     for name in &firmware.outputs {
@@ -109,10 +113,34 @@ pub fn start(workload: &Workload, firmware: &Firmware, executable: ElfFile) -> R
     let stop = firmware.stop.as_ref();
     let checkpoint = stop.map(|stop| find(&executable.symbols, &stop.at, false)).transpose()?;
     let checkpoint = checkpoint.map(|symbol| isa.address(symbol.address));
-    let mut cpu = isa.reset(executable.entry, true);
-    cpu[isa.stack_pointer()] = first_stack_pointer(isa, bare, firmware, &executable);
-    let os = Os::bare(workload, Board::new(&workload.args, outputs, stop.map_or(0, |stop| stop.after)));
-    let mut image = Image::new(isa, executable.symbols, cpu, memory, os);
-    image.checkpoint = checkpoint;
+    let mut cpu = isa.reset(reset.entry, true);
+    cpu[isa.stack_pointer()] = reset.stack;
+    let chip = (bare.controller.is_some() || firmware.board.is_some()).then(|| {
+        let board = firmware.board.clone().unwrap_or_default();
+        let mut controller =
+            bare.controller.map_or_else(|| Box::new(Unwired) as _, |new| new(&board, reset.table.unwrap_or(0)));
+        controller.publish(&mut cpu);
+        Chip::new(board, controller)
+    });
+    let layout = layout(workload, bare, firmware, &executable, outputs);
+    let os = Os::bare(workload, Debugger::new(layout, stop.map_or(0, |stop| stop.after)), chip);
+    let held = || {
+        executable
+            .segments
+            .iter()
+            .flat_map(|it| [it.address, it.stored_at].map(|at| at + it.header_bytes as u64))
+            .chain([reset.stack.wrapping_sub(1)])
+    };
+    let regions = firmware.memory.iter().map(|region| region.addresses.clone());
+    let program_memory = regions.filter(|range| held().any(|at| range.contains(&at))).collect();
+    let mut symbols = executable.symbols;
+    if bare.has_vector_table {
+        let routines = isa.address(chip::routine(0));
+        symbols =
+            symbols.with(Symbol::new(b"(exception entry and return)", SymbolKind::Function, routines, 512, false));
+    }
+    let mut image = Image::new(isa, symbols, cpu, memory, os);
+    (image.checkpoint, image.program_memory) = (checkpoint, program_memory);
+    image.built_for = (bare.built_for)(&workload.binary);
     Ok(image)
 }

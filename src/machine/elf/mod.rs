@@ -2,13 +2,17 @@
 
 mod file;
 mod firmware;
+mod outline;
 mod process;
+mod reset;
 mod symbols;
 
+pub use outline::{ElfOutline, memory_for};
 pub use symbols::{Symbol, SymbolKind, Symbols, source_name};
 
 use super::config::Workload;
 use super::guest::Image;
+use super::isa::Isa;
 use super::trap::Trap;
 
 /// A file that cannot be run.
@@ -37,4 +41,10 @@ pub fn load(workload: &Workload) -> Result<Image, LoadError> {
         Some(firmware) => firmware::start(workload, firmware, executable),
         None => process::start(workload, executable),
     }
+}
+
+/// Whether firmware's code may depend on exceptions or timers.
+pub fn uses_exceptions(isa: Isa, binary: &[u8]) -> bool {
+    let (Some(bare), Ok(file)) = (&isa.facts().bare_metal, file::parse(isa, binary)) else { return false };
+    file.segments.iter().any(|segment| (bare.uses_exceptions)(segment.bytes))
 }

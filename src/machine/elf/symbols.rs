@@ -54,6 +54,11 @@ impl Symbols {
         Symbols { all, functions }
     }
 
+    pub(super) fn with(mut self, symbol: Symbol) -> Symbols {
+        self.all.push(symbol);
+        Symbols::new(self.all)
+    }
+
     /// The functions in order of address, each under the name that [`Symbols::function_at`] gives.
     pub fn functions(&self) -> impl Iterator<Item = &Symbol> {
         self.functions.iter().map(|&index| &self.all[index])

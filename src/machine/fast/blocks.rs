@@ -24,6 +24,8 @@ pub struct Block {
     pub steps: u16,
     /// How often it has been looked up.
     pub heat: u16,
+    /// Whether a run may go on after a trap in it.
+    pub resumes: bool,
 }
 
 /// A micro-operation within a block. A `SkipUnless` has the number of steps to skip in its `imm`.
@@ -37,21 +39,29 @@ pub struct Step {
 pub struct Blocks {
     front_end: FrontEnd,
     pub steps: Vec<Step>,
-    /// The location of each step's instruction.
-    pub locations: Vec<Location>,
+    /// The location of each step's instruction, and of the one after that.
+    pub locations: Vec<[Location; 2]>,
     /// The translations for unwatched and for watched runs, once there are any.
     pub native: [Option<Native>; 2],
     all: FxHashMap<Location, Block>,
     recent: Box<[Block; RECENT]>,
 }
 
-const NO_BLOCK: Block = Block { location: 0, first: 0, instructions: 0, bytes: 0, steps: 0, heat: 0 };
+const NO_BLOCK: Block = Block { location: 0, first: 0, instructions: 0, bytes: 0, steps: 0, heat: 0, resumes: false };
 
 #[cfg(all(test, target_arch = "x86_64", unix))]
 impl Block {
     /// A block of four bytes, with one instruction for each step.
     pub fn of_steps(location: Location, first: usize, steps: usize) -> Block {
-        Block { location, first: first as u32, instructions: steps as u16, bytes: 4, steps: steps as u16, heat: 0 }
+        Block {
+            location,
+            first: first as u32,
+            instructions: steps as u16,
+            bytes: 4,
+            steps: steps as u16,
+            heat: 0,
+            resumes: false,
+        }
     }
 }
 
@@ -97,7 +107,8 @@ impl Blocks {
     }
 
     fn decode(&mut self, start: Location, memory: &Memory) -> Block {
-        let mut block = Block { location: start, first: self.steps.len() as u32, ..NO_BLOCK };
+        let mut block =
+            Block { location: start, first: self.steps.len() as u32, resumes: self.front_end.has_chip, ..NO_BLOCK };
         let constant = |access: Access| access.allows(Access::EXECUTE) && !access.allows(Access::WRITE);
         let Some(region) = memory.region_at(self.front_end.isa.address(start)).filter(|region| constant(region.access))
         else {
@@ -120,7 +131,7 @@ impl Blocks {
                 if let Op::SkipUnless(_) = uop.op {
                     uop.imm = (instruction.uops.len() - index - 1) as u64;
                 }
-                self.push(uop, count, location);
+                self.push(uop, count, [location, instruction.next]);
             }
             location = instruction.next;
             let leaves = ops().any(|op| matches!(op, Op::Jump | Op::JumpIndirect | Op::Trap(_)));
@@ -129,13 +140,13 @@ impl Blocks {
             }
         }
         if count > 0 {
-            self.push(Uop { imm: location, ..Uop::new(Op::Jump) }, count, location);
+            self.push(Uop { imm: location, ..Uop::new(Op::Jump) }, count, [location; 2]);
         }
         Block { instructions: count as u16, steps: (self.steps.len() - block.first as usize) as u16, ..block }
     }
 
-    fn push(&mut self, uop: Uop, instructions: u32, location: Location) {
+    fn push(&mut self, uop: Uop, instructions: u32, locations: [Location; 2]) {
         self.steps.push(Step { uop, instructions });
-        self.locations.push(location);
+        self.locations.push(locations);
     }
 }

@@ -1,6 +1,9 @@
 //! Loads and stores through a table of host pointers to recently used pages.
 
+use std::sync::Arc;
+
 use super::watch::Watch;
+use crate::machine::chip::Guard;
 use crate::machine::execute::Bus;
 use crate::machine::fetch::leading_bytes;
 use crate::machine::memory::{Access, Memory, SystemMemory};
@@ -34,6 +37,8 @@ pub struct FastBus<'a, W, const SLOTS: usize = MANY_SLOTS> {
     readable: [Slot; SLOTS],
     writable: [Slot; SLOTS],
     code: Slot,
+    /// A page is in the tables only if this allows every access of that kind to it.
+    guard: Option<Arc<Guard>>,
 }
 
 #[inline(always)]
@@ -58,11 +63,39 @@ impl<'a, W: Watch, const SLOTS: usize> FastBus<'a, W, SLOTS> {
 
     pub fn new(memory: &'a mut Memory, watch: &'a mut W, word: Size) -> Self {
         let address_mask = word.truncate(u64::MAX);
-        FastBus { memory, watch, address_mask, readable: [EMPTY; SLOTS], writable: [EMPTY; SLOTS], code: EMPTY }
+        FastBus {
+            memory,
+            watch,
+            address_mask,
+            readable: [EMPTY; SLOTS],
+            writable: [EMPTY; SLOTS],
+            code: EMPTY,
+            guard: None,
+        }
     }
 
     pub fn memory(&self) -> &Memory {
         self.memory
+    }
+
+    /// Gives whether the guard is another than before.
+    #[inline]
+    pub fn obey(&mut self, guard: Option<&Arc<Guard>>) -> bool {
+        let differs = self.guard.as_ref().map(Arc::as_ptr) != guard.map(Arc::as_ptr);
+        if differs {
+            (self.guard, self.readable, self.writable, self.code) =
+                (guard.cloned(), [EMPTY; SLOTS], [EMPTY; SLOTS], EMPTY);
+        }
+        differs
+    }
+
+    pub fn check_guard(&self, address: u64, bytes: usize, wanted: Access) -> Result<(), Trap> {
+        self.guard.as_ref().map_or(Ok(()), |guard| guard.check(address, bytes, wanted))
+    }
+
+    fn is_open(&self, address: u64, wanted: Access) -> bool {
+        let page = address / PAGE * PAGE;
+        self.guard.as_ref().is_none_or(|guard| !guard.aligned_only && guard.allows(page..page + PAGE, wanted))
     }
 
     fn shared_slot(&self, address: u64) -> Slot {
@@ -95,18 +128,22 @@ impl<'a, W: Watch, const SLOTS: usize> FastBus<'a, W, SLOTS> {
     fn load_slowly(&mut self, address: u64, size: Size) -> Result<u64, Trap> {
         let mut bytes = [0; 8];
         self.watch.page_used(address / PAGE);
+        self.check_guard(address, size.bytes(), Access::READ)?;
         self.memory.read(address, &mut bytes[..size.bytes()])?;
-        self.readable[slot_of::<SLOTS>(address)] = self.shared_slot(address);
+        if self.is_open(address, Access::READ) {
+            self.readable[slot_of::<SLOTS>(address)] = self.shared_slot(address);
+        }
         Ok(u64::from_le_bytes(bytes))
     }
 
     #[cold]
     fn store_slowly(&mut self, address: u64, size: Size, value: u64) -> Result<(), Trap> {
         self.watch.page_used(address / PAGE);
+        self.check_guard(address, size.bytes(), Access::WRITE)?;
         self.memory.write(address, &value.to_le_bytes()[..size.bytes()])?;
         for at in [address, address + (size.bytes() as u64 - 1)] {
-            self.writable[slot_of::<SLOTS>(at)] =
-                Slot { page: at / PAGE, bytes: self.memory.pages.page_mut(at).as_mut_ptr() };
+            let slot = Slot { page: at / PAGE, bytes: self.memory.pages.page_mut(at).as_mut_ptr() };
+            self.writable[slot_of::<SLOTS>(at)] = if self.is_open(at, Access::WRITE) { slot } else { EMPTY };
             self.readable[slot_of::<SLOTS>(at)] = EMPTY;
         }
         self.code = EMPTY;

@@ -4,6 +4,7 @@ mod blocks;
 mod bus;
 #[cfg_attr(not(all(target_arch = "x86_64", unix)), path = "interpreted.rs")]
 mod native;
+mod on_chip;
 mod runner;
 mod watch;
 

@@ -3,7 +3,11 @@
 use super::blocks::{Blocks, Step};
 use super::bus::{FEW_SLOTS, FastBus};
 use super::native::Native;
+use super::on_chip::assist;
 use super::watch::{Watch, WatchedMemory};
+use crate::machine::chip::is_routine;
+use crate::machine::memory::Access;
+use crate::machine::os::Os;
 
 use crate::machine::execute::{Cpu, Flow, execute};
 use crate::machine::fetch::Decoder;
@@ -18,14 +22,14 @@ const HOT: u16 = 100;
 
 /// Runs any number of guests of one image, one after the other.
 pub struct FastCore {
-    isa: Isa,
-    blocks: Blocks,
+    pub(super) isa: Isa,
+    pub(super) blocks: Blocks,
     decoder: Decoder<Instruction>,
     system_calls: u64,
 }
 
 /// How an instruction that did not trap goes on.
-enum After {
+pub(super) enum After {
     Location(Location),
     /// A system call is due, and then this location.
     SystemCall(Location),
@@ -50,7 +54,10 @@ impl FastCore {
     /// Runs until the guest has completed `until` instructions in all, or ends. A guest that traps is left at the
     /// instruction that did; the call that exits counts as an instruction.
     pub fn run(&mut self, guest: &mut Guest, until: u64, watch: &mut impl Watch) -> Result<(), End> {
-        while let Some(next) = self.run_to_system_call(guest, until, watch)? {
+        while let Some(next) = match guest.os.chip {
+            None => self.run_to_system_call(guest, until, watch)?,
+            Some(_) => self.run_on_chip(guest, until, watch)?,
+        } {
             self.system_calls += 1;
             system_call(guest, next, watch)?;
         }
@@ -64,15 +71,16 @@ impl FastCore {
         watch: &mut impl Watch,
         before: impl FnMut(usize, &mut Cpu),
     ) -> Result<(), End> {
-        let mut bus = FastBus::<_, FEW_SLOTS>::new(&mut guest.memory, watch, self.isa.word());
-        match self.run_instruction(&mut guest.cpu, &mut bus, before)? {
-            After::SystemCall(next) => system_call(guest, next, watch),
-            After::Location(next) => {
-                guest.cpu.location = next;
-                guest.instructions += 1;
-                Ok(())
-            }
+        let Guest { instructions, cpu, memory, os } = guest;
+        os.attend(cpu, *instructions)?;
+        let mut bus = FastBus::<_, FEW_SLOTS>::new(memory, watch, self.isa.word());
+        bus.obey(os.guard());
+        match self.run_instruction(cpu, &mut bus, (os, *instructions), before) {
+            Ok(After::SystemCall(next)) => return system_call(guest, next, watch),
+            Ok(After::Location(next)) => (cpu.location, *instructions) = (next, *instructions + 1),
+            Err(trap) => os.take_trap(trap, cpu, instructions)?,
         }
+        Ok(())
     }
 
     fn run_to_system_call<W: Watch>(
@@ -81,15 +89,15 @@ impl FastCore {
         until: u64,
         watch: &mut W,
     ) -> Result<Option<Location>, Trap> {
-        let Guest { instructions, cpu, memory, .. } = guest;
+        let Guest { instructions, cpu, memory, os } = guest;
         let mut by_blocks = memory.code_intact;
         let mut bus = FastBus::new(memory, watch, self.isa.word());
         loop {
-            by_blocks = by_blocks && self.run_blocks(cpu, &mut bus, instructions, until)?;
+            by_blocks = by_blocks && self.run_blocks(cpu, &mut bus, instructions, until).map_err(|(_, trap)| trap)?;
             if *instructions >= until {
                 return Ok(None);
             }
-            match self.run_instruction(cpu, &mut bus, |_, _| {})? {
+            match self.run_instruction(cpu, &mut bus, (os, *instructions), |_, _| {})? {
                 After::Location(next) => cpu.location = next,
                 After::SystemCall(next) => return Ok(Some(next)),
             }
@@ -98,15 +106,15 @@ impl FastCore {
     }
 
     /// Runs whole blocks for as long as one exists, is not watched and fits before `until`. Gives `false` if
-    /// that last is why it stopped.
+    /// that last is why it stopped. A trap comes with its step.
     #[inline(never)]
-    fn run_blocks<W: Watch>(
+    pub(super) fn run_blocks<W: Watch>(
         &mut self,
         cpu: &mut Cpu,
         bus: &mut FastBus<W>,
         instructions: &mut u64,
         until: u64,
-    ) -> Result<bool, Trap> {
+    ) -> Result<bool, (usize, Trap)> {
         loop {
             let block = self.blocks.at(cpu.location, bus.memory());
             let watched = || bus.watch.filter().covers_code(self.isa.address(cpu.location), block.bytes.into());
@@ -127,23 +135,29 @@ impl FastCore {
             };
             *instructions = until - budget;
             if let Err((index, trap)) = result {
-                cpu.location = locations[index];
+                cpu.location = locations[index][0];
                 *instructions += u64::from(steps[index].instructions - 1);
-                return Err(trap);
+                return Err((index, trap));
             }
         }
     }
 
-    fn run_instruction<W: Watch, const SLOTS: usize>(
+    pub(super) fn run_instruction<W: Watch, const SLOTS: usize>(
         &mut self,
         cpu: &mut Cpu,
         bus: &mut FastBus<W, SLOTS>,
+        (os, instructions): (&mut Os, u64),
         mut before: impl FnMut(usize, &mut Cpu),
     ) -> Result<After, Trap> {
-        let instruction = self.decoder.fetch(cpu.location, |address| bus.fetch(address))?;
+        let is_routine = is_routine(cpu.location) && os.chip.is_some();
+        if !is_routine {
+            bus.check_guard(self.isa.address(cpu.location), 1, Access::EXECUTE)?;
+        }
+        let instruction =
+            self.decoder.fetch(cpu.location, |address| if is_routine { Ok((0, 4)) } else { bus.fetch(address) })?;
         for (index, uop) in instruction.uops.iter().enumerate() {
             before(index, cpu);
-            match execute(uop.op, uop, cpu, bus)? {
+            match execute(uop.op, uop, cpu, bus).or_else(|trap| assist(uop, trap, cpu, bus, os, instructions))? {
                 Flow::Next => {}
                 Flow::SkipInstruction => break,
                 Flow::Jump(target) => return Ok(After::Location(target)),
@@ -180,9 +194,9 @@ pub(super) fn interpret<W: Watch>(
 fn system_call(guest: &mut Guest, next: Location, watch: &mut impl Watch) -> Result<(), End> {
     let Guest { instructions, cpu, memory, os } = guest;
     let result = crate::machine::guest::system_call(os, cpu, &mut WatchedMemory { memory, watch }, *instructions);
-    if !matches!(result, Err(End::Trap(_))) {
-        cpu.location = next;
-        *instructions += 1;
+    if let Err(End::Trap(trap)) = result {
+        return Ok(os.take_trap(trap, cpu, instructions)?);
     }
+    (cpu.location, *instructions) = (next, *instructions + 1);
     result
 }

@@ -33,6 +33,9 @@ pub enum Math {
     /// `b` is the integer's number of fraction bits.
     ToInteger,
     FromInteger,
+    /// To a whole number in the same format.
+    Round,
+    RoundNotingInexact,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

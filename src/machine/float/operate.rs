@@ -59,6 +59,7 @@ fn execute_in_full(op: FloatOp, [raw_a, raw_b]: [u64; 2], [a, b, c]: [u64; 3], o
             soft.binary(Math::Add, negate_if(op.negates_addend(), c), product)
         }
         Math::Min | Math::Max => soft.extreme(op.kind == Math::Max, a, b),
+        Math::Round | Math::RoundNotingInexact => soft.round_to_whole(a, op.kind != Math::Round),
         Math::CopySign => (a & !sign) | (b & sign),
         Math::CopyOppositeSign => (a & !sign) | (!b & sign),
         Math::XorSign => a ^ (b & sign),

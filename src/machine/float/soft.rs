@@ -198,6 +198,10 @@ impl<'a> Soft<'a> {
 
     pub fn extreme(&mut self, largest: bool, a: u64, b: u64) -> u64 {
         let (format, a, b) = (self.format, self.input(a), self.input(b));
+        let gives_nan = format.is_signaling(a) || format.is_signaling(b) || (format.is_nan(a) && format.is_nan(b));
+        if self.dialect == Dialect::Arm && gives_nan {
+            return self.propagate(&[a, b]).unwrap_or(a);
+        }
         let order = self.compare(self.dialect == Dialect::X86, a, b);
         let wins = order == if largest { flag::C } else { flag::N };
         match (format.is_nan(a), format.is_nan(b)) {
@@ -248,15 +252,29 @@ impl<'a> Soft<'a> {
         half.magnitude(halved) + half.smallest_normal()
     }
 
-    pub fn round_to_integer(&mut self, bits: u64, fraction_bits: i8, size: Size, signed: bool) -> u64 {
-        let value = on_host(self.format, self.input(bits)) * power_of_two(fraction_bits.into());
-        let whole = match self.rounding {
+    fn whole(&self, value: f64) -> f64 {
+        match self.rounding {
             Rounding::NearestEven => value.round_ties_even(),
             Rounding::Up => value.ceil(),
             Rounding::Down => value.floor(),
             Rounding::TowardZero => value.trunc(),
             Rounding::NearestAway => value.round(),
-        };
+        }
+    }
+
+    pub fn round_to_whole(&mut self, bits: u64, notes_inexact: bool) -> u64 {
+        let bits = self.input(bits);
+        self.propagate(&[bits]).unwrap_or_else(|| {
+            let value = on_host(self.format, bits);
+            let whole = self.whole(value);
+            self.raise_if(notes_inexact && whole != value, status::INEXACT);
+            if self.format == Format::Double { whole.to_bits() } else { (whole as f32).to_bits().into() }
+        })
+    }
+
+    pub fn round_to_integer(&mut self, bits: u64, fraction_bits: i8, size: Size, signed: bool) -> u64 {
+        let value = on_host(self.format, self.input(bits)) * power_of_two(fraction_bits.into());
+        let whole = self.whole(value);
         let magnitude_bits = size.bits() - u32::from(signed);
         let (lowest, highest) = (if signed { -1i128 << magnitude_bits } else { 0 }, (1i128 << magnitude_bits) - 1);
         let integer = whole as i128;

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use crate::machine::execute::Cpu;
 use crate::machine::packed::{Lanes, PackedOp};
-use crate::machine::uop::{Cause, Compare, Link, Location, Op, Reg, Size, Uop};
+use crate::machine::uop::{Cause, Compare, Control, Link, Location, Op, Reg, Size, Uop, Wait};
 
 /// Whether an encoding could be decoded, or else why it traps.
 pub type Decoded = Result<(), Cause>;
@@ -44,12 +44,23 @@ pub enum Request {
     Semihost,
     /// The same debugger, because the program has reached the symbol where it may stop.
     Checkpoint,
-    /// The clock: its count, cut to `size`, goes to `low`, and its upper 32 bits to `high`.
+    /// The same debugger, because the time to stop has come.
+    Stop,
+    /// A counter: its count, cut to `size`, goes to `low`, and its upper 32 bits to `high`.
     Counter {
+        counts: Counted,
         size: Size,
         low: Reg,
         high: Reg,
     },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Counted {
+    Cycles,
+    /// The ticks of the board's timer.
+    Time,
+    Instructions,
 }
 
 impl Request {
@@ -58,7 +69,10 @@ impl Request {
             Request::Kernel => 0,
             Request::Semihost => 1,
             Request::Checkpoint => 2,
-            Request::Counter { size, low, high } => u32::from_le_bytes([3, size.bytes().ilog2() as u8, low.0, high.0]),
+            Request::Stop => 3,
+            Request::Counter { counts, size, low, high } => {
+                u32::from_le_bytes([4 + counts as u8, size.bytes().ilog2() as u8, low.0, high.0])
+            }
         }
     }
 
@@ -68,7 +82,11 @@ impl Request {
             [0, ..] => Request::Kernel,
             [1, ..] => Request::Semihost,
             [2, ..] => Request::Checkpoint,
-            [_, size, low, high] => Request::Counter { size: size_of_log(size.into()), low: Reg(low), high: Reg(high) },
+            [3, ..] => Request::Stop,
+            [kind, size, low, high] => {
+                let counts = [Counted::Cycles, Counted::Time, Counted::Instructions][usize::from(kind - 4) % 3];
+                Request::Counter { counts, size: size_of_log(size.into()), low: Reg(low), high: Reg(high) }
+            }
         }
     }
 }
@@ -271,6 +289,15 @@ impl Builder {
 
     pub fn require_privilege(&self) {
         self.effect(Op::TrapIf(Cause::Undefined), UNPRIVILEGED, 0);
+    }
+
+    /// The answer of the controller of exceptions.
+    pub fn ask(&self, question: u64, about: Reg) -> Reg {
+        self.get(Op::Control(Control::Ask), about, question)
+    }
+
+    pub fn sleep(&self, wait: Wait) {
+        self.effect(Op::Control(Control::Wait(wait)), Reg::ZERO, 0);
     }
 
     pub fn system_call(&self, request: Request) {

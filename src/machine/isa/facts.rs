@@ -3,8 +3,10 @@
 
 use std::ops::Range;
 
+use super::Isa;
 use super::convention::Convention;
 use super::debugger::DebugView;
+use crate::machine::chip::{Board, Controller};
 use crate::machine::execute::Cpu;
 use crate::machine::uop::{Instruction, Location, Reg, Size};
 
@@ -35,6 +37,8 @@ pub struct Facts {
     pub bare_metal: Option<BareMetal>,
     /// The flags that make clang's code fit that of its usual compiler.
     pub clang_flags: &'static [&'static str],
+    /// The standard core that `syra init` extends for it, and the entries that this needs.
+    pub standard_core: (&'static str, &'static [&'static str]),
     /// How gem5's class names start.
     pub gem5_family: &'static str,
 }
@@ -67,13 +71,29 @@ pub struct Linux {
     pub debian: Option<&'static str>,
 }
 
+type NewController = fn(&Board, u64) -> Box<dyn Controller>;
+
 pub struct BareMetal {
     /// Puts the processor in its privileged state after a reset.
     pub reset: fn(&mut Cpu),
     /// The first stack pointer, if these bytes are a vector table for this entry point.
     pub stack_in_table: fn(&[u8], Location) -> Option<u64>,
-    /// Addresses that start-up code may write to, and no model declares.
-    pub own_registers: Option<Range<u64>>,
+    /// Whether a reset takes the first instruction from a vector table too.
+    pub has_vector_table: bool,
+    /// Makes the state of its exceptions, given the address of the vector table. With none, a trap ends the run.
+    pub controller: Option<NewController>,
+    /// The numbers that a device's interrupt may have.
+    pub interrupt_lines: Range<u32>,
+    /// Whether a program with this code may depend on exceptions or timers.
+    pub uses_exceptions: fn(&[u8]) -> bool,
+    /// The narrower ISA that an ELF file says it was built for.
+    pub built_for: fn(&[u8]) -> Option<Isa>,
+    /// The processor's own registers, which no model declares. With no controller they act as RAM.
+    pub own_registers: Range<u64>,
+    /// Where the architecture puts peripherals, if it says.
+    pub device_addresses: Range<u64>,
+    /// The words that must stand before and after a call to the debugger.
+    pub semihosting_frame: Option<[u32; 2]>,
     /// A bit of a location that neither the address nor the decoder's state uses.
     pub spare_bit: u64,
     /// What `syra doctor` calls its compiler, and the target names that this goes by.
@@ -82,4 +102,6 @@ pub struct BareMetal {
     /// The flags that choose the processor, unless the model does, and those that it always needs.
     pub processor_flags: &'static [&'static str],
     pub flags: &'static [&'static str],
+    /// Each handler in picolibc's vector table, with the name that vendors give it.
+    pub handlers: &'static [(&'static str, &'static str)],
 }

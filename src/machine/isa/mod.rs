@@ -11,7 +11,7 @@ mod x86;
 
 #[cfg(test)]
 pub use builder::UNPRIVILEGED;
-pub use builder::{Request, THREAD_POINTER};
+pub use builder::{Counted, Request, THREAD_POINTER};
 pub use convention::{Returned, Scalar, ValueRegisters};
 pub use debugger::DebugView;
 pub use facts::{BareMetal, Disassembler, Facts, Linux};
@@ -26,10 +26,23 @@ pub enum Isa {
     X86_64,
     Rv64gc,
     Rv32imac,
+    Armv6m,
+    Armv7m,
+    Armv7emFpv4,
+    Armv7emFpv5,
 }
 
 impl Isa {
-    pub const ALL: [Isa; 4] = [Isa::Armv7, Isa::X86_64, Isa::Rv64gc, Isa::Rv32imac];
+    pub const ALL: [Isa; 8] = [
+        Isa::Armv7,
+        Isa::Armv6m,
+        Isa::Armv7m,
+        Isa::Armv7emFpv4,
+        Isa::Armv7emFpv5,
+        Isa::X86_64,
+        Isa::Rv64gc,
+        Isa::Rv32imac,
+    ];
     /// That of the only host on which programs run natively, as mutants do.
     pub const HOST: Isa = Isa::X86_64;
 
@@ -40,6 +53,10 @@ impl Isa {
             Isa::X86_64 => &x86::X86_64,
             Isa::Rv64gc => &riscv::RV64GC,
             Isa::Rv32imac => &riscv::RV32IMAC,
+            Isa::Armv6m => &arm::ARMV6M,
+            Isa::Armv7m => &arm::ARMV7M,
+            Isa::Armv7emFpv4 => &arm::ARMV7EM_FPV4,
+            Isa::Armv7emFpv5 => &arm::ARMV7EM_FPV5,
         }
     }
 
@@ -116,6 +133,13 @@ impl Isa {
         (next != location).then(|| Instruction { uops: builder.finish(), length: 1, next, ..Instruction::default() })
     }
 
+    /// The instruction that ends a run by the clock.
+    pub fn stop(location: Location) -> Instruction {
+        let builder = builder::Builder::default();
+        builder.system_call(Request::Stop);
+        Instruction { uops: builder.finish(), length: 1, next: location, ..Instruction::default() }
+    }
+
     /// What an instruction that we lack is, such as "a NEON instruction", and how to avoid it.
     pub fn advice_for_unsupported(self, location: Location, bytes: &[u8]) -> (String, String) {
         let (what, flag) = (self.facts().unsupported)(location, bytes);
@@ -127,12 +151,13 @@ impl Isa {
 impl Isa {
     /// The start of a random instruction, with every kind of encoding about as likely as the others.
     pub fn likely_encoding(self, location: Location, random: &mut impl rand::RngExt) -> Vec<u8> {
-        let thumb = self == Isa::Armv7 && location & 1 != 0;
-        let length = if (thumb || self != Isa::Armv7) && random.random_ratio(1, 3) { 2 } else { 4 };
+        let is_arm = self.facts().elf_machine == object::elf::EM_ARM;
+        let thumb = is_arm && location & 1 != 0;
+        let length = if (thumb || !is_arm) && random.random_ratio(1, 3) { 2 } else { 4 };
         let encodings = match self {
-            Isa::Armv7 => arm::encodings(thumb, length),
             Isa::X86_64 => return x86::likely_opcode(random),
             Isa::Rv64gc | Isa::Rv32imac => riscv::encodings(length),
+            _ => arm::encodings(thumb, length),
         };
         let (fixed, ones) = encodings[random.random_range(0..encodings.len())];
         let word = (random.random::<u32>() & !fixed) | ones;

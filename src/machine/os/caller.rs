@@ -70,7 +70,8 @@ pub struct Caller<'a> {
     pub arguments: [u64; 6],
     pub memory: &'a mut dyn SystemMemory,
     pub(super) budget: &'a mut Budget,
-    pub instructions: u64,
+    /// The time for which the program has run.
+    pub nanoseconds: u64,
 }
 
 impl Caller<'_> {

@@ -4,8 +4,12 @@ use std::collections::BTreeMap;
 
 use super::caller::{CallFailure, Caller};
 use super::files::Files;
+use super::files::Node;
 use super::linux::LinuxProcess;
-use super::{Board, board, linux};
+use super::time::SECOND;
+use super::{Debugger, debugger, linux};
+use crate::machine::chip::Chip;
+use crate::machine::isa::Counted;
 
 use crate::fault::{Output, STDERR};
 use crate::machine::config::Workload;
@@ -31,7 +35,7 @@ pub(super) struct Budget {
 #[derive(Clone, Debug, PartialEq)]
 enum Host {
     Linux(LinuxProcess),
-    Bare(Board),
+    Bare(Debugger),
 }
 
 /// All that a program has outside its registers and memory. Clones are cheap.
@@ -43,6 +47,7 @@ pub struct Os {
     budget: Budget,
     /// How fast the program's clocks run. It is 1, but for finding out whether they matter.
     pub clock_rate: u64,
+    pub chip: Option<Box<Chip>>,
 }
 
 impl PartialEq for Os {
@@ -58,6 +63,7 @@ impl Os {
             files,
             host,
             clock_rate: 1,
+            chip: None,
             budget: Budget { moved: 0, most_moved: 64 * OUTPUT_LIMIT, most_stored: OUTPUT_LIMIT },
         }
     }
@@ -67,31 +73,63 @@ impl Os {
         Os::new(workload.isa, Files::new(workload, &[], 0), Host::Linux(LinuxProcess::new(heap)))
     }
 
-    pub fn bare(workload: &Workload, board: Board) -> Os {
-        Os::new(workload.isa, Files::new(workload, &[board::FEATURES], board.outputs.len()), Host::Bare(board))
+    pub fn bare(workload: &Workload, debugger: Debugger, chip: Option<Chip>) -> Os {
+        let recordings = debugger.layout.outputs.len() + chip.as_ref().map_or(0, |chip| chip.board.outputs().count());
+        let files = Files::new(workload, &[debugger::FEATURES], recordings);
+        Os { chip: chip.map(Box::new), ..Os::new(workload.isa, files, Host::Bare(debugger)) }
+    }
+
+    /// What a counter reads after so many instructions.
+    fn count(&self, counted: Counted, instructions: u64) -> u64 {
+        match (&self.chip, counted) {
+            (None, _) | (_, Counted::Instructions) => instructions,
+            (Some(chip), Counted::Time) if let Some(clint) = chip.board.clint => chip.ticks(clint.hz, instructions),
+            (Some(chip), _) => chip.clock.now(instructions),
+        }
+    }
+
+    /// Adds what has been written to output registers to the program's output.
+    pub fn collect_outputs(&mut self) -> Result<(), Trap> {
+        let (Some(chip), Host::Bare(debugger)) = (&mut self.chip, &self.host) else { return Ok(()) };
+        for (channel, value) in chip.emitted.drain(..) {
+            match chip.is_text[channel - 1] {
+                true => self.files.append(&Node::Stdout, &[value as u8]),
+                false => {
+                    let recording = Node::Recording(debugger.layout.outputs.len() + channel - 1);
+                    self.files.append(&recording, format!("{value}\n").as_bytes());
+                }
+            }
+        }
+        if self.files.most_stored() > self.budget.most_stored { Err(Trap::OutOfMemory) } else { Ok(()) }
     }
 
     /// Performs the system call that the registers ask for, after `instructions` instructions.
     pub fn call(&mut self, cpu: &mut Cpu, memory: &mut dyn SystemMemory, instructions: u64) -> Result<(), End> {
-        let Os { isa, files, host, budget, clock_rate } = self;
-        let instructions = instructions * *clock_rate;
+        let request = Request::of(cpu);
+        if let Request::Counter { counts, size, low, high } = request {
+            let count = self.count(counts, instructions) * self.clock_rate;
+            (cpu[low], cpu[high]) = (size.truncate(count), count >> 32);
+            return Ok(());
+        }
+        let Os { isa, files, host, budget, chip, clock_rate } = self;
         let [arguments @ .., number] = isa.system_call_registers().map(|reg| isa.word().truncate(cpu[reg]));
-        let mut caller = Caller { isa: *isa, arguments, memory, budget, instructions };
-        let reply = match (Request::of(cpu), host) {
-            (Request::Counter { size, low, high }, _) => {
-                (cpu[low], cpu[high]) = (size.truncate(instructions), instructions >> 32);
-                return Ok(());
-            }
+        let nanoseconds = chip.as_ref().map_or(instructions, |chip| chip.ticks(SECOND, instructions)) * *clock_rate;
+        let (mut caller, before) = (Caller { isa: *isa, arguments, memory, budget, nanoseconds }, files.output_bytes());
+        let reply = match (request, host) {
             (Request::Kernel, Host::Linux(process)) => {
                 linux::call(isa.system_call_name(number).unwrap_or_default(), &mut caller, cpu, process, files)
             }
             (_, Host::Linux(_)) => Err(Trap::Instruction(Cause::Breakpoint).into()),
-            (Request::Kernel, Host::Bare(_)) => Err(Trap::SystemCall(u64::MAX).into()),
-            (Request::Semihost, Host::Bare(board)) => board.serve(&mut caller, files),
-            (Request::Checkpoint, Host::Bare(board)) => {
-                board.reach_checkpoint(&mut caller, files).map(|()| cpu[isa.system_call_result()])
+            (Request::Kernel | Request::Counter { .. }, Host::Bare(_)) => Err(Trap::SystemCall(Trap::OWN_CALL).into()),
+            (Request::Stop, Host::Bare(debugger)) => debugger.stop(&mut caller, files),
+            (Request::Semihost, Host::Bare(debugger)) => debugger.serve(&mut caller, files, cpu),
+            (Request::Checkpoint, Host::Bare(debugger)) => {
+                debugger.reach_checkpoint(&mut caller, files).map(|()| cpu[isa.system_call_result()])
             }
         };
+        if let Some(chip) = chip.as_mut().filter(|_| request != Request::Stop && files.output_bytes() != before) {
+            chip.count_output(instructions);
+        }
         cpu[isa.system_call_result()] = isa.word().truncate(match reply {
             Ok(value) => value,
             Err(CallFailure::Error(error)) => (error as u64).wrapping_neg(),
@@ -101,10 +139,14 @@ impl Os {
         Ok(())
     }
 
+    pub fn is_bare(&self) -> bool {
+        matches!(self.host, Host::Bare(_))
+    }
+
     /// A call's name and number, for messages.
     pub fn describe_system_call(&self, number: u64) -> String {
         if let Host::Bare(_) = self.host {
-            return board::operation_name(number)
+            return debugger::operation_name(number)
                 .map_or("to its own exception handler".into(), |name| format!("`{name}`"));
         }
         match self.isa.system_call_name(number) {
@@ -124,11 +166,14 @@ impl Os {
 
     /// Whether the two are equal in all that the program can see, which leaves out what it has printed.
     pub fn same_future(&self, other: &Os) -> bool {
-        self.host == other.host && self.files.same_future(&other.files)
+        self.host == other.host && self.chip == other.chip && self.files.same_future(&other.files)
     }
 
     /// From now on, output and files far larger than `fault_free`'s at its end give [`Trap::OutOfMemory`].
-    pub fn limit_like(&mut self, fault_free: &Os) {
+    pub fn limit_like(&mut self, fault_free: &Os, instructions: u64) {
+        if let (Some(chip), Some(right)) = (&mut self.chip, &fault_free.chip) {
+            chip.limit_like(right, instructions);
+        }
         self.budget.most_moved = 2 * fault_free.budget.moved + SPARE_BYTES;
         self.budget.most_stored = 2 * fault_free.files.most_stored() + SPARE_BYTES;
     }
@@ -159,11 +204,25 @@ impl Os {
         self.files.stderr()
     }
 
-    /// The files that the program wrote, by name, and as `NAME.bin` the values of each output variable.
+    /// The files that the program wrote, by name, and as `NAME.bin` the values of each output variable. Those of an output
+    /// register that is not text are in `DEVICE.REGISTER.txt`.
     pub fn written_files(&self) -> BTreeMap<String, Vec<u8>> {
-        let variables = if let Host::Bare(board) = &self.host { &board.outputs[..] } else { &[] };
-        let recordings = variables.iter().map(|(name, _)| format!("{name}.bin")).zip(self.files.recordings());
+        let variables = if let Host::Bare(debugger) = &self.host { &debugger.layout.outputs[..] } else { &[] };
+        let registers = self.chip.iter().flat_map(|chip| chip.board.outputs());
+        let registers = registers.map(|(name, _, port)| (port.text != Some(true)).then(|| format!("{name}.txt")));
+        let names = variables.iter().map(|(name, _)| Some(format!("{name}.bin"))).chain(registers);
+        let recordings = names.zip(self.files.recordings()).filter_map(|(name, bytes)| Some((name?, bytes)));
         self.files.written().into_iter().chain(recordings).collect()
+    }
+
+    /// Those of [`Os::written_files`] that hold what output registers got.
+    pub fn register_files(&self) -> BTreeMap<String, Vec<u8>> {
+        let registers = self.chip.iter().flat_map(|chip| chip.board.outputs());
+        let names =
+            Vec::from_iter(registers.filter(|it| it.2.text != Some(true)).map(|(name, ..)| format!("{name}.txt")));
+        let mut files = if names.is_empty() { BTreeMap::new() } else { self.written_files() };
+        files.retain(|name, _| names.contains(name));
+        files
     }
 
     /// The files that the program tried to read and that are not among its inputs.

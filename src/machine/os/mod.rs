@@ -1,7 +1,8 @@
 //! The simulated operating system. It is sealed: no call reaches the host, and every run sees the same world.
 
-mod board;
+mod assistance;
 mod caller;
+mod debugger;
 mod file_calls;
 mod files;
 mod host;
@@ -10,7 +11,7 @@ mod mapping;
 mod signals;
 mod time;
 
-pub use board::Board;
+pub use debugger::{Debugger, Layout};
 pub use files::is_library_probe;
 pub use host::Os;
 use host::{Budget, OUTPUT_LIMIT};

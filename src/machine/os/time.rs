@@ -21,8 +21,8 @@ impl Clock {
             // The time of day: plain, coarse, for alarms and atomic.
             0 | 5 | 8 | 11 => START.wrapping_add(self.now(caller, MONOTONIC)),
             // Processor time.
-            2 | 3 | ..0 => caller.instructions,
-            _ => caller.instructions.wrapping_add(self.slept),
+            2 | 3 | ..0 => caller.nanoseconds,
+            _ => caller.nanoseconds.wrapping_add(self.slept),
         }
     }
 
@@ -40,7 +40,7 @@ impl Clock {
         let [a, b, c, ..] = caller.arguments;
         let width = if name.ends_with("64") { 8 } else { caller.word() };
         let split = |time: u64, unit: u64| [time / SECOND, time % SECOND / unit];
-        let (time, used) = (self.now(caller, REALTIME), caller.instructions);
+        let (time, used) = (self.now(caller, REALTIME), caller.nanoseconds);
         Some(match name {
             "clock_gettime" | "clock_gettime64" => caller.write_numbers(b, width, &split(self.now(caller, a), 1)),
             "clock_getres" | "clock_getres_time64" => caller.offer_numbers(b, width, &[0, 1]),

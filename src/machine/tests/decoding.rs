@@ -2,6 +2,7 @@
 
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
+use crate::machine::chip::routine;
 use crate::machine::execute::{Bus, Flow, execute};
 use crate::machine::isa::Isa;
 use crate::machine::trap::Trap;
@@ -54,7 +55,7 @@ fn any_bytes_decode_and_run() {
     for isa in Isa::ALL {
         let mut cpu = isa.reset(0, true);
         for _ in 0..150_000 {
-            let location = awkward(&mut random);
+            let location = if random.random_ratio(1, 500) { routine(random.random()) } else { awkward(&mut random) };
             let bytes = encoding(isa, location, &mut random);
             let instruction = isa.decode(location, &bytes).unwrap();
             let length = usize::from(instruction.length);

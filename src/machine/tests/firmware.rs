@@ -26,11 +26,11 @@ const CORTEX_A: Board = Board {
     ram: 0x4200_0000,
 };
 pub const CORTEX_M: Board = Board {
+    isa: Isa::Armv7emFpv4,
     compiler: "arm-none-eabi-gcc -mcpu=cortex-m4 -mfloat-abi=hard",
     emulator: "qemu-system-arm -machine mps2-an386 -nic none",
     flash: 0,
     ram: 0x2000_0000,
-    ..CORTEX_A
 };
 pub const RV32: Board = Board {
     isa: Isa::Rv32imac,
@@ -59,7 +59,7 @@ impl Board {
         Workload {
             args: vec!["first".into(), "second".into()],
             inputs: [("input.txt".into(), b"pear\napple\n".into())].into(),
-            firmware: Some(Firmware { memory, stop: None, outputs: Vec::new() }),
+            firmware: Some(Firmware { memory, stop: None, outputs: Vec::new(), board: None }),
             ..workload(self.isa, compile_with(words[0], &[source(path)], &words[1..]))
         }
     }

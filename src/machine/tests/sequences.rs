@@ -5,6 +5,7 @@ use std::fmt::Write;
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
 use super::decoding::{awkward, encoding};
+use super::tools::ON_BOARDS;
 use super::tools::{compile_with, source, under_qemu, workload};
 use crate::machine::config::Workload;
 use crate::machine::elf;
@@ -64,6 +65,7 @@ fn random_state(random: &mut ChaCha8Rng, isa: Isa) -> State {
         Isa::Armv7 => (random.random::<u64>() & 0xf80f_0000, modes & 0xf7c0_009f),
         Isa::X86_64 => (random.random::<u64>() & 0xcd5, (modes & 0x603d) | 0x1f80),
         Isa::Rv64gc | Isa::Rv32imac => (0, modes & 0xff),
+        Isa::Armv6m | Isa::Armv7m | Isa::Armv7emFpv4 | Isa::Armv7emFpv5 => unreachable!("{ON_BOARDS}"),
     };
     State { floats: [(); 32].map(|()| float_slot(random, isa)), words }
 }
@@ -141,6 +143,7 @@ fn assembly(random: &mut ChaCha8Rng, isa: Isa, thumb: bool, cases: &[Case]) -> R
         Isa::Armv7 => ".4byte 0xe51ff004, leave",
         Isa::X86_64 => "jmp leave",
         Isa::Rv64gc | Isa::Rv32imac => "jump leave, x31",
+        Isa::Armv6m | Isa::Armv7m | Isa::Armv7emFpv4 | Isa::Armv7emFpv5 => unreachable!("{ON_BOARDS}"),
     };
     for (index, case) in cases.iter().enumerate() {
         let bytes: Vec<String> = case.instructions.concat().iter().map(u8::to_string).collect();
@@ -167,6 +170,7 @@ fn build(isa: Isa, assembly: &str) -> Workload {
         Isa::X86_64 => ("x86_64-linux-gnu-gcc", &[]),
         Isa::Rv64gc => ("riscv64-linux-gnu-gcc", &["-mno-relax"]),
         Isa::Rv32imac => ("riscv64-linux-gnu-gcc", &["-mno-relax", "-march=rv32imac", "-mabi=ilp32"]),
+        Isa::Armv6m | Isa::Armv7m | Isa::Armv7emFpv4 | Isa::Armv7emFpv5 => unreachable!("{ON_BOARDS}"),
     };
     let layout = format!("-Wl,-Ttext-segment=0x13570000,--section-start=.arena={ARENA:#x}");
     let flags =
@@ -219,6 +223,7 @@ fn allow_for_misalignment_in_qemu(isa: Isa, cases: &[Case], ours: &mut [State], 
             Isa::Armv7 => false,
             Isa::X86_64 => true,
             Isa::Rv64gc | Isa::Rv32imac => case.instructions.iter().any(is_sc),
+            Isa::Armv6m | Isa::Armv7m | Isa::Armv7emFpv4 | Isa::Armv7emFpv5 => unreachable!("{ON_BOARDS}"),
         };
         if is_lax && matches!(trap, Trap::Misaligned(_)) {
             *ours = theirs.clone();

@@ -30,6 +30,8 @@ pub fn compile_with(compiler: &str, sources: &[PathBuf], flags: &[&str]) -> Vec<
     std::fs::read(binary).unwrap()
 }
 
+pub const ON_BOARDS: &str = "a Cortex-M runs no Linux, so tests/suite/firmware compares it with qemu's boards";
+
 /// A static Linux program.
 pub fn compile(isa: Isa, path: &str, flags: &[&str]) -> Vec<u8> {
     let target = isa.facts().linux.targets[0];
@@ -71,6 +73,7 @@ pub fn under_qemu(workload: &Workload) -> Behaviour {
         Isa::X86_64 => ("qemu-x86_64", "qemu64,+bmi1"),
         Isa::Rv64gc => ("qemu-riscv64", "rv64,h=false"),
         Isa::Rv32imac => ("qemu-riscv32", "sifive-e31"),
+        Isa::Armv6m | Isa::Armv7m | Isa::Armv7emFpv4 | Isa::Armv7emFpv5 => unreachable!("{ON_BOARDS}"),
     };
     let mut command = Command::new(emulator);
     command.args(["-cpu", processor]).arg(program).args(&workload.args).current_dir(&folder);

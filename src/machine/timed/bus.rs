@@ -1,12 +1,14 @@
 //! Fetches, loads and stores on their way through the store queue and the caches.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::endpoint::{Endpoint, LineContents};
 use super::hierarchy::{Hierarchy, Port};
 use super::probe::{Consumer, Probe};
 use super::queue::{LoadSource, StoreQueue};
 use super::storage::{Storage, SystemView};
+use crate::machine::chip::Guard;
 use crate::machine::execute::Bus;
 use crate::machine::memory::{Access, Memory};
 use crate::machine::pages::{PAGE, pieces};
@@ -48,6 +50,7 @@ pub struct TimedBus<'a, P> {
     pub queue: &'a mut StoreQueue,
     pub storage: Storage<'a, P>,
     pub permissions: Permissions,
+    pub guard: Option<Arc<Guard>>,
     pub address_mask: u64,
     /// The cycles of the operation that is executing. A load raises `completed`.
     pub dispatched: u64,
@@ -58,6 +61,11 @@ pub struct TimedBus<'a, P> {
 }
 
 impl<P: Probe> TimedBus<'_, P> {
+    #[inline(always)]
+    pub fn check_guard(&self, address: u64, bytes: usize, wanted: Access) -> Result<(), Trap> {
+        self.guard.as_ref().map_or(Ok(()), |guard| guard.check(address, bytes, wanted))
+    }
+
     #[inline(always)]
     pub fn fetch(&mut self, address: u64, cycle: u64) -> Result<FetchedBytes, Trap> {
         if !self.permissions.allow(self.storage.memory, address, Access::EXECUTE) {
@@ -129,6 +137,7 @@ impl<P: Probe> TimedBus<'_, P> {
 impl<P: Probe> Bus for TimedBus<'_, P> {
     fn load(&mut self, address: u64, size: Size) -> Result<u64, Trap> {
         let (address, length) = (address & self.address_mask, size.bytes());
+        self.check_guard(address, length, Access::READ)?;
         let (last, line) = (address.wrapping_add(length as u64 - 1), self.caches.shortest_line());
         let in_one_line = address ^ last < line;
         if !self.permissions.allow(self.storage.memory, address, Access::READ) {
@@ -149,6 +158,7 @@ impl<P: Probe> Bus for TimedBus<'_, P> {
 
     fn store(&mut self, address: u64, size: Size, value: u64) -> Result<(), Trap> {
         let address = address & self.address_mask;
+        self.check_guard(address, size.bytes(), Access::WRITE)?;
         let written = &mut self.permissions.written[(address / PAGE) as usize % PAGES];
         if *written != address.wrapping_add(size.bytes() as u64 - 1) / PAGE {
             self.storage.memory.prepare_write(address, size.bytes())?;

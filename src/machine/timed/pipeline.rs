@@ -147,6 +147,12 @@ impl PipelineTiming {
         };
     }
 
+    /// The core sleeps: nothing is fetched or dispatched before `cycle`.
+    pub fn hold(&mut self, cycle: u64) {
+        self.fetch.cycle = self.fetch.cycle.max(cycle);
+        self.dispatch.cycle = self.dispatch.cycle.max(cycle);
+    }
+
     #[inline(always)]
     pub fn dispatch(&mut self, earliest: u64) -> u64 {
         self.dispatch.pass(earliest.max(self.window[self.oldest]), self.width)

@@ -13,6 +13,7 @@ use super::queue::StoreQueue;
 use super::registers::RegisterFile;
 use super::storage::{CacheBytes, Storage, SystemView};
 use crate::machine::arrays::{Cells, Holding};
+use crate::machine::chip::is_routine;
 use crate::machine::config::{ArrayId, ConfigError, CoreConfig};
 use crate::machine::execute::{Cpu, Flow, execute};
 use crate::machine::fetch::{Decoder, leading_bytes};
@@ -21,8 +22,8 @@ use crate::machine::isa::Isa;
 use crate::machine::memory::{Access, SystemMemory};
 use crate::machine::os::Os;
 use crate::machine::pages::PAGE;
-use crate::machine::trap::End;
-use crate::machine::uop::{Class, Location, Reg};
+use crate::machine::trap::{End, Trap};
+use crate::machine::uop::{Class, Location, Reg, Uop};
 
 /// Decoded instructions, which any number of timed runs can use one after the other.
 pub struct Plans(Decoder<InstructionPlan>);
@@ -56,6 +57,9 @@ pub struct TimedCore {
     queue: StoreQueue,
     caches: Hierarchy,
     bytes: CacheBytes,
+    /// The guest's time in this core's cycle 0, which may be before its own start.
+    epoch: u64,
+    asleep: u64,
 }
 
 /// The arrays that most cores leave out, and that take time at every instruction.
@@ -78,6 +82,7 @@ impl TimedCore {
     pub fn skip_to(self, config: &CoreConfig, image: &Image, guest: Guest) -> TimedCore {
         let TimedCore { pipeline, predictor, caches, .. } = self;
         let mut core = TimedCore { pipeline, predictor, caches, ..TimedCore::cold(config, image, guest) };
+        core.epoch = core.epoch.wrapping_sub(core.cycles());
         core.bytes.fill(&core.caches, &core.guest.memory);
         core
     }
@@ -98,6 +103,8 @@ impl TimedCore {
             frames: Frames::new(config, &guest.memory),
             queue: StoreQueue::new(config.store_queue),
             bytes: CacheBytes::new(config),
+            epoch: guest.os.chip.as_ref().map_or(0, |chip| chip.clock.now(guest.instructions)),
+            asleep: 0,
             caches,
             guest,
         }
@@ -110,6 +117,16 @@ impl TimedCore {
     /// The cycles so far. No access has a later stamp.
     pub fn cycles(&self) -> u64 {
         self.pipeline.last_commit().max(self.queue.empty_at()).max(self.caches.horizon())
+    }
+
+    /// The cycle in which the run ended. A core that has locked up waits for its watchdog without running.
+    pub fn ended_at(&self) -> u64 {
+        let locked = self.guest.os.chip.as_ref().filter(|chip| chip.is_locked_up);
+        self.cycles().max(locked.map_or(0, |chip| chip.clock.now(self.instructions()).wrapping_sub(self.epoch)))
+    }
+
+    pub fn cycles_asleep(&self) -> u64 {
+        self.asleep.min(self.cycles())
     }
 
     /// The misses of each cache.
@@ -191,6 +208,7 @@ impl TimedCore {
             queue: &mut self.queue,
             storage: Storage { bytes: &mut self.bytes, memory, frames: &mut self.frames, probe, incoming: &[] },
             permissions: Permissions::default(),
+            guard: os.guard().cloned(),
             address_mask: self.isa.word().truncate(u64::MAX),
             dispatched: 0,
             issued: 0,
@@ -201,6 +219,8 @@ impl TimedCore {
         let mut run = TimedRun {
             isa: self.isa,
             extras: &mut self.extras,
+            epoch: self.epoch,
+            asleep: &mut self.asleep,
             instructions,
             cpu,
             os,
@@ -210,13 +230,19 @@ impl TimedCore {
             bus,
         };
         while *run.instructions < until {
-            run.instruction(plans)?;
+            match run.instruction(plans) {
+                Ok(()) => {}
+                Err(End::Trap(trap)) => run.take_trap(trap)?,
+                Err(end) => return Err(end),
+            }
         }
         Ok(())
     }
 }
 
 struct TimedRun<'a, P> {
+    epoch: u64,
+    asleep: &'a mut u64,
     isa: Isa,
     instructions: &'a mut u64,
     cpu: &'a mut Cpu,
@@ -237,15 +263,24 @@ impl<P: Probe> TimedRun<'_, P> {
             self.between_instructions();
             address = self.isa.address(self.cpu.location);
         }
+        if self.os.chip.is_some() {
+            address = self.attend()?;
+        }
         let asked = self.pipeline.fetch(address);
-        let (bytes, count, place, arrived) = self.bus.fetch(address, asked)?;
-        let (plan, arrived) = match plans.0.known(self.cpu.location, bytes, count) {
-            Some(plan) => {
+        let fetched = match self.os.chip.is_some() && is_routine(self.cpu.location) {
+            true => None,
+            false => {
+                Some(self.bus.check_guard(address, 1, Access::EXECUTE).and_then(|()| self.bus.fetch(address, asked))?)
+            }
+        };
+        let (plan, arrived) = match fetched {
+            Some((bytes, count, place, arrived)) if let Some(plan) = plans.0.known(self.cpu.location, bytes, count) => {
                 let (length, consumer) = (plan.instruction.length.into(), Consumer::Fetch(address, &plan.instruction));
                 self.bus.storage.consume(place, address, length, consumer, self.bus.caches);
                 (plan, arrived)
             }
-            None => self.fetch_rest(plans, address, asked, (bytes, count, place, arrived))?,
+            Some(first) => self.fetch_rest(plans, address, asked, first)?,
+            None => (plans.0.fetch(self.cpu.location, |_| Ok((0, 4)))?, asked),
         };
         let decoded = self.pipeline.decode(arrived);
 
@@ -337,7 +372,7 @@ impl<P: Probe> TimedRun<'_, P> {
         (self.bus.dispatched, self.bus.issued, self.bus.completed) = (dispatched, issued, completed);
         let mut flow = Flow::Next;
         for uop in &operation.uops {
-            flow = execute(uop.op, uop, self.cpu, &mut self.bus)?;
+            flow = execute(uop.op, uop, self.cpu, &mut self.bus).or_else(|trap| self.assist(uop, trap))?;
             if flow != Flow::Next {
                 break;
             }
@@ -358,6 +393,43 @@ impl<P: Probe> TimedRun<'_, P> {
         }
         self.bus.drain(committed);
         Ok(flow)
+    }
+
+    /// Lets the chip start an exception, which empties the pipeline. Gives the address to go on at.
+    #[inline]
+    fn attend(&mut self) -> Result<u64, Trap> {
+        let location = self.cpu.location;
+        self.os.attend(self.cpu, *self.instructions)?;
+        let address = self.isa.address(self.cpu.location);
+        if self.cpu.location != location {
+            self.pipeline.redirect(ResolvedAt::Execute, self.pipeline.last_commit());
+            self.bus.storage.probe.instruction(*self.instructions, address);
+        }
+        Ok(address)
+    }
+
+    /// After a sleep the core goes on at the guest's time, so the two clocks drift apart only while it is awake.
+    #[cold]
+    fn assist(&mut self, uop: &Uop, trap: Trap) -> Result<Flow, Trap> {
+        let clock = |os: &Os| os.chip.as_ref().map(|chip| chip.clock);
+        let before = clock(self.os);
+        let flow = self.os.assist(uop, trap, self.cpu, &mut self.bus, *self.instructions)?;
+        if let Some(clock) = clock(self.os).filter(|&clock| Some(clock) != before) {
+            let awake = self.bus.completed.max(self.pipeline.last_commit());
+            self.bus.completed = awake.max(clock.now(*self.instructions).wrapping_sub(self.epoch));
+            *self.asleep += self.bus.completed - awake;
+            self.pipeline.hold(self.bus.completed);
+        }
+        self.bus.guard = self.os.guard().cloned();
+        Ok(flow)
+    }
+
+    #[cold]
+    fn take_trap(&mut self, trap: Trap) -> Result<(), Trap> {
+        self.os.take_trap(trap, self.cpu, self.instructions)?;
+        self.bus.guard = self.os.guard().cloned();
+        self.pipeline.redirect(ResolvedAt::Execute, self.pipeline.last_commit());
+        Ok(())
     }
 
     #[inline(never)]

@@ -98,7 +98,8 @@ impl<'a> BlackBox<'a> {
             guest.limit_like(&self.fault_free.end);
             let end = core.run(&mut guest, self.fault_free.deadline(), &mut Unwatched).err();
             counts.faults += 1;
-            match end.map_or(Outcome::Crash, |end| self.fault_free.judge(end, &guest.os)) {
+            match end.map_or_else(|| self.fault_free.judge_hang(&guest.os), |end| self.fault_free.judge(end, &guest.os))
+            {
                 Outcome::Masked => {}
                 Outcome::Crash => counts.crash += 1,
                 Outcome::Detected => counts.detected += 1,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
-use super::facts::continued;
+use super::facts::{LaterStop, continued};
 use crate::inject::{Arrivals, Ending, FaultFree, Monitor, Outcome, Record, Sampling};
 use crate::jobs::campaign::{CampaignJob, CampaignSetup};
 use crate::jobs::run::SimulationError;
@@ -51,7 +51,7 @@ pub fn find(
     request: &mut Request,
     setup: &CampaignSetup,
     replayed: &Replayed,
-    later_stop: Option<u64>,
+    later_stop: Option<LaterStop>,
 ) -> Result<Endings, Failure> {
     let key = |name: &str| setup.check_key(name, false).part(&format!("{:?}", setup.arrays), setup.sampling.seed);
     let samples = &replayed.campaign.arrays;
@@ -60,9 +60,9 @@ pub fn find(
         first = request.check(key("endings"), |worker| replay_first(setup, &setup.fault_free()?, worker))?;
     }
     let mut endings = Endings::default();
-    if let Some(after) = later_stop {
+    if let Some(stop) = later_stop {
         let later: Vec<Vec<Record>> = request.check(key("later endings"), |worker| {
-            let run = continued(setup, &setup.fault_free()?, after).expect("it ran before");
+            let run = continued(setup, &setup.fault_free()?, stop).expect("it ran before");
             replay_first(setup, &run, worker)
         })?;
         for ((sample, now), later) in samples.iter().zip(&first).zip(later) {

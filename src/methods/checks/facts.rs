@@ -20,6 +20,21 @@ const LEAST_CONTINUED: u64 = 100_000;
 const MOST_LENGTHS: u64 = 8;
 const LONGEST_QUOTE: usize = 60;
 
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum LaterStop {
+    /// So many passes.
+    After(u64),
+    /// A cycle.
+    At(u64),
+}
+
+impl LaterStop {
+    /// How often the run records its output variables.
+    fn recordings(self) -> u64 {
+        if let LaterStop::After(passes) = self { passes + 1 } else { 1 }
+    }
+}
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct RunFacts {
     /// A line of standard error, if there is any and it is not judged.
@@ -30,8 +45,8 @@ pub struct RunFacts {
     pub all_ignored: bool,
     /// The share of the instructions that come before the entry function or after it.
     pub outside_entry: Option<f64>,
-    /// For a program that is cut off: the `after` that lets it run for at least as long again.
-    pub later_stop: Option<u64>,
+    /// For a program that is cut off: the stop that lets it run for at least as long again.
+    pub later_stop: Option<LaterStop>,
     /// Whether its outputs first change after its stop.
     pub stops_early: bool,
     /// Each array's live share, counting the reads of that longer run.
@@ -44,7 +59,7 @@ pub struct RunFacts {
 pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Result<RunFacts, SimulationError> {
     let fault_free = &setup.fault_free()?;
     let later_stop = later_stop(setup, fault_free);
-    let continued = later_stop.and_then(|after| continued(setup, fault_free, after));
+    let continued = later_stop.and_then(|stop| continued(setup, fault_free, stop));
     let (timed, untimed) = rayon::join(
         || -> Result<_, SimulationError> {
             let live_bits = unstruck::live_bits(setup, fault_free, monitor)?;
@@ -66,10 +81,9 @@ pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Resul
         },
     );
     let passes = setup.workload.firmware.as_ref().and_then(|it| it.stop.as_ref()).map_or(0, |stop| stop.after);
-    let stops_early = continued
-        .as_ref()
-        .zip(later_stop)
-        .is_some_and(|(later, after)| is_idle(fault_free.output(), passes + 1) && !is_idle(later.output(), after + 1));
+    let stops_early = continued.as_ref().zip(later_stop).is_some_and(|(later, stop)| {
+        is_idle(fault_free.output(), passes + 1) && !is_idle(later.output(), stop.recordings())
+    });
     let (live_bits, live_later) = timed?;
     Ok(RunFacts {
         later_stop: later_stop.filter(|_| continued.is_some()),
@@ -80,23 +94,32 @@ pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Resul
     })
 }
 
-/// The run that stops `after` so many passes, exposed for as long as `cut` is.
-pub fn continued(setup: &CampaignSetup, cut: &FaultFree, after: u64) -> Option<FaultFree> {
-    let mut later = FaultFree::judged_by(&stopped_after(&setup.workload, after), &setup.criteria).ok()?;
+/// The run with a later `stop`, exposed for as long as `cut` is.
+pub fn continued(setup: &CampaignSetup, cut: &FaultFree, stop: LaterStop) -> Option<FaultFree> {
+    let mut later = FaultFree::judged_by(&stopped(&setup.workload, stop), &setup.criteria).ok()?;
     let window = cut.window.clone().unwrap_or(0..cut.instructions());
     later.window = Some(window.clone()).filter(|_| window.end <= later.instructions());
     later.window.is_some().then_some(later)
 }
 
-fn stopped_after(workload: &Arc<Workload>, after: u64) -> Workload {
+fn stopped(workload: &Arc<Workload>, later: LaterStop) -> Workload {
     let mut workload = Workload::clone(workload);
-    workload.firmware.iter_mut().flat_map(|it| &mut it.stop).for_each(|stop| stop.after = after);
+    let firmware = workload.firmware.iter_mut();
+    match later {
+        LaterStop::After(passes) => firmware.flat_map(|it| &mut it.stop).for_each(|stop| stop.after = passes),
+        LaterStop::At(cycle) => firmware.flat_map(|it| &mut it.board).for_each(|board| board.stop_at = Some(cycle)),
+    }
     workload
 }
 
-fn later_stop(setup: &CampaignSetup, cut: &FaultFree) -> Option<u64> {
+fn later_stop(setup: &CampaignSetup, cut: &FaultFree) -> Option<LaterStop> {
+    let by_time = cut.end.os.chip.as_ref().and_then(|chip| chip.board.stop_at).filter(|&stop| cut.end.now() >= stop);
+    by_time.map(|cycle| LaterStop::At(2 * cycle)).or_else(|| later_pass(setup, cut).map(LaterStop::After))
+}
+
+fn later_pass(setup: &CampaignSetup, cut: &FaultFree) -> Option<u64> {
     let passes = setup.workload.firmware.as_ref()?.stop.as_ref()?.after;
-    let endless = elf::load(&stopped_after(&setup.workload, u64::MAX)).ok()?;
+    let endless = elf::load(&stopped(&setup.workload, LaterStop::After(u64::MAX))).ok()?;
     let wanted = cut.instructions() + cut.instructions().max(LEAST_CONTINUED);
     let mut arrivals = Arrivals::new(&endless, endless.start(), &[endless.checkpoint?]);
     arrivals.limit = MOST_LENGTHS * wanted;

@@ -1,7 +1,7 @@
 //! Puts what the checks found into words, each with its fix.
 
 use super::endings::Endings;
-use super::facts::RunFacts;
+use super::facts::{LaterStop, RunFacts};
 use super::unstruck;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::inject::Ending;
@@ -10,6 +10,7 @@ use crate::lower::{Builder, Findings, Guard, Place, Problem, ZoneMap, array_ids}
 use crate::machine::config::ArrayId;
 use crate::methods::replay::Replayed;
 use crate::syntax::{quote, spell};
+use crate::units::{Dimension, Quantity};
 
 /// The least share that is worth a remark: of the failures, of the instructions, and of the FIT.
 const MANY_FAILURES: f64 = 0.2;
@@ -133,28 +134,38 @@ fn doubt_the_endings(builder: &mut Builder, replayed: &Replayed, endings: &Endin
     }
 }
 
+/// As a model would give it.
+fn written(builder: &Builder, stop: LaterStop) -> String {
+    let seconds = |cycle: u64| cycle as f64 / builder.system.core.clock_hz.unwrap_or(1.0);
+    match stop {
+        LaterStop::After(passes) => format!("stop {{ after = {passes} }}"),
+        LaterStop::At(cycle) => format!("stop {{ time = {} }}", Quantity::new(seconds(cycle), Dimension::TIME)),
+    }
+}
+
 fn add_latent(builder: &mut Builder, replayed: &Replayed, facts: &RunFacts, endings: &Endings) {
-    let Some(after) = facts.later_stop.filter(|_| !replayed.campaign.arrays.is_empty()) else { return };
+    let Some(later) = facts.later_stop.filter(|_| !replayed.campaign.arrays.is_empty()) else { return };
     let (mut latent, mut found) = (0.0, 0.0);
     for sample in &replayed.campaign.arrays {
-        let later = facts.live_later.iter().find(|it| it.0 == sample.array).map_or(0.0, |it| it.1);
+        let live = facts.live_later.iter().find(|it| it.0 == sample.array).map_or(0.0, |it| it.1);
         let (fit, failing_later) = (uncorrected_fit(builder, sample.array), endings.failing_later.get(&sample.array));
-        latent += fit * ((later - sample.live).max(0.0) + failing_later.unwrap_or(&0.0));
+        latent += fit * ((live - sample.live).max(0.0) + failing_later.unwrap_or(&0.0));
         found += fit * sample.live * sample.failures() as f64 / sample.records.len().max(1) as f64;
     }
     builder.tables.gaps.latent_fit = Some(latent);
     if latent > MUCH_LATENT * found && !facts.stops_early {
         let cause =
             format!("faults that have yet to show at the `stop` could add up to {latent:.2e} FIT, the `latent_fit`");
-        let stop = builder.system.program.code.as_ref().and_then(|it| it.firmware.as_ref()?.stop.as_ref());
-        let exposure = stop.filter(|it| builder.system.exposure().is_none() && it.after > 0).map(|stop| {
-            format!(
-                ", and keep upsets to the same time with `exposure {{ from = {}, count = {} }}`",
-                spell(&stop.at),
-                stop.after
-            )
+        let firmware = builder.system.program.code.as_ref().and_then(|it| it.firmware.as_ref());
+        let exposure = firmware.filter(|_| builder.system.exposure().is_none()).and_then(|firmware| match later {
+            LaterStop::At(_) => Some(format!("time = {}", Quantity::new(firmware.stop_time?, Dimension::TIME))),
+            LaterStop::After(_) => {
+                let stop = firmware.stop.as_ref().filter(|it| it.after > 0)?;
+                Some(format!("from = {}, count = {}", spell(&stop.at), stop.after))
+            }
         });
-        let fix = format!("let them show with `stop {{ after = {after} }}`{}", exposure.unwrap_or_default());
+        let exposure = exposure.map(|it| format!(", and keep upsets to the same time with `exposure {{ {it} }}`"));
+        let fix = format!("let them show with `{}`{}", written(builder, later), exposure.unwrap_or_default());
         warn(builder, Code::DoubtfulStop, &["stop"], cause, fix);
     }
 }
@@ -181,8 +192,9 @@ fn describe_time(builder: &mut Builder, run: &RunSummary) {
 
 fn doubt_the_extent(builder: &mut Builder, facts: &RunFacts) {
     let stop = builder.system.program.code.as_ref().and_then(|it| it.firmware.as_ref()?.stop.as_ref());
-    if let Some((stop, after)) = stop.zip(facts.later_stop).filter(|_| facts.stops_early) {
-        let never_ran = if stop.after == 0 { format!("`{}` never ran, and ", stop.at) } else { String::new() };
+    if let Some(later) = facts.later_stop.filter(|_| facts.stops_early) {
+        let unused = stop.filter(|stop| stop.after == 0 && matches!(later, LaterStop::After(_)));
+        let never_ran = unused.map(|stop| format!("`{}` never ran, and ", stop.at)).unwrap_or_default();
         let cause =
             format!("the `stop` comes before the program has done its work: {never_ran}its outputs change only later");
         warn(
@@ -190,7 +202,7 @@ fn doubt_the_extent(builder: &mut Builder, facts: &RunFacts) {
             Code::DoubtfulStop,
             &["stop"],
             cause,
-            format!("let it run on, as with `stop {{ after = {after} }}`"),
+            format!("let it run on, as with `{}`", written(builder, later)),
         );
     }
     if let Some(share) = facts.outside_entry.filter(|&share| share >= MUCH_START_UP) {

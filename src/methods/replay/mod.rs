@@ -2,6 +2,7 @@
 
 mod coded;
 pub mod engine;
+mod latency;
 mod tables;
 #[cfg(test)]
 mod tests;

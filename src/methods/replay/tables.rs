@@ -104,6 +104,7 @@ impl Replayed {
                     "Without debug information, inlined code counts as its caller's: add `-g` to `flags`.",
                 );
             }
+            super::latency::add_detection_time(builder, &self.campaign.arrays);
         }
         doubt_the_run(builder, &self.campaign);
         Ok(())

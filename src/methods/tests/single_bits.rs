@@ -81,17 +81,18 @@ fn with_outcomes_and_an_exposure_each_fault_ends_as_under_plain_injection() {
         sdc_exit: vec![1],
         detected_exit: vec![42],
         detected_at: vec!["safe_state".into()],
+        ..Outcomes::default()
     };
     let from = Some("step".to_owned());
     // The last lead-in is long enough for the fast core to take most of it.
     let cases = [
-        (Isa::Armv7, "-DROUNDS=12", Exposure { from: from.clone(), after: 3, count: Some(6), until: None }),
+        (Isa::Armv7, "-DROUNDS=12", Exposure { from: from.clone(), after: 3, count: Some(6), ..Exposure::default() }),
         (
             Isa::X86_64,
             "-DROUNDS=12",
-            Exposure { from: from.clone(), after: 8, count: None, until: Some("report".into()) },
+            Exposure { from: from.clone(), after: 8, until: Some("report".into()), ..Exposure::default() },
         ),
-        (Isa::Rv64gc, "-DROUNDS=12000", Exposure { from, after: 11_994, count: Some(5), until: None }),
+        (Isa::Rv64gc, "-DROUNDS=12000", Exposure { from, after: 11_994, count: Some(5), ..Exposure::default() }),
     ];
     let mut seen = std::collections::BTreeSet::new();
     for (seed, (isa, rounds, exposure)) in cases.into_iter().enumerate() {

@@ -6,11 +6,12 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
 use super::cores::{program, random_core, samples, upset_of};
-use crate::fault::Exposure;
 use crate::fault::codes::{Damage, WordCode, WordDecoder};
 use crate::fault::layout::{Events, Layout, Shape};
+use crate::fault::{Exposure, Outcomes};
 use crate::inject::{Criteria, FaultFree, Outcome, Record};
 use crate::machine::arrays::ArrayUpset;
+use crate::machine::chip::{Board, Clint, Device, OutputPort, Register, Watchdog};
 use crate::machine::config::{ArrayId, CoreConfig, Entries, MemoryConfig, TagFormat, Workload};
 use crate::machine::isa::Isa;
 use crate::machine::tests::firmware::{CORTEX_M, RV32};
@@ -166,7 +167,7 @@ fn every_array_and_code_agrees_with_plain_injection_on_bare_metal() {
 
 #[test]
 fn every_array_and_code_agrees_with_plain_injection_after_a_lead_in() {
-    let exposure = Some(Exposure { from: Some("step".into()), after: 3, count: Some(6), until: None });
+    let exposure = Some(Exposure { from: Some("step".into()), after: 3, count: Some(6), ..Exposure::default() });
     let guarded = workload(Isa::Armv7, compile(Isa::Armv7, "tests/programs/guarded.c", &["-O2", "-DROUNDS=12"]));
     let fault_free = FaultFree::judged_by(&guarded, &Criteria { exposure, ..Criteria::default() }).unwrap();
     assert_includes(&assert_same_outcomes(&fault_free, None, seeds(18..20)), &["Memory Crash", "Tags Crash"]);
@@ -196,5 +197,47 @@ fn uniform_events_fail_as_often_as_the_live_sample_says() {
         let plain = clopper_pearson(outcomes.iter().filter(|&&it| it != Outcome::Masked).count() as u64, EVENTS, 0.99);
         let replay = clopper_pearson(sample.failures(), sample.records.len() as u64, 0.99).scaled(sample.live);
         assert!(replay.low <= plain.high && plain.low <= replay.high, "{array:?}: {replay:?} against {plain:?}");
+    }
+}
+
+fn on_board(mut workload: Workload, board: Board) -> Workload {
+    workload.firmware.as_mut().unwrap().board = Some(Board { clock_hz: 100_000_000, pace: 100, ..board });
+    workload
+}
+
+#[test]
+fn every_array_and_code_agrees_with_plain_injection_under_a_preemptive_scheduler() {
+    let clint = Some(Clint { start: 0x200_0000, hz: 10_000_000, plic: 0xc00_0000 });
+    for (chip, range) in [(CORTEX_M, 20..23), (RV32, 23..25)] {
+        let firmware =
+            on_board(chip.build("models/programs/scheduler.c", "-O2 -DITEMS=2"), Board { clint, ..Board::default() });
+        let seen = assert_same_outcomes(&FaultFree::run(&firmware).unwrap(), Some(&firmware), seeds(range));
+        assert_includes(&seen, &["Registers Sdc", "Registers Crash", "Memory Sdc", "Control Crash"]);
+    }
+}
+
+#[test]
+fn every_array_and_code_agrees_with_plain_injection_on_a_controller_that_sleeps() {
+    let output = |address| {
+        let port = OutputPort { text: Some(false), deadline: Some(30_000) };
+        Register { name: format!("{address}"), address, bytes: 4, output: Some(port), ..Register::default() }
+    };
+    let load = Register { address: 0x4001_1000, bytes: 4, values: vec![310, 420, 170], ..Register::default() };
+    let registers =
+        [0x4000_4000, 0x4001_0000, 0x4001_0004, 0x4001_0008].map(output).into_iter().chain([load]).collect();
+    let watchdog = Some(Watchdog { feed: 0x4000_800c, value: None, timeout: 35_000, from_reset: false });
+    let devices = vec![Device { addresses: 0x4000_0000..0x4002_0000, registers, watchdog, ..Device::default() }];
+    let board = Board { devices, stop_at: Some(170_000), ..Board::default() };
+    for (flags, range, wanted) in [("", 25..27, "Memory Sdc"), (" -DHARDENED", 27..30, "Memory Detected")] {
+        let built = CORTEX_M.build(
+            "models/programs/drive.c",
+            &format!(
+                "-O2 -Wl,--undefined=safe_state,--defsym=arm_systick_isr=SysTick_Handler -DSTEPS_PER_REPORT=2{flags}"
+            ),
+        );
+        let firmware = on_board(built, board.clone());
+        let outcomes = Outcomes { detected_at: vec!["safe_state".into()], ..Outcomes::default() };
+        let fault_free = FaultFree::judged_by(&firmware, &Criteria { outcomes, ..Criteria::default() }).unwrap();
+        assert_includes(&assert_same_outcomes(&fault_free, Some(&firmware), seeds(range)), &[wanted]);
     }
 }

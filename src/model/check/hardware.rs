@@ -35,7 +35,7 @@ pub fn core<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Core
         let isa = checker.target(block, "isa").and_then(|isa| super::isa(db, isa).value.clone());
         let arrays =
             all(members.all.iter().map(|(name, array)| checker.array(name, array, block, (&members, isa.as_deref()))));
-        let memories = checker.core_memories(block);
+        let (memories, peripherals) = (checker.core_memories(block), checker.peripherals(block));
         Some(Core {
             origin: checker.origin.clone(),
             isa: if block.has("isa") { Some(isa?) } else { None },
@@ -43,6 +43,7 @@ pub fn core<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Core
             pipeline: pipeline(&block.settings("pipeline"))?,
             arrays: arrays?,
             memories: memories?,
+            peripherals: peripherals?,
         })
     })
 }

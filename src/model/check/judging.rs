@@ -26,13 +26,16 @@ impl Checker<'_> {
             self.report(problem.at(block.place_of("detected_exit")).at(block.place_of("sdc_exit")));
         }
         let detected_at = block.list("detected_at").iter().filter_map(|it| Some(it.name()?.text.to_string())).collect();
-        Outcomes { stderr: block.word("stderr") == Some("true"), ignore, sdc_exit, detected_exit, detected_at }
+        let [detects_reset, detects_lock_up] = ["reset", "lockup"].map(|field| block.word(field) == Some("detected"));
+        let stderr = block.word("stderr") == Some("true");
+        Outcomes { stderr, ignore, sdc_exit, detected_exit, detected_at, detects_reset, detects_lock_up }
     }
 
     /// Of a program or a system.
     pub(super) fn exposure(&mut self, owner: &Block) -> Option<Exposure> {
         let block = owner.blocks("exposure").next()?;
-        let conflicts = self.exclusive(block, "count", "until");
+        let pairs = [["count", "until"], ["from", "start"], ["count", "time"], ["until", "time"]];
+        let conflicts = pairs.into_iter().any(|[first, second]| self.exclusive(block, first, second));
         if let Some(field) =
             ["after", "count"].into_iter().find(|it| block.has(it) && !block.has("from") && !block.incomplete)
         {
@@ -42,6 +45,8 @@ impl Checker<'_> {
         }
         let [from, until] = ["from", "until"].map(|field| block.word(field).map(str::to_owned));
         let (after, count) = (block.number("after")? as u64, block.number("count").map(|it| it as u64));
-        (!conflicts && (from.is_some() || until.is_some())).then_some(Exposure { from, after, count, until })
+        let [start, time] = ["start", "time"].map(|field| block.number(field).map(|it| (it * 1e9).round() as u64));
+        let says_when = from.is_some() || until.is_some() || start.or(time).is_some();
+        (!conflicts && says_when).then_some(Exposure { from, after, count, until, start, time })
     }
 }

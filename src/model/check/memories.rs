@@ -102,6 +102,7 @@ impl Checker<'_> {
         else {
             return;
         };
+        self.stop_has_outputs(software, core, parts.system.place_of("program"));
         let own = code.firmware.as_ref().map_or(&[][..], |firmware| &firmware.memory);
         let mut problems = Vec::new();
         match hardware.blocks("memory").find(|memory| memory.has("start")) {

@@ -3,6 +3,7 @@
 mod checker;
 mod choices;
 mod clusters;
+mod devices;
 mod estimators;
 mod firmware;
 pub mod flux;

@@ -105,6 +105,7 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
             not_safety_related: not_safety_related?,
             campaign: campaign(&block.settings("campaign"))?,
             uptime: block.number("uptime"),
+            fault_tolerant_time: block.number("fault_tolerant_time"),
         };
         checker.clusters_meet_codes(block, &system);
         Some(system)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Cell, Isa, Origin};
+use super::{Cell, Isa, Origin, Peripherals};
 use crate::fault::layout::{Events, Layout};
 
 /// A processor. If a system's program has code, its core has `isa` and `clock_hz`.
@@ -16,6 +16,7 @@ pub struct Core {
     pub arrays: Vec<Array>,
     /// They do not overlap. Those that are struck are among the arrays too.
     pub memories: Vec<CoreMemory>,
+    pub peripherals: Peripherals,
 }
 
 impl Core {

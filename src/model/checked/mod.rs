@@ -1,5 +1,6 @@
 //! The checked model: plain values with every name resolved, in fixed units, and free of source positions.
 
+mod devices;
 mod hardware;
 mod isa;
 mod physics;
@@ -11,6 +12,7 @@ pub(super) mod words;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use devices::*;
 pub use hardware::*;
 pub use isa::*;
 pub use physics::*;

@@ -56,7 +56,7 @@ pub struct Workload {
 }
 
 /// A program that can be run, with its workload.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Code {
     pub executable: Executable,
     pub args: Vec<String>,
@@ -67,11 +67,14 @@ pub struct Code {
 }
 
 /// How a bare-metal program is run.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Firmware {
     /// Whole pages that do not overlap. Some hold instructions, and some data. With none, the core has the map.
     pub memory: Vec<Memory>,
     pub stop: Option<Stop>,
+    /// In seconds.
+    pub stop_time: Option<f64>,
+    pub deadline: Option<f64>,
     /// Names of variables.
     pub outputs: Vec<String>,
 }

@@ -40,6 +40,8 @@ pub struct System {
     pub exposure: Option<Exposure>,
     /// In seconds.
     pub uptime: Option<f64>,
+    /// In seconds.
+    pub fault_tolerant_time: Option<f64>,
 }
 
 impl System {
@@ -53,7 +55,11 @@ impl System {
 
     /// Whether code that is measured can end in a detection of its own.
     pub fn programs_detect(&self) -> bool {
-        self.task_programs.iter().chain([&self.program]).any(|it| it.code.is_some() && it.outcomes.detects())
+        let has_watchdog = self.core.peripherals.devices.iter().any(|device| device.watchdog.is_some());
+        self.task_programs
+            .iter()
+            .chain([&self.program])
+            .any(|it| it.code.is_some() && (has_watchdog || it.outcomes.detects()))
     }
 
     pub fn relative_flux(&self) -> f64 {

@@ -25,8 +25,9 @@ pub static MEMORY: BlockSchema = BlockSchema {
 
 pub static STOP: BlockSchema = BlockSchema {
     fields: &[
-        field("at", Type::Member(Member::Function), "The function or label where the run ends.").required(),
+        field("at", Type::Member(Member::Function), "The function or label where the run ends."),
         field("after", PASSES, "How many calls of it run first.").or_number(0.0),
+        field("time", RUN_TIME, "The simulated time at which the run ends."),
     ],
     ..block("stop", Head::Bare, "stop { at = control, after = 100 }", "Ends a bare-metal program that never exits.")
 };

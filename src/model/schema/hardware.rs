@@ -1,5 +1,6 @@
 //! Cores and their arrays.
 
+use super::devices::{CLINT, DEVICE};
 use super::firmware::HOLDS as MEMORY_HOLDS;
 use super::measures::*;
 use super::{BOOLEAN, BlockSchema, Choice, FieldSchema, Head, Member, Type, block, field};
@@ -11,8 +12,14 @@ pub static CORE: BlockSchema = BlockSchema {
         field("isa", Type::Reference(Kind::Isa), "The instruction set. A measured program needs it."),
         field("clock", CLOCK, "The clock frequency. A measured program needs it."),
         field("cell", Type::Reference(Kind::Cell), "The cell of every array that names none."),
+        field("svd", Type::Path, "A vendor's CMSIS-SVD file, which declares the chip's devices and their registers."),
+        field(
+            "priority_bits",
+            PRIORITY_BITS,
+            "The bits of a Cortex-M's priorities, if not as the `svd` file says, or 8.",
+        ),
     ],
-    blocks: &[&PIPELINE, &REGISTERS, &STORE_QUEUE, &CACHE, &TAGS, &MEMORY, &ARRAY],
+    blocks: &[&PIPELINE, &REGISTERS, &STORE_QUEUE, &CACHE, &TAGS, &MEMORY, &ARRAY, &DEVICE, &CLINT],
     ..block(
         "core",
         Head::Bare,

@@ -8,6 +8,10 @@ pub const DECODERS: &[Choice] = &[
     ("x86_64", "x86-64: the integer instructions, SSE and SSE2."),
     ("rv64gc", "64-bit RISC-V, with floating point and compressed instructions."),
     ("rv32imac", "32-bit RISC-V for microcontrollers."),
+    ("armv6m", "ARMv6-M, as in the Cortex-M0."),
+    ("armv7m", "ARMv7-M, as in the Cortex-M3."),
+    ("armv7em_fpv4", "ARMv7E-M with single precision, as in the Cortex-M4."),
+    ("armv7em_fpv5", "ARMv7E-M with double precision, as in the Cortex-M7."),
 ];
 /// The one that takes instructions as `bytes`.
 pub const READS_BYTES: &str = "x86_64";

@@ -6,6 +6,9 @@ use super::{BlockSchema, Head, Member, Type, block, field};
 
 const PLACE: Type = Type::Member(Member::Function);
 
+const ENDS: Type =
+    Type::Choice(&[("crash", "It is a failure."), ("detected", "It is the chip's way to a safe state.")]);
+
 pub static OUTCOMES: BlockSchema = BlockSchema {
     fields: &[
         field("stderr", BOOLEAN, "Whether standard error is output too.").or_word("false"),
@@ -21,6 +24,8 @@ pub static OUTCOMES: BlockSchema = BlockSchema {
             Type::List(&PLACE),
             "The functions or labels that it reaches only when it has detected one.",
         ),
+        field("reset", ENDS, "What it means when firmware asks for a reset.").or_word("crash"),
+        field("lockup", ENDS, "What it means when its processor locks up.").or_word("crash"),
     ],
     ..block(
         "outcomes",
@@ -36,6 +41,8 @@ pub static EXPOSURE: BlockSchema = BlockSchema {
         field("after", PASSES, "How many arrivals there come first.").or_number(0.0),
         field("count", COUNT, "It lasts for this many arrivals: up to the one after them, or the end of the run."),
         field("until", PLACE, "Or it lasts until the run next reaches this function or label."),
+        field("start", MOMENT, "For firmware, it may instead begin at this time."),
+        field("time", RUN_TIME, "For firmware, it may instead last for so long."),
     ],
     ..block(
         "exposure",

@@ -62,6 +62,15 @@ pub const CONFIDENCE: Type =
 pub const SIZE: Type = Type::Measure(&positive("a size", "32 KiB", BITS).whole(1.0, 1.0, MOST_BITS));
 pub const OFFSET: Type = Type::Measure(&positive("a size", "4 KiB", BITS).whole(1.0, 0.0, MOST_BITS));
 pub const ADDRESS: Type = Type::Measure(&positive("an address", "0x10000", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
+pub const BYTES: Type = Type::Measure(&positive("a size", "1 KiB", BITS).whole(8.0, 8.0, MOST_BITS));
+pub const INDEX: Type = Type::Measure(&positive("a whole number", "4", NUMBER).whole(1.0, 0.0, u32::MAX as f64));
+pub const PATTERN: Type = Type::Measure(&positive("a whole number", "0xC0", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
+pub const BIT: Type = Type::Measure(&positive("a bit's number", "17", NUMBER).whole(1.0, 0.0, 63.0));
+pub const BIT_COUNT: Type = Type::Measure(&positive("a whole number", "2", NUMBER).whole(1.0, 1.0, 64.0));
+pub const PRIORITY_BITS: Type = Type::Measure(&positive("a whole number", "4", NUMBER).whole(1.0, 2.0, 8.0));
+/// Of simulated time.
+pub const RUN_TIME: Type =
+    Type::Measure(&positive("a time", "2 s", &[Dimension::TIME, Dimension::TIME_PER_CYCLE]).between(1e-9, 3600.0));
 pub const WIDTH: Type = Type::Measure(&positive("a size", "32 bit", BITS).whole(1.0, 1.0, MOST_ENTRIES));
 pub const WORD: Type = Type::Measure(&positive("a size", "32 bit", BITS).whole(1.0, 1.0, LONGEST_WORD as f64));
 pub const INTERLEAVE: Type = Type::Measure(&positive("a whole number", "4", NUMBER).whole(1.0, 1.0, 256.0));

@@ -4,6 +4,7 @@
 //! kind and read it in `check`. To add a kind, also name it in [`Kind`], in [`KINDS`] and in the grammar's `kind` rule.
 
 mod choices;
+mod devices;
 mod estimators;
 mod firmware;
 mod hardware;

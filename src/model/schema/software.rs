@@ -23,6 +23,7 @@ pub static PROGRAM: BlockSchema = BlockSchema {
         ),
         field("runtime", TIME, "How long one run takes. EPF is MTTF over this."),
         field("period", TIME, "For a program that runs once in each period. EPF is then MTTF over this."),
+        field("deadline", TIME, "How much later than in the fault-free run each output of firmware may come."),
         field("entry", Type::Member(Member::Function), "The function that is called from outside.").or_word("main"),
         field("propagation", Type::Choice(PROPAGATIONS), "How wrong results reach callers.").or_word("stack"),
         field("ipc", IPC, "Instructions per cycle, for the fourth estimate from variables. With code, it is measured."),

@@ -42,6 +42,7 @@ pub static SYSTEM: BlockSchema = BlockSchema {
         field("program", Type::Reference(Kind::Program), "What it runs.").required(),
         field("environment", Type::Reference(Kind::Environment), "Where it works, if not at New York sea level."),
         field("uptime", TIME, "The time between restarts, in which upsets gather in words that nothing scrubs."),
+        field("fault_tolerant_time", TIME, "A detection by the program that comes later after its upset is a crash."),
         field("modes", Type::List(&Type::Member(Member::Mode)), "The failure modes, from least to most severe.")
             .or_word("[sdc, crash]"),
         field(

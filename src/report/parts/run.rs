@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::analysis::SystemRun;
-use crate::report::number::{count, duration};
+use crate::analysis::{Run, SystemRun};
+use crate::report::number::{count, duration, percent};
 use crate::report::{Passage, Report, Sheet};
 
 pub struct Runs<'a>(pub &'a [SystemRun]);
@@ -20,6 +20,20 @@ fn output(bytes: &[u8]) -> Passage {
     )])
 }
 
+fn firmware_facts(run: &Run) -> Vec<(String, String)> {
+    const SHOWN: usize = 8;
+    let Some(chip) = &run.chip else { return Vec::new() };
+    let mut facts = Vec::from_iter(run.seconds.is_none().then(|| ("time".into(), duration(chip.seconds))));
+    facts.extend((chip.asleep > 0.0).then(|| ("asleep".into(), percent(chip.asleep))));
+    facts.extend(chip.exceptions.iter().map(|(name, times)| (name.clone(), format!("{} times", count(*times)))));
+    for (name, values) in &run.outputs {
+        let first = Vec::from_iter(values.iter().take(SHOWN).map(u64::to_string)).join(" ");
+        let more = if values.len() > SHOWN { " …" } else { "" };
+        facts.push((name.clone(), format!("{first}{more}  ({} values)", count(values.len() as u64))));
+    }
+    facts
+}
+
 impl Report for Runs<'_> {
     fn passages(&self) -> Vec<Passage> {
         let system = |SystemRun { name, run }: &SystemRun| {
@@ -30,15 +44,20 @@ impl Report for Runs<'_> {
                 facts.push(("time".into(), duration(seconds)));
             }
             facts.extend(run.misses.iter().map(|(cache, misses)| (format!("{cache} misses"), count(*misses))));
+            facts.extend(firmware_facts(run));
             facts.push(("exit status".into(), run.exit.to_string()));
-            for (file, content) in run.files.iter().flatten() {
+            let is_register = |file: &str| file.strip_suffix(".txt").is_some_and(|it| run.outputs.contains_key(it));
+            for (file, content) in run.files.iter().flatten().filter(|(file, _)| !is_register(file)) {
                 facts.push(("wrote".into(), format!("{file}  ({} bytes)", count(content.len() as u64))));
             }
             let stdout = run.stdout.as_deref().unwrap_or_default();
             let stderr = run.stderr.as_deref().filter(|it| !it.is_empty());
             let stderr = stderr.map(|it| [Passage::Notes(vec!["On standard error:".into()]), output(it)]);
             let start = [Passage::Heading(format!("system {name}")), output(stdout)];
-            start.into_iter().chain(stderr.into_iter().flatten()).chain([Passage::Facts(facts)])
+            start
+                .into_iter()
+                .chain(stderr.into_iter().flatten())
+                .chain([Passage::Facts(facts), Passage::Notes(run.notes.clone())])
         };
         self.0.iter().flat_map(system).collect()
     }

@@ -3,14 +3,14 @@
 use super::super::blocks::Step;
 use crate::machine::uop::{Class, Op, Uop, flag};
 
-/// What is left to do of each of a block's steps, if anything. The flags stay right wherever the block can be left, but
-/// not at a trap, after which nothing runs.
-pub fn without_dead_flags(steps: &[Step]) -> Vec<Option<Step>> {
+/// What is left to do of each of a block's steps, if anything. The flags stay right wherever the block can be left, and
+/// with `resumes` wherever it can trap.
+pub fn without_dead_flags(steps: &[Step], resumes: bool) -> Vec<Option<Step>> {
     let mut live = flag::EVERY;
     let mut reduce = |step: &Step| {
         let op = step.uop.op;
         let (written, rest) = match op {
-            _ if op.reads_flags() || op.class() == Class::Branch => {
+            _ if op.reads_flags() || op.class() == Class::Branch || (resumes && can_trap(op)) => {
                 live = flag::EVERY;
                 return Some(*step);
             }
@@ -27,4 +27,11 @@ pub fn without_dead_flags(steps: &[Step]) -> Vec<Option<Step>> {
     let mut reduced: Vec<_> = steps.iter().rev().map(&mut reduce).collect();
     reduced.reverse();
     reduced
+}
+
+fn can_trap(op: Op) -> bool {
+    matches!(
+        op,
+        Op::Load { .. } | Op::Store { .. } | Op::RequireAligned { .. } | Op::Trap(_) | Op::TrapIf(_) | Op::Control(_)
+    )
 }

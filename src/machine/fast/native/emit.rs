@@ -104,7 +104,9 @@ pub fn block(target: Destination, location: Location, block: Block, steps: &[Ste
         Emitter { code, target, location, again, exit, asides: Vec::new(), in_rax: None, comparison: None };
     emitter.checks(block);
     let mut skips: Vec<(u32, DynamicLabel)> = Vec::new();
-    for (index, step) in (block.first..).zip(without_dead_flags(&steps[block.first as usize..][..block.steps.into()])) {
+    for (index, step) in
+        (block.first..).zip(without_dead_flags(&steps[block.first as usize..][..block.steps.into()], block.resumes))
+    {
         for (_, label) in skips.extract_if(.., |&mut (to, _)| to == index) {
             emit!(emitter.code; =>label);
             (emitter.in_rax, emitter.comparison) = (None, None);
@@ -161,6 +163,11 @@ impl Emitter {
                 let (slow, back) = self.slow_path(index, None);
                 self.scaled(uop, 0);
                 emit!(self.code; test al, bytes.wrapping_sub(1) as i8; jnz =>slow; =>back);
+            }
+            Op::TrapIf(_) => {
+                let (slow, back) = self.slow_path(index, None);
+                emit!(self.code; cmp QWORD [rbx + slot(uop.a)], 0; jne =>slow; =>back);
+                self.in_rax = None;
             }
             Op::Jump => self.leave(uop.imm, instructions),
             Op::JumpIf(condition) => {

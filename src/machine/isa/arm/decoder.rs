@@ -3,8 +3,10 @@
 use std::cell::Cell;
 use std::ops::Deref;
 
+use super::cortex_m::{self, Profile};
 use super::{ALWAYS, PC, WORD, a32, system, thumb16, thumb32, vfp};
-use crate::machine::isa::builder::{Builder, Decoded};
+use crate::machine::chip::is_routine;
+use crate::machine::isa::builder::{Builder, Decoded, require};
 use crate::machine::isa::pattern::{self, Fields, Rule, find};
 use crate::machine::uop::{Cause, Condition, Instruction, Link, Location, Op, Reg, Uop};
 
@@ -33,6 +35,10 @@ pub(super) struct Arm {
     pub(super) fields: Fields,
     pub(super) address: u32,
     pub(super) thumb: bool,
+    /// `None` is the A profile.
+    pub(super) profile: Option<Profile>,
+    /// Whether it has named a register that this processor lacks.
+    pub(super) lacks_register: Cell<bool>,
     pub(super) in_it_block: bool,
     pub(super) next: Cell<Location>,
     /// The bits of register fields that this instruction has no register in.
@@ -120,30 +126,39 @@ impl Arm {
     }
 }
 
-/// The rule of the instruction that `bytes` start with, and its length.
-pub(super) fn recognise(thumb: bool, bytes: &[u8]) -> Option<(Option<(Fields, Handler)>, u8)> {
+/// The instruction that `bytes` start with, and its length.
+fn first_word(thumb: bool, bytes: &[u8]) -> Option<(u32, u8)> {
     let first = u16::from_le_bytes(*bytes.first_chunk()?);
     if thumb && first < 0xe800 {
-        return Some((find(thumb16::RULES, first.into()), 2));
+        return Some((first.into(), 2));
     }
-    let word = u32::from_le_bytes(*bytes.first_chunk()?).rotate_left(if thumb { 16 } else { 0 });
+    Some((u32::from_le_bytes(*bytes.first_chunk()?).rotate_left(if thumb { 16 } else { 0 }), 4))
+}
+
+fn recognise(thumb: bool, word: u32, length: u8) -> Option<(Fields, Handler)> {
     let has_coprocessor_form = (word >> 26) & 3 == 3 && (word >> 24) & 15 != 15 && word >> 28 != 15;
-    let found = match thumb {
+    match thumb {
+        _ if length == 2 => find(thumb16::RULES, word),
         _ if has_coprocessor_form => find(vfp::RULES, word).or_else(|| find(system::COPROCESSOR_RULES, word)),
         true => find(thumb32::RULES, word),
         false if word >> 28 == 15 => find(a32::UNCONDITIONAL_RULES, word),
         false => find(a32::RULES, word),
-    };
-    Some((found, 4))
+    }
 }
 
-pub fn decode(location: Location, bytes: &[u8]) -> Option<Instruction> {
+pub fn decode(profile: Option<Profile>, location: Location, bytes: &[u8]) -> Option<Instruction> {
     let thumb = location & 1 != 0;
-    if location & 3 == 2 {
+    let is_routine = profile.is_some() && is_routine(location);
+    if !thumb && !is_routine && (location & 2 != 0 || profile.is_some()) {
         let uops = vec![Uop::new(Op::Trap(Cause::Misaligned))];
         return Some(Instruction { uops, length: 1, next: location, ..Instruction::default() });
     }
-    let (found, length) = recognise(thumb, bytes)?;
+    let (word, length) = if is_routine { (0, 1) } else { first_word(thumb, bytes)? };
+    let (found, is_float) = match profile {
+        Some(_) if is_routine => (None, false),
+        Some(profile) => cortex_m::recognise(profile, word, length),
+        None => (recognise(thumb, word, length), false),
+    };
     let (fields, handler) = found.unwrap_or((Fields::default(), undefined));
     let it = u32::from((location >> 32) as u8);
     let in_it_block = thumb && it & 15 != 0;
@@ -155,17 +170,26 @@ pub fn decode(location: Location, bytes: &[u8]) -> Option<Instruction> {
         fields,
         address,
         thumb,
+        profile,
+        lacks_register: false.into(),
         in_it_block,
         next: next.into(),
         unused_fields: 0.into(),
         new_pc: None.into(),
     };
+    if is_routine {
+        cortex_m::routine(&arm, location);
+        return Some(Instruction { uops: arm.builder.finish(), length, next: location, ..Instruction::default() });
+    }
+    if is_float {
+        arm.check_float_unit();
+    }
     let code = match thumb {
         true if in_it_block => it >> 4,
         true => ALWAYS,
         false => u32::from(bytes[3] >> 4),
     };
-    let uops = arm.finish(handler(&arm), code);
+    let uops = arm.finish(handler(&arm).and(require(!arm.lacks_register.get())), code);
     let in_memory_order = |bits: u32| u128::from(bits.rotate_left(if thumb && length == 4 { 16 } else { 0 }));
     Some(Instruction {
         uops,

@@ -1,6 +1,7 @@
 //! The facts of ARMv7-A.
 
-use super::{LR, SP, decoder, system};
+use super::{LR, SP, cortex_m, decoder, system};
+use crate::machine::isa::Isa;
 use crate::machine::isa::convention::{Convention, Returned, ValueRegisters, filled};
 use crate::machine::isa::facts::{BareMetal, Facts, Linux};
 use crate::machine::uop::{Location, Reg, Size};
@@ -12,7 +13,7 @@ pub const ARMV7: Facts = Facts {
     float_slots: &[16, 32],
     flags: 4,
     address_mask: 0xffff_fffe,
-    decode: decoder::decode,
+    decode: |location, bytes| decoder::decode(None, location, bytes),
     unsupported: decoder::unsupported_family,
     disassembler: None,
     debug_view: super::debugger::view,
@@ -39,18 +40,31 @@ pub const ARMV7: Facts = Facts {
         targets: &["arm-linux-gnueabihf", "arm-none-linux-gnueabihf", "arm-unknown-linux-gnueabihf"],
         debian: Some("armhf"),
     },
-    bare_metal: Some(BareMetal {
-        reset: system::start_privileged,
-        stack_in_table,
-        own_registers: Some(0xe000_e000..0xe000_f000),
-        spare_bit: 1 << 40,
-        family: "armv7",
-        targets: &["arm-none-eabi"],
-        processor_flags: &["-march=armv7-a+fp", "-mfloat-abi=hard", "-mthumb"],
-        flags: &[],
-    }),
+    bare_metal: Some(BARE_METAL),
     clang_flags: &["--target=armv7a-linux-gnueabihf", "-mfpu=vfpv3-d16", "-mthumb"],
+    standard_core: ("cortex_a9", &[]),
     gem5_family: "Arm",
+};
+
+pub(super) const BARE_METAL: BareMetal = BareMetal {
+    reset: system::start_privileged,
+    stack_in_table,
+    has_vector_table: false,
+    controller: None,
+    interrupt_lines: 0..0,
+    uses_exceptions: |_| false,
+    built_for: |binary| {
+        Some([Isa::Armv6m, Isa::Armv7m, Isa::Armv7emFpv4, Isa::Armv7emFpv5][cortex_m::profile_of(binary)? as usize])
+    },
+    own_registers: 0xe000_e000..0xe000_f000,
+    device_addresses: 0..0,
+    semihosting_frame: None,
+    spare_bit: 1 << 40,
+    family: "armv7",
+    targets: &["arm-none-eabi"],
+    processor_flags: &["-march=armv7-a+fp", "-mfloat-abi=hard", "-mthumb"],
+    handlers: &[],
+    flags: &[],
 };
 
 fn returns(value: &Returned) -> ValueRegisters {

@@ -1,10 +1,11 @@
-//! ARMv7-A: A32, Thumb-2 and VFPv4, without NEON.
+//! ARMv7-A: A32, Thumb-2 and VFPv4, without NEON. The microcontrollers share its Thumb and VFP encodings.
 //!
 //! A location is the address, with bit 0 set in Thumb state and the state of an IT block from bit 32 up. A32 and Thumb
 //! patterns use the same letters for the same fields, so that both share one meaning.
 
 mod a32;
 mod control;
+mod cortex_m;
 mod data;
 mod debugger;
 mod decoder;
@@ -17,6 +18,7 @@ mod thumb32;
 mod transfer;
 mod vfp;
 
+pub use cortex_m::{ARMV6M, ARMV7EM_FPV4, ARMV7EM_FPV5, ARMV7M};
 #[cfg(test)]
 pub use decoder::encodings;
 use decoder::{Arm, Rules, condition, nothing, rule, undefined, unsupported};

@@ -1,7 +1,10 @@
 //! Multiplication and division. `t` and `u` are the low and high words of a long result.
 
+use super::cortex_m::TRAPS_DIVISION;
 use super::{Arm, PC, WORD};
 use crate::machine::isa::builder::Decoded;
+use crate::machine::uop::Cause;
+use crate::machine::uop::Compare;
 use crate::machine::uop::{Op, Reg, Size};
 
 const LONG: Size = Size::Double;
@@ -131,6 +134,11 @@ impl Arm {
     }
 
     pub(super) fn divide(&self) -> Decoded {
+        if self.profile.is_some() {
+            // Only a divisor of zero is below 1, and none is below 0.
+            let traps = self.get(Op::SetIf(Compare::Below, WORD), self.source('m'), TRAPS_DIVISION);
+            self.effect(Op::TrapIf(Cause::Divide), traps, 0);
+        }
         self.set(
             self.target('d'),
             Op::Divide { size: WORD, signed: !self.bit('g') },

@@ -1,6 +1,6 @@
 //! Status registers, thread registers, and the privileged instructions of bare-metal start-up code.
 //!
-//! No interrupt or exception is ever taken, so most privileged state has no effect. Each mode does keep its own stack
+//! The A profile takes no interrupt or exception, so most privileged state has no effect. Each mode does keep its own stack
 //! pointer, since start-up code sets them in turn.
 
 use super::{Arm, GREATER_OR_EQUAL, PC, Rules, SATURATED, SP, THREAD_SCRATCH, WORD, rule};
@@ -63,28 +63,40 @@ impl Arm {
         Ok(())
     }
 
-    pub(super) fn read_status(&self) -> Decoded {
-        let status = self.insert(self.get(Op::Xor(WORD), MODE, USER_MODE), 27, 1, SATURATED);
+    /// Sets `d` to `status`, with the flags in their places.
+    pub(super) fn with_flags(&self, d: Reg, status: Reg) -> Reg {
+        let status = self.insert(status, 27, 1, SATURATED);
         let status =
             self.insert(status, 16, 4, self.get(packed(Lanes::SignBits, Size::Byte, true), GREATER_OR_EQUAL, 0));
-        self.set(self.target('d'), Op::Insert { at: 28, bits: 4 }, status, self.get(Op::ReadFlags, Reg::ZERO, 0));
+        self.set(d, Op::Insert { at: 28, bits: 4 }, status, self.get(Op::ReadFlags, Reg::ZERO, 0))
+    }
+
+    pub(super) fn read_status(&self) -> Decoded {
+        self.with_flags(self.target('d'), self.get(Op::Xor(WORD), MODE, USER_MODE));
         Ok(())
+    }
+
+    pub(super) fn write_condition_flags(&self, value: Reg) {
+        self.effect(Op::WriteFlags { flags: flag::ALL }, value, 28);
+        self.copy(SATURATED, self.extract(value, 27, 1, false));
+    }
+
+    pub(super) fn write_lane_flags(&self, value: Reg) {
+        let spread = |all, lane: u32| self.insert(all, 8 * lane, 8, self.extract(value, 16 + lane, 1, true));
+        self.copy(GREATER_OR_EQUAL, (0..4).fold(Reg::ZERO, spread));
     }
 
     /// `f` has a bit for each byte of the CPSR that changes.
     pub(super) fn write_status(&self, value: Reg) -> Decoded {
         let bytes = self.field('f');
         if bytes & 8 != 0 {
-            self.effect(Op::WriteFlags { flags: flag::ALL }, value, 28);
-            self.copy(SATURATED, self.extract(value, 27, 1, false));
+            self.write_condition_flags(value);
         }
         if bytes & 2 != 0 {
             self.effect(Op::TrapIf(Cause::Undefined), self.extract(value, BIG_ENDIAN_BIT, 1, false), 0);
         }
         if bytes & 4 != 0 {
-            let spread = (0..4)
-                .fold(Reg::ZERO, |all, lane| self.insert(all, 8 * lane, 8, self.extract(value, 16 + lane, 1, true)));
-            self.copy(GREATER_OR_EQUAL, spread);
+            self.write_lane_flags(value);
         }
         if bytes & 1 != 0 {
             self.enter_mode(self.get(Op::Xor(Size::Byte), value, USER_MODE));

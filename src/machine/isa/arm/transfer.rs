@@ -1,5 +1,6 @@
 //! Loads and stores of core registers. `o` makes an instruction load.
 
+use super::cortex_m::Profile;
 use super::data::{Second, Shift};
 use super::{Arm, LR, PC, SP, WORD};
 use crate::machine::isa::builder::{Address, Decoded, require};
@@ -56,6 +57,10 @@ impl Arm {
     }
 
     pub(super) fn transfer(&self, access: TransferKind, t: u32, addressing: Addressing) -> Decoded {
+        if self.profile == Some(Profile::V6) {
+            let (TransferKind::Load(size) | TransferKind::LoadSigned(size) | TransferKind::Store(size)) = access;
+            self.require_aligned(size.bytes(), addressing.accessed);
+        }
         let (size, signed_to) = match access {
             TransferKind::Load(size) => (size, size),
             TransferKind::LoadSigned(size) => (size, WORD),
@@ -86,15 +91,20 @@ impl Arm {
 
     /// Loads or stores `registers` at consecutive words.
     fn transfer_words(&self, loads: bool, registers: &[u32], address: Address) {
+        // A handler may run the instruction again, and then needs its base as it was.
+        let is_base = |&&number: &&u32| loads && self.profile.is_some() && address.uses(Reg::integer(number as u8));
+        let base = registers.iter().find(is_base).map(|&number| (number, self.temp()));
         let address = self.stable(address, if loads { &registers[..registers.len() - 1] } else { &[] });
         for (index, &number) in registers.iter().enumerate() {
             let address = address.plus(4 * index as i64);
             if loads {
-                self.load(self.written(number, true), WORD, address);
+                let held = base.filter(|&(base, _)| base == number).map(|(_, held)| held);
+                self.load(held.unwrap_or_else(|| self.written(number, true)), WORD, address);
             } else {
                 self.store(WORD, address, self.read(number));
             }
         }
+        base.into_iter().for_each(|(number, held)| _ = self.copy(self.written(number, true), held));
     }
 
     /// The registers `t` and `u`; A32 has an even register and the next.

@@ -1,6 +1,7 @@
 //! VFPv4 with 32 double registers, whose encodings A32 and Thumb share. `z` chooses double precision.
 
-use super::{Arm, FLOAT_FLAGS, PC, Rules, WORD, rule, unsupported};
+use super::{Arm, FLOAT_FLAGS, PC, Rules, WORD, condition, rule, unsupported};
+use crate::machine::execute::Cpu;
 use crate::machine::float::{Dialect, FloatOp, Format, Math, Rounding, status};
 use crate::machine::isa::builder::{Address, Decoded, Operand, require};
 use crate::machine::uop::{Op, Reg, Size, flag};
@@ -50,6 +51,23 @@ pub const RULES: Rules = &[
     rule("---- 1101 0D1o nnnn dddd 101z llll llll", |arm| arm.transfer_float_list(false, true)),
 ];
 
+/// What FPv5 adds.
+pub const FPV5_RULES: Rules = &[
+    rule("1111 1110 0Dcc nnnn dddd 101z N0M0 mmmm", Arm::select_float),
+    rule("1111 1110 1D00 nnnn dddd 101z NxM0 mmmm", |arm| {
+        let op = arm.float(if arm.bit('x') { Math::Min } else { Math::Max });
+        arm.compute(op, [arm.vfp('d'), arm.vfp('n'), arm.vfp('m'), NONE])
+    }),
+    rule("1111 1110 1D11 10rr dddd 101z 01M0 mmmm", |arm| arm.round(Some(arm.stated_rounding()))),
+    rule("1111 1110 1D11 11rr dddd 101z g1M0 mmmm", |arm| {
+        let op = arm.float(Math::ToInteger).with_integer(WORD, arm.bit('g')).rounding(Some(arm.stated_rounding()));
+        arm.compute(op, [arm.vfp_of('d', false), arm.vfp('m'), NONE, NONE])
+    }),
+    rule("1110 1110 1D11 0110 dddd 101z x1M0 mmmm", |arm| arm.round(arm.bit('x').then_some(Rounding::TowardZero))),
+    rule("1110 1110 1D11 0111 dddd 101z 01M0 mmmm", |arm| arm.unary(Math::RoundNotingInexact)),
+    rule("1110 1110 1D11 001o dddd 101z x1M0 mmmm", Arm::convert_half),
+];
+
 /// A double register, or one half of it.
 #[derive(Clone, Copy)]
 struct Slot {
@@ -74,9 +92,18 @@ fn slot(number: u32, double: bool) -> Slot {
 const SHARED_STATUS: u64 =
     0x1f | status::INPUT_FLUSHED | status::FLUSH_RESULTS | status::DEFAULT_NAN | status::ALTERNATIVE_HALF;
 
+/// Takes the FPSCR's modes from `defaults`, and keeps its flags.
+pub fn reset_float_status(cpu: &mut Cpu, defaults: u32) {
+    let defaults = u64::from(defaults);
+    let flushes = if defaults & status::FLUSH_RESULTS != 0 { status::FLUSH_INPUTS } else { 0 };
+    let modes = defaults & SHARED_STATUS | (defaults >> 22 & 3) << status::ROUNDING_AT | flushes;
+    cpu[Reg::FLOAT_STATUS] = cpu[Reg::FLOAT_STATUS] & 0xff | modes;
+}
+
 impl Arm {
     fn vfp_number(&self, letter: char, double: bool) -> u32 {
         let (four, extra) = (self.field(letter), self.field(letter.to_ascii_uppercase()));
+        self.lacks_register.set(self.lacks_register.get() || (double && extra != 0 && self.profile.is_some()));
         if double { (extra << 4) | four } else { (four << 1) | extra }
     }
 
@@ -142,7 +169,11 @@ impl Arm {
 
     /// `o` converts to half precision, and `x` chooses the top half of the word.
     fn convert_half(&self) -> Decoded {
-        let (d, m, half) = (self.vfp('d'), self.vfp('m'), self.temp());
+        let (d, m, half) = (
+            self.vfp_of('d', self.bit('z') && !self.bit('o')),
+            self.vfp_of('m', self.bit('z') && self.bit('o')),
+            self.temp(),
+        );
         let place = |slot: Slot| 32 * u32::from(slot.upper) + 16 * self.field('x');
         if !self.bit('o') {
             return self
@@ -190,21 +221,44 @@ impl Arm {
         self.move_word('u', slot(first + 1, false))
     }
 
+    fn stated_rounding(&self) -> Rounding {
+        [Rounding::NearestAway, Rounding::NearestEven, Rounding::Up, Rounding::Down][self.field('r') as usize]
+    }
+
+    fn round(&self, rounding: Option<Rounding>) -> Decoded {
+        self.compute(self.float(Math::Round).rounding(rounding), [self.vfp('d'), self.vfp('m'), NONE, NONE])
+    }
+
+    fn select_float(&self) -> Decoded {
+        let select = Op::Select(condition([0, 6, 10, 12][self.field('c') as usize]));
+        let [d, n, m] = ['d', 'n', 'm'].map(|letter| self.vfp(letter));
+        match self.bit('z') {
+            true => _ = self.set(d.reg, select, n.reg, m.reg),
+            false => self.set_word(d, self.get(select, self.word_of(n), self.word_of(m))),
+        }
+        Ok(())
+    }
+
+    /// Sets `d` to the FPSCR.
+    pub(super) fn float_status(&self, d: Reg) -> Reg {
+        let shared = self.get(Op::And(WORD), Reg::FLOAT_STATUS, SHARED_STATUS);
+        let rounding = self.extract(Reg::FLOAT_STATUS, status::ROUNDING_AT.into(), 2, false);
+        self.set(d, Op::Insert { at: 28, bits: 4 }, self.insert(shared, 22, 2, rounding), FLOAT_FLAGS)
+    }
+
+    pub(super) fn set_float_status(&self, value: Reg) {
+        self.copy(FLOAT_FLAGS, self.extract(value, 28, 4, false));
+        let shared = self.get(Op::And(WORD), value, SHARED_STATUS);
+        let rounded = self.insert(shared, status::ROUNDING_AT.into(), 2, self.extract(value, 22, 2, false));
+        let flushes = self.extract(value, status::FLUSH_RESULTS.ilog2(), 1, false);
+        self.copy(Reg::FLOAT_STATUS, self.insert(rounded, status::FLUSH_INPUTS.ilog2(), 1, flushes));
+    }
+
     fn move_status(&self) -> Decoded {
-        let rounding_at = u32::from(status::ROUNDING_AT);
-        if !self.bit('o') {
-            let value = self.source('t');
-            self.copy(FLOAT_FLAGS, self.extract(value, 28, 4, false));
-            let shared = self.get(Op::And(WORD), value, SHARED_STATUS);
-            let rounded = self.insert(shared, rounding_at, 2, self.extract(value, 22, 2, false));
-            let flushes = self.extract(value, status::FLUSH_RESULTS.ilog2(), 1, false);
-            self.copy(Reg::FLOAT_STATUS, self.insert(rounded, status::FLUSH_INPUTS.ilog2(), 1, flushes));
-        } else if self.field('t') == PC {
-            self.effect(Op::WriteFlags { flags: flag::ALL }, FLOAT_FLAGS, 0);
-        } else {
-            let shared = self.get(Op::And(WORD), Reg::FLOAT_STATUS, SHARED_STATUS);
-            let rounded = self.insert(shared, 22, 2, self.extract(Reg::FLOAT_STATUS, rounding_at, 2, false));
-            self.set(self.target('t'), Op::Insert { at: 28, bits: 4 }, rounded, FLOAT_FLAGS);
+        match (self.bit('o'), self.field('t')) {
+            (false, _) => self.set_float_status(self.source('t')),
+            (true, PC) => self.effect(Op::WriteFlags { flags: flag::ALL }, FLOAT_FLAGS, 0),
+            (true, _) => _ = self.float_status(self.target('t')),
         }
         Ok(())
     }
@@ -212,6 +266,7 @@ impl Arm {
     fn transfer_floats(&self, count: u32, address: Address) -> Decoded {
         let (double, first) = (self.bit('z'), self.vfp_number('d', self.bit('z')));
         require(count > 0 && first + count <= 32 && (!double || count <= 16))?;
+        require(self.profile.is_none() || !double || first + count <= 16)?;
         self.require_aligned(4, address);
         for index in 0..count {
             let (slot, address) =

@@ -1,6 +1,6 @@
 //! The facts of RV64GC, and those in which RV32IMAC differs.
 
-use super::{RA, SP, decoder, x};
+use super::{RA, SP, decoder, traps, x};
 use crate::machine::isa::convention::{Convention, Returned, ValueRegisters, filled};
 use crate::machine::isa::facts::{BareMetal, Facts, Linux};
 use crate::machine::uop::{Reg, Size};
@@ -38,8 +38,9 @@ pub const RV64GC: Facts = Facts {
         targets: &["riscv64-linux-gnu"],
         debian: Some("riscv64"),
     },
-    bare_metal: Some(bare_metal(&["-march=rv64imafdc", "-mabi=lp64d"], &["-mcmodel=medany"])),
+    bare_metal: Some(bare_metal::<true>(&["-march=rv64imafdc", "-mabi=lp64d"], &["-mcmodel=medany"])),
     clang_flags: &["--target=riscv64-linux-gnu", "-march=rv64gc", "-mabi=lp64d"],
+    standard_core: ("riscv_controller", &["isa = rv64gc", "registers RF { width = 64 bit }"]),
     gem5_family: "Riscv",
 };
 
@@ -52,20 +53,32 @@ pub const RV32IMAC: Facts = Facts {
     unsupported: |_, bytes| (decoder::unsupported_family(bytes), "-march=rv32imac -mabi=ilp32"),
     debug_view: super::debugger::view_of_32_bits,
     linux: Linux { calls: CALLS_OF_32_BITS, stack_top: 0xbf00_0000, debian: None, ..RV64GC.linux },
-    bare_metal: Some(bare_metal(&["-march=rv32imac", "-mabi=ilp32"], &[])),
+    bare_metal: Some(bare_metal::<false>(&["-march=rv32imac", "-mabi=ilp32"], &[])),
     clang_flags: &["--target=riscv32-unknown-elf", "-march=rv32imac", "-mabi=ilp32"],
+    standard_core: ("riscv_controller", &[]),
     ..RV64GC
 };
 
-const fn bare_metal(processor_flags: &'static [&str], flags: &'static [&str]) -> BareMetal {
+const fn bare_metal<const WIDE: bool>(processor_flags: &'static [&str], flags: &'static [&str]) -> BareMetal {
     BareMetal {
         reset: |_| {},
         stack_in_table: |_, _| None,
-        own_registers: None,
+        has_vector_table: false,
+        controller: Some(|board, _| {
+            Box::new(traps::MachineMode::new(if WIDE { Size::Double } else { Size::Word }, board))
+        }),
+        interrupt_lines: 1..traps::SOURCES,
+        uses_exceptions: traps::uses_exceptions,
+        built_for: |_| None,
+        own_registers: 0..0,
+        device_addresses: 0..0,
+        // `slli x0, x0, 31` and `srai x0, x0, 7`.
+        semihosting_frame: Some([0x01f0_1013, 0x4070_5013]),
         spare_bit: 1,
         family: "RISC-V",
         targets: &["riscv64-unknown-elf", "riscv-none-elf", "riscv32-unknown-elf"],
         processor_flags,
+        handlers: &[],
         flags,
     }
 }

@@ -8,6 +8,7 @@ mod facts;
 mod float;
 mod integer;
 mod system;
+mod traps;
 
 #[cfg(test)]
 pub use decoder::encodings;

@@ -1,18 +1,24 @@
 //! Fences, calls to the system, and control and status registers.
 
 use super::float::BAD_ROUNDING;
-use super::{RiscV, Rules, rule};
+use super::{RiscV, Rules, rule, traps};
 use crate::machine::float::status::ROUNDING_AT;
-use crate::machine::isa::builder::{Decoded, Request, require};
-use crate::machine::uop::{Compare, Op, Reg, Size};
+use crate::machine::isa::builder::{Counted, Decoded, Request, require};
+use crate::machine::uop::{Compare, Op, Reg, Size, Wait};
 
 pub const RULES: Rules = &[
     rule("------- ----- ----- 00- ----- 0001111", |_| Ok(())),
     rule("0000000 00000 00000 000 00000 1110011", |rv| call(rv, Request::Kernel)),
     rule("0000000 00001 00000 000 00000 1110011", |rv| call(rv, Request::Semihost)),
-    // WFI, which returns at once.
+    // WFI.
     rule("0001000 00101 00000 000 00000 1110011", |rv| {
         rv.require_privilege();
+        rv.sleep(Wait::Interrupt);
+        Ok(())
+    }),
+    // MRET.
+    rule("0011000 00010 00000 000 00000 1110011", |rv| {
+        rv.jump_to(rv.ask(traps::RETURN, Reg::ZERO));
         Ok(())
     }),
     rule("ccccccc ccccc nnnnn 0oo ddddd 1110011", |rv| access(rv, rv.source('n'))),
@@ -24,6 +30,14 @@ const FRM: u32 = 2;
 const FCSR: u32 = 3;
 /// The machine-mode registers that read back as written: mstatus, mie, mtvec, mscratch, mepc, mcause and mtval.
 const KEPT: [u32; 7] = [0x300, 0x304, 0x305, 0x340, 0x341, 0x342, 0x343];
+pub const MSTATUS: Reg = Reg::special(1);
+pub const MIE: Reg = Reg::special(2);
+pub const MTVEC: Reg = Reg::special(3);
+pub const MEPC: Reg = Reg::special(5);
+pub const MCAUSE: Reg = Reg::special(6);
+pub const MTVAL: Reg = Reg::special(7);
+const MISA: u32 = 0x301;
+const MIP: u32 = 0x344;
 /// Turns `frm` into the status register's rounding mode, and back.
 const SWAPPED_ROUNDING: u64 = 0x7654_1230;
 const LONG: Size = Size::Double;
@@ -88,8 +102,15 @@ fn access(rv: &RiscV, operand: Reg) -> Decoded {
                 rv.require_privilege();
             }
             let (low, high) = if is_upper { (Reg::DISCARD, rv.target()) } else { (rv.target(), Reg::DISCARD) };
-            return call(rv, Request::Counter { size: rv.word, low, high });
+            let counts = [Counted::Cycles, Counted::Time, Counted::Instructions][register as usize & 3];
+            return call(rv, Request::Counter { counts, size: rv.word, low, high });
         }
+        // The width, and a bit for each letter of IMAFDC or IMAC.
+        MISA => {
+            rv.require_privilege();
+            rv.held(if rv.word == LONG { 2 << 62 | 0x112d } else { 1 << 30 | 0x1105u64 })
+        }
+        MIP => rv.ask(traps::PENDING, Reg::ZERO),
         _ => {
             require((register >> 8) & 3 != 0)?;
             rv.require_privilege();
@@ -100,5 +121,8 @@ fn access(rv: &RiscV, operand: Reg) -> Decoded {
         }
     };
     rv.copy(rv.target(), old);
+    if writes && operation != 3 && KEPT[..2].contains(&register) {
+        rv.ask(traps::ENABLED, Reg::ZERO);
+    }
     Ok(())
 }

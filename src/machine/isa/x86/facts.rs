@@ -39,6 +39,7 @@ pub const X86_64: Facts = Facts {
     },
     bare_metal: None,
     clang_flags: &["--target=x86_64-linux-gnu"],
+    standard_core: ("skylake", &[]),
     gem5_family: "X86",
 };
 

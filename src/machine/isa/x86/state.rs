@@ -5,6 +5,7 @@ use iced_x86::{Code, Mnemonic};
 use super::operand::Storage;
 use super::{DOWNWARDS, LONG, RAX, RBX, RCX, RDX, X86};
 use crate::machine::float::status;
+use crate::machine::isa::builder::Counted;
 use crate::machine::isa::builder::{Decoded, Request};
 use crate::machine::uop::{Cause, Compare, Condition, Op, Reg, Size, flag};
 
@@ -93,7 +94,9 @@ impl X86 {
                 self.load(X87_STATUS, Size::Half, address.plus(4));
             }
             Cpuid => self.identify(),
-            Rdtsc => self.system_call(Request::Counter { size: Size::Word, low: RAX, high: RDX }),
+            Rdtsc => {
+                self.system_call(Request::Counter { counts: Counted::Cycles, size: Size::Word, low: RAX, high: RDX })
+            }
             _ => return Err(Cause::Unsupported),
         }
         Ok(())

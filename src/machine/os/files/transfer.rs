@@ -32,6 +32,15 @@ impl Files {
         self.most_stored = self.most_stored.max(self.stored.max(0) as u64);
     }
 
+    pub fn append(&mut self, node: &Node, bytes: &[u8]) {
+        self.change(node, |contents| contents.write(contents.length, bytes));
+    }
+
+    /// The length of standard output and the recordings together.
+    pub fn output_bytes(&self) -> u64 {
+        self.outputs.iter().map(|contents| contents.length).sum()
+    }
+
     pub(super) fn resize(&mut self, index: usize, length: u64) {
         self.change(&Node::File(index), |contents| {
             let kept_end = length.next_multiple_of(PAGE).min(contents.length);
@@ -124,7 +133,7 @@ impl Files {
                 self.check_room(caller, offset)?;
                 self.change(node, |contents| contents.write(offset, bytes));
             }
-            Node::Stdout | Node::Recording(_) => self.change(node, |contents| contents.write(contents.length, bytes)),
+            Node::Stdout | Node::Recording(_) => self.append(node, bytes),
             Node::Stderr => {
                 self.change(node, |contents| contents.write(contents.length, bytes));
                 let kept = Arc::make_mut(&mut self.stderr);

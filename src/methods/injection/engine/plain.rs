@@ -126,8 +126,9 @@ pub fn inject(
         outcomes[index] = match run(fault_free.deadline()) {
             // What had been put out by then decides, so the run is repeated up to there.
             (_, Some(instructions), _) => fault_free.judge_detection(run(instructions).2.os()),
-            (Ok(()), ..) => Outcome::Crash,
-            (Err(end), _, faulty) => fault_free.judge(end, faulty.os()),
+            (Ok(()), _, faulty) => fault_free.judge_hang(faulty.os()),
+            (Err(end), _, faulty) => fault_free
+                .if_in_time(fault_free.judge(end, faulty.os()), faulty.ended_at().saturating_sub(upsets[index].cycle)),
         };
         after_each()?;
     }

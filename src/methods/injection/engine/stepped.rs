@@ -90,8 +90,10 @@ impl<'a> SteppedRun<'a> {
     /// Of a run that has ended.
     pub fn outcome(&self) -> Outcome {
         match self.ending {
-            Some(Halt::Ended(end)) => self.fault_free.judge(end, self.os()),
-            _ => Outcome::Crash,
+            Some(Halt::Ended(end)) => self
+                .fault_free
+                .if_in_time(self.fault_free.judge(end, self.os()), self.core.ended_at().saturating_sub(self.cycle)),
+            _ => self.fault_free.judge_hang(self.os()),
         }
     }
 

@@ -49,7 +49,7 @@ impl Stuck {
     pub fn outcome(mut self, fault_free: &FaultFree, config: &CoreConfig, plans: &mut Plans) -> Outcome {
         let mut core = fault_free.exposed_core(config);
         match core.run(plans, fault_free.deadline(), &mut self) {
-            Ok(()) => Outcome::Crash,
+            Ok(()) => fault_free.judge_hang(core.os()),
             Err(end) => fault_free.judge(end, core.os()),
         }
     }

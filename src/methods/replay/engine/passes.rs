@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::finder::Finder;
 use super::liveness::{Draw, Liveness};
 use super::replay::Replayer;
-use super::tracker::{Goal, LastReads, Tracker, Unfinished};
+use super::tracker::{Delay, Goal, LastReads, Tracker, Unfinished};
 use super::watchlist::Watchlist;
 use crate::fault::codes::Damage;
 use crate::fault::layout::Events;
@@ -28,7 +28,7 @@ const LINES_PER_FAULT: usize = 40;
 /// A fault whose record says "masked" for as long as it has something to replay.
 pub(super) struct Fault {
     pub record: Record,
-    pub unfinished: Option<Unfinished>,
+    pub unfinished: Option<(Unfinished, Delay)>,
 }
 
 /// A live bit, and if it is part of a cluster, the shape's index and the bit's place in it.
@@ -55,9 +55,9 @@ impl<'a> Passes<'a> {
     }
 
     pub(super) fn finish(&self, Fault { mut record, unfinished }: Fault) -> Record {
-        if let Some((instruction, effect)) = unfinished {
+        if let Some(unfinished) = unfinished {
             let replayer = self.replayer.get_or_init(|| Replayer::new(self.fault_free));
-            (record.outcome, record.wrong_points, record.ending) = replayer.outcome(instruction, effect);
+            replayer.outcome(unfinished).complete(&mut record);
         }
         record
     }
@@ -79,9 +79,9 @@ impl<'a> Passes<'a> {
         };
         let replay_ahead = || {
             let replayer = self.replayer.get_or_init(|| Replayer::new(self.fault_free));
-            let take = |(fault, (instruction, effect))| match fault < due && !all_met.load(Ordering::Relaxed) {
-                true => (fault, Ok(replayer.outcome(instruction, effect))),
-                false => (fault, Err((instruction, effect))),
+            let take = |(fault, left)| match fault < due && !all_met.load(Ordering::Relaxed) {
+                true => (fault, Ok(replayer.outcome(left))),
+                false => (fault, Err(left)),
             };
             receiver.into_iter().par_bridge().map(take).collect::<Vec<_>>()
         };
@@ -91,7 +91,7 @@ impl<'a> Passes<'a> {
         for (fault, ending) in landed {
             let Fault { record, unfinished } = &mut faults[fault];
             match ending {
-                Ok(ending) => (record.outcome, record.wrong_points, record.ending) = ending,
+                Ok(aftermath) => aftermath.complete(record),
                 Err(left) => *unfinished = Some(left),
             }
         }

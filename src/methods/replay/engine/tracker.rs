@@ -19,6 +19,15 @@ use crate::machine::timed::{CacheBytes, Consumer, Endpoint, Hierarchy, Probe};
 /// What is left to replay of a fault: its effect, from the run's state after so many instructions.
 pub type Unfinished = (u64, Box<dyn Effect>);
 
+/// What the timed run knows of the time that a fault takes to show.
+#[derive(Clone, Copy)]
+pub struct Delay {
+    /// The cycles from its upset to the start of its replay.
+    pub dormant: u64,
+    /// So far in the run. It serves a replay that has no clock of its own.
+    pub cycles_per_instruction: f64,
+}
+
 /// For each longest line that the program reads, by its address, the last instruction that does.
 pub type LastReads = FxHashMap<u64, u64>;
 
@@ -78,9 +87,12 @@ pub struct Tracker<'a, F> {
     config: &'a CoreConfig,
     image: &'a Image,
     faults: Vec<Tracked<'a>>,
-    landed: Sender<(usize, Unfinished)>,
+    landed: Sender<(usize, (Unfinished, Delay))>,
     /// The instructions completed, and the address of the current one.
     now: (u64, u64),
+    /// The cycle of the latest read, and the instructions and the cycle at the first.
+    cycle: u64,
+    first: Option<(u64, u64)>,
     /// The faults that have just been read from their array, and may be on their way to another holder.
     leaving: Vec<usize>,
     strays: Strays,
@@ -98,7 +110,7 @@ impl<'a, F: Finder> Tracker<'a, F> {
         finder: F,
         goals: &[Goal<'a>],
         known: Option<&'a LastReads>,
-        landed: Sender<(usize, Unfinished)>,
+        landed: Sender<(usize, (Unfinished, Delay))>,
     ) -> Self {
         let track = |&goal: &Goal<'a>| {
             let record = if let Goal::Upset(upset, first) = goal {
@@ -118,7 +130,21 @@ impl<'a, F: Finder> Tracker<'a, F> {
         wrong_tags.sort_by_key(|(_, upset)| std::cmp::Reverse(upset.cycle));
         let noted = goals.iter().any(|goal| matches!(goal, Goal::Place(ArrayId::Tags(_)))).then(LastReads::default);
         let (faults, leaving, strays) = (goals.iter().map(track).collect(), Vec::new(), Strays::default());
-        Tracker { finder, config, image, faults, landed, now: (0, 0), leaving, strays, wrong_tags, noted, known }
+        Tracker {
+            finder,
+            config,
+            image,
+            faults,
+            landed,
+            now: (0, 0),
+            cycle: 0,
+            first: None,
+            leaving,
+            strays,
+            wrong_tags,
+            noted,
+            known,
+        }
     }
 
     /// The record of each fault, in order. Those that have landed say "masked", since none has been replayed.
@@ -137,7 +163,13 @@ impl<'a, F: Finder> Tracker<'a, F> {
         record.landing = Some(FirstRead { from, instruction, pc, function: function.map(str::to_owned), model });
         record.moved_to.take_if(|_| is_in_place);
         fault.is_open = false;
-        self.landed.send((index, unfinished)).expect("the receiver outlives the run");
+        let (first_instruction, first_cycle) = self.first.unwrap_or_default();
+        let delay = Delay {
+            dormant: if unfinished.0 == instruction { self.cycle.saturating_sub(record.cycle) } else { 0 },
+            cycles_per_instruction: (self.cycle.saturating_sub(first_cycle) + 1) as f64
+                / (instruction - first_instruction + 1) as f64,
+        };
+        self.landed.send((index, (unfinished, delay))).expect("the receiver outlives the run");
     }
 
     #[cold]
@@ -242,6 +274,8 @@ fn model_of(consumer: Consumer, address: u64, bit: u8) -> FaultModel {
 impl<F: Finder> Probe for Tracker<'_, F> {
     #[inline(always)]
     fn read(&mut self, cells: Cells, holding: Holding) {
+        self.cycle = cells.cycle;
+        self.first.get_or_insert((self.now.0, cells.cycle));
         if let Some(sightings) = self.finder.read(cells, holding) {
             self.meet(sightings, holding);
         }

@@ -113,7 +113,7 @@ impl Experiment<'_> {
                 faulty.memory.flip(target.address.wrapping_add(bit / 8), (bit % 8) as u8);
             }
             let end = core.run(&mut faulty, fault_free.deadline(), &mut Unwatched).err();
-            Ok(end.map_or(Outcome::Crash, |end| fault_free.judge(end, &faulty.os)))
+            Ok(end.map_or_else(|| fault_free.judge_hang(&faulty.os), |end| fault_free.judge(end, &faulty.os)))
         };
         design.trials.iter().skip(shard * SHARD).take(SHARD).map(trial).collect()
     }

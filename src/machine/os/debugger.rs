@@ -6,12 +6,14 @@ use std::sync::Arc;
 use super::caller::{CallFailure, Caller, Errno, Reply, ensure};
 use super::files::{Files, Node, OpenMode, resolve};
 use super::time::{SECOND, START};
+use crate::machine::execute::Cpu;
 use crate::machine::trap::{End, Trap};
 use crate::machine::uop::Cause;
 
 /// The file through which a program learns that it may give an exit status, and that stderr is a stream of its own.
 pub const FEATURES: (&str, &[u8]) = (":semihosting-features", b"SHFB\x03");
 const APPLICATION_EXIT: u64 = 0x2_0026;
+const PICOLIBC_END_OF_FILE: u64 = -2i64 as u64;
 const LONGEST_NAME: u64 = 4096;
 const LONGEST_TEXT: usize = 1 << 20;
 
@@ -47,23 +49,39 @@ pub fn operation_name(number: u64) -> Option<&'static str> {
     OPERATIONS.iter().find(|(known, _)| *known == number).map(|&(_, name)| name)
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Board {
-    command_line: Arc<str>,
+/// What the debugger has read from the program's file.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Layout {
+    pub command_line: String,
     /// The variables that are the program's output.
-    pub outputs: Arc<[(String, Range<u64>)]>,
+    pub outputs: Vec<(String, Range<u64>)>,
+    /// The RAM above the program's variables, for its heap and its stack.
+    pub spare: Range<u64>,
+    /// Where the ISA frames its calls to the debugger, the addresses of those that are framed, in order.
+    pub calls: Option<Vec<u64>>,
+    /// The instruction with which picolibc cuts the result of SYS_READC to a byte, and so loses the end of the input.
+    pub narrowing: Option<Range<u64>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Debugger {
+    pub layout: Arc<Layout>,
     /// How often the program may still pass its checkpoint.
     passes: u64,
     error: u64,
 }
 
-impl Board {
-    pub fn new(args: &[String], outputs: Vec<(String, Range<u64>)>, passes: u64) -> Board {
-        Board { command_line: args.join(" ").into(), outputs: outputs.into(), passes, error: 0 }
+impl Debugger {
+    pub fn new(layout: Layout, passes: u64) -> Debugger {
+        Debugger { layout: layout.into(), passes, error: 0 }
+    }
+
+    pub fn stop(&self, caller: &mut Caller, files: &mut Files) -> Reply {
+        self.record_outputs(caller, files).and(Err(CallFailure::End(End::Exit(0))))
     }
 
     fn record_outputs(&self, caller: &mut Caller, files: &mut Files) -> Reply<()> {
-        for (index, (_, addresses)) in self.outputs.iter().enumerate() {
+        for (index, (_, addresses)) in self.layout.outputs.iter().enumerate() {
             caller.in_pieces(addresses.start, addresses.end - addresses.start, |caller, at, piece| {
                 caller.read(at, piece)?;
                 files.put(caller, &Node::Recording(index), 0, piece)
@@ -79,11 +97,22 @@ impl Board {
     }
 
     /// An operation that fails gives -1, and keeps its reason for SYS_ERRNO.
-    pub fn serve(&mut self, caller: &mut Caller, files: &mut Files) -> Reply {
+    pub fn serve(&mut self, caller: &mut Caller, files: &mut Files, cpu: &mut Cpu) -> Reply {
+        let isa = caller.isa;
+        if self.layout.calls.as_ref().is_some_and(|calls| calls.binary_search(&isa.address(cpu.location)).is_err()) {
+            return Err(Trap::Instruction(Cause::Breakpoint).into());
+        }
+        let narrowing = self.layout.narrowing.clone().zip(isa.facts().convention.link_register);
+        let narrowing = narrowing.filter(|(instruction, link)| instruction.start == isa.address(cpu[*link]));
         match self.operate(caller, files) {
             Err(CallFailure::Error(error)) => {
                 self.error = error as u64;
                 Ok(u64::MAX)
+            }
+            // The call returns past that instruction, with what picolibc's streams take for the end.
+            Ok(u64::MAX) if let Some((instruction, link)) = narrowing => {
+                cpu[link] += instruction.end - instruction.start;
+                Ok(PICOLIBC_END_OF_FILE)
             }
             reply => reply,
         }
@@ -137,20 +166,25 @@ impl Board {
                 let (from, to) = (read_name(caller, [from, from_length])?, read_name(caller, [to, to_length])?);
                 files.rename(&resolve(b"", &from), resolve(b"", &to)).map(|()| 0)
             }
-            "SYS_CLOCK" => Ok(caller.instructions / (SECOND / 100)),
-            "SYS_TIME" => Ok(START / SECOND + caller.instructions / SECOND),
-            "SYS_ELAPSED" => caller.write_numbers(parameter, 8, &[caller.instructions]),
+            "SYS_CLOCK" => Ok(caller.nanoseconds / (SECOND / 100)),
+            "SYS_TIME" => Ok(START / SECOND + caller.nanoseconds / SECOND),
+            "SYS_ELAPSED" => caller.write_numbers(parameter, 8, &[caller.nanoseconds]),
             "SYS_TICKFREQ" => Ok(SECOND),
             "SYS_ERRNO" => Ok(self.error),
             "SYS_GET_CMDLINE" => {
                 let [buffer, room] = caller.read_numbers(parameter, word)?;
-                write_text(caller, buffer, room, &self.command_line)?;
-                caller.write_numbers(parameter.wrapping_add(word as u64), word, &[self.command_line.len() as u64])
+                write_text(caller, buffer, room, &self.layout.command_line)?;
+                caller.write_numbers(
+                    parameter.wrapping_add(word as u64),
+                    word,
+                    &[self.layout.command_line.len() as u64],
+                )
             }
-            // Zeros leave the heap and the stack where the linker script puts them.
+            // The heap grows up from the start of the spare RAM, and the stack down from its end.
             "SYS_HEAPINFO" => {
                 let [block] = caller.read_numbers(parameter, word)?;
-                caller.write_numbers(block, word, &[0; 4])
+                let Range { start, end } = self.layout.spare;
+                caller.write_numbers(block, word, &[start, end, end, start])
             }
             "SYS_EXIT" | "SYS_EXIT_EXTENDED" => {
                 let is_plain = name == "SYS_EXIT" && word == 4;
