@@ -33,7 +33,7 @@ enum DrawsName {
 }
 
 impl Analyze {
-    pub fn run(self, options: &Options) -> Outcome {
+    pub fn run(mut self, options: &Options) -> Outcome {
         if self.watch {
             return super::watch::run(&self.target, options);
         }
@@ -41,6 +41,7 @@ impl Analyze {
             DrawsName::Dirichlet => Draws::Dirichlet,
             DrawsName::Uniform => Draws::Uniform,
         };
+        self.target.explores = options.format == Format::Html;
         let results = self.target.solve(options, |solved, db, bar| {
             let (mut metrics, refuse) =
                 (Metrics::clone(&solved.metrics), |it: crate::lower::Problem| Failure::input(db, &it));

@@ -27,6 +27,9 @@ pub struct Target {
     /// Take only this system; may be repeated [default: every system in the file]
     #[arg(long = "system", value_name = "NAME")]
     pub systems: Vec<String>,
+    /// See [`Session::explores`].
+    #[arg(skip)]
+    pub explores: bool,
 }
 
 /// The results of one command for each system, and the jobs behind them.
@@ -56,6 +59,7 @@ impl Target {
         session: &mut Session,
         mut question: impl FnMut(&mut Session, &Database, Declaration, &Bar) -> Result<T, Failure>,
     ) -> Outcome<Vec<T>> {
+        session.explores = self.explores;
         let file = db.file(&self.file);
         show_all(db, model::diagnostics(db, file))?;
         session.provenance.add_models(db, file);

@@ -36,7 +36,8 @@ enum CostName {
 }
 
 impl Explore {
-    pub fn run(self, options: &Options) -> Outcome {
+    pub fn run(mut self, options: &Options) -> Outcome {
+        self.target.explores = true;
         let cost = self.cost.map(|name| match name {
             CostName::Area => Cost::Area,
             CostName::Time => Cost::Time,

@@ -41,6 +41,8 @@ pub struct Session {
     pub runner: Runner,
     pub files: BTreeSet<PathBuf>,
     pub provenance: Provenance,
+    /// Whether candidates will be weighed, so that the tables must tell apart all that any of them tells apart.
+    pub explores: bool,
     warnings: Vec<Diagnostic>,
     results: Memo,
     pub(super) measurements: Memo,
@@ -51,7 +53,7 @@ pub struct Session {
 impl Session {
     pub fn new(runner: Runner) -> Self {
         let (files, provenance, warnings, results, measurements, earlier) = Default::default();
-        Self { runner, files, provenance, warnings, results, measurements, earlier }
+        Self { runner, files, provenance, explores: false, warnings, results, measurements, earlier }
     }
 
     /// Ends a round: from here on, the programs' files are read anew.

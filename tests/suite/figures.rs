@@ -85,6 +85,28 @@ fn a_printed_time_is_noticed_and_can_be_ignored() {
 }
 
 #[test]
+fn no_pattern_is_suggested_that_would_hide_a_result() {
+    let code = r#"#include <stdio.h>
+        #include <time.h>
+        int main(int argc, char **argv) {
+            struct timespec now;
+            clock_gettime(CLOCK_MONOTONIC, &now);
+            printf("0.%09ld\n", now.tv_nsec);
+            fputs(argv[1], stderr);
+        }"#;
+    let model = r#"use std.cores
+        program p { sources = ["main.c"], args = ["0.25 0.50"] }
+        program alike extends p { args = ["3.141592653"] }
+        system s { core = cortex_a5, program = p, campaign { margin = 20% } }
+        system alike extends s { program = alike }"#;
+    let [apart, alike] = &analyze(&Project::new(&[("model.syra", model), ("main.c", code)])).systems[..] else {
+        panic!()
+    };
+    note(apart, "add `outcomes { ignore = [\"^[0-9]");
+    note(alike, "would hide \"3.141592653\" too");
+}
+
+#[test]
 fn a_handler_is_noticed_and_is_coverage_once_it_is_a_detection() {
     let project = case("handler-is-crash");
     let before = analyze(&project);
@@ -206,13 +228,14 @@ fn start_up_is_noticed_and_an_exposure_leaves_it_out() {
 }
 
 const STEADY: &str = r#"#include <stdio.h>
+#include <stdlib.h>
 static volatile unsigned hot[256], cold[2048];
 __attribute__((noinline)) unsigned step(void) { unsigned s = 0; for (int i = 0; i < 256; i++) s += hot[i]; return s; }
 __attribute__((noinline)) void report(unsigned s) { for (int i = 0; i < 2048; i++) s += cold[i]; printf("%u\n", s); }
-int main(void) {
-    unsigned s = 0;
+int main(int argc, char **argv) {
+    unsigned s = 0, rounds = atoi(argv[1]);
     for (int i = 0; i < 2048; i++) cold[i] = i;
-    for (int round = 0; round < ROUNDS; round++) s = s * 3 + step();
+    for (int round = 0; round < rounds; round++) s = s * 3 + step();
     report(s);
 }
 "#;
@@ -222,8 +245,8 @@ int main(void) {
 fn an_exposure_gives_the_same_figures_after_a_short_lead_in_and_a_long_one() {
     let model = r#"cell sram { ser = 700 FIT/Mbit }
         core c { isa = armv7, clock = 100 MHz, cell = sram, cache L1D { holds = data, size = 32 KiB } }
-        program short { sources = ["main.c"], flags = ["-O2", "-DROUNDS=130"], exposure { from = step, after = 10, count = 100 } }
-        program long extends short { flags = ["-O2", "-DROUNDS=20120"], exposure { after = 20000 } }
+        program short { sources = ["main.c"], flags = ["-O2"], args = ["130"], exposure { from = step, after = 10, count = 100 } }
+        program long extends short { args = ["20120"], exposure { after = 20000 } }
         system short { core = c, program = short, campaign { margin = 2% } }
         system long extends short { program = long }
         system to_report extends short { exposure { from = step, after = 30, until = report } }"#;
@@ -285,10 +308,8 @@ fn faults_that_a_stop_hides_are_bounded_and_a_later_stop_shows_them() {
     );
     project.write("later.syra", model);
     let later = project.json("analyze later.syra")["systems"][0].clone();
-    assert!(
-        number(&later["fit_interval"][0]) < number(&cut["fit_interval"][1]) + latent
-            && number(&later["fit"]) > 0.8 * latent
-    );
+    // Every bit of the 4 KiB table fails now, at 700 FIT/Mbit.
+    assert!((number(&later["fit"]) / (32_768.0 * 700e-6) - 1.0).abs() < 0.05, "{}", later["fit"]);
     assert!(number(&later["latent_fit"]) < 0.1 * number(&later["fit"]));
 }
 
@@ -299,6 +320,7 @@ fn a_stop_ahead_of_the_work_and_a_run_past_its_period_are_noticed() {
     let after =
         note(&before.systems[0], "`step` never ran").split("after = ").nth(1).unwrap().split(' ').next().unwrap();
     project.edit("model.syra", "at = step", &format!("at = step, after = {after}"));
+    project.edit("model.syra", "program = p }", "program = p, campaign { margin = 20% } }");
     assert_eq!(analyze(&project).warnings, "");
 
     let project = case("period-exceeded");
@@ -357,7 +379,7 @@ fn the_trace_network_meets_no_budget_that_replay_misses() {
 fn what_is_not_struck_is_listed_and_stands_beside_the_verdict() {
     let model = r#"cell sram { ser = 700 FIT/Mbit }
         core c { isa = armv7, clock = 100 MHz, cell = sram, registers RF { entries = 32, width = 32 bit } }
-        program p { sources = ["main.c"], flags = ["-O2", "-DROUNDS=130"], exposure { from = step, after = 10, count = 100 } }
+        program p { sources = ["main.c"], flags = ["-O2"], args = ["130"], exposure { from = step, after = 10, count = 100 } }
         system s { core = c, program = p, campaign { margin = 5% }, require fit < 10 FIT }"#;
     let project = Project::new(&[("main.c", STEADY), ("model.syra", model)]);
     let system = analyze(&project).systems.remove(0);

@@ -1,11 +1,7 @@
 //! What the figures leave out, in words, and whether that could turn a verdict.
 
 use crate::lower::{NotStruck, Tables};
-
-/// Two digits, since it is only a bound.
-fn rough(value: f64) -> String {
-    format!("{value:.1e}").parse::<f64>().map_or(String::new(), |rounded| rounded.to_string())
-}
+use crate::stats::rough;
 
 /// The FIT if every live bit that is not struck failed, at the mean rate of those that are. `None` if that is unknown.
 fn unstruck_fit(tables: &Tables) -> Option<f64> {

@@ -5,20 +5,19 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::clock::{ClockedOutput, clocked_output, quoted};
 use super::unstruck;
 use crate::fault::Output;
 use crate::inject::{Arrivals, FaultFree, Monitor, shares};
 use crate::jobs::campaign::CampaignSetup;
 use crate::jobs::run::SimulationError;
 use crate::machine::config::{ArrayId, Workload};
-use crate::machine::fast::{FastCore, Unwatched};
 use crate::machine::{debug, elf};
 use crate::methods::replay::engine::Survey;
 
 /// A run goes on past its stop for this many instructions at least, and looks for a later one for this many lengths.
 const LEAST_CONTINUED: u64 = 100_000;
 const MOST_LENGTHS: u64 = 8;
-const LONGEST_QUOTE: usize = 60;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub enum LaterStop {
@@ -39,8 +38,7 @@ impl LaterStop {
 pub struct RunFacts {
     /// A line of standard error, if there is any and it is not judged.
     pub unjudged_stderr: Option<String>,
-    /// A line of output that differs if the clock runs at another rate. It is empty for binary data.
-    pub clock_line: Option<String>,
+    pub clocked: Option<ClockedOutput>,
     /// Whether there is output, and `ignore` leaves none of it.
     pub all_ignored: bool,
     /// The share of the instructions that come before the entry function or after it.
@@ -73,7 +71,7 @@ pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Resul
         },
         || RunFacts {
             unjudged_stderr: unjudged_stderr(fault_free),
-            clock_line: clock_line(fault_free),
+            clocked: clocked_output(fault_free),
             all_ignored: all_ignored(fault_free),
             outside_entry: outside_entry(fault_free, entry),
             time_shares: time_shares(fault_free, &setup.workload),
@@ -140,32 +138,9 @@ fn is_idle(output: &Output, stops: u64) -> bool {
     })
 }
 
-fn quoted(line: &[u8]) -> String {
-    let text = std::str::from_utf8(line).unwrap_or_default().trim_end();
-    if text.contains(|it: char| it.is_control() && it != '\t') {
-        String::new()
-    } else {
-        text.chars().take(LONGEST_QUOTE).collect()
-    }
-}
-
 fn unjudged_stderr(fault_free: &FaultFree) -> Option<String> {
     let mut lines = fault_free.end.os.stderr().split(|&byte| byte == b'\n');
     lines.rfind(|line| !line.is_empty()).filter(|_| !fault_free.judge.outcomes.stderr).map(quoted)
-}
-
-fn clock_line(fault_free: &FaultFree) -> Option<String> {
-    let mut guest = fault_free.image.start();
-    guest.limit_like(&fault_free.end);
-    guest.os.clock_rate = 2;
-    FastCore::new(fault_free.image.front_end()).run(&mut guest, fault_free.deadline(), &mut Unwatched).err()?;
-    let output = Some(guest.os.output()).filter(|_| !fault_free.accepts(&guest.os))?;
-    let differing = fault_free.output().iter().find_map(|(name, right)| {
-        let [right, found] = [right, output.get(name)?].map(|text| fault_free.judge.judged(name, text));
-        let mut lines = right.split(|&byte| byte == b'\n').zip(found.split(|&byte| byte == b'\n'));
-        lines.find(|(right, found)| right != found).map(|(right, _)| quoted(right))
-    });
-    Some(differing.unwrap_or_default())
 }
 
 fn all_ignored(fault_free: &FaultFree) -> bool {

@@ -2,6 +2,7 @@
 //!
 //! It is no method, and changes no figure: it follows whichever methods have measured the program.
 
+mod clock;
 mod endings;
 mod facts;
 mod remarks;

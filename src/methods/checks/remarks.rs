@@ -1,5 +1,6 @@
 //! Puts what the checks found into words, each with its fix.
 
+use super::clock::ClockedOutput;
 use super::endings::Endings;
 use super::facts::{LaterStop, RunFacts};
 use super::unstruck;
@@ -9,6 +10,7 @@ use crate::jobs::run::RunSummary;
 use crate::lower::{Builder, Findings, Guard, Place, Problem, ZoneMap, array_ids};
 use crate::machine::config::ArrayId;
 use crate::methods::replay::Replayed;
+use crate::stats::rough;
 use crate::syntax::{quote, spell};
 use crate::units::{Dimension, Quantity};
 
@@ -55,17 +57,21 @@ fn doubt_the_output(builder: &mut Builder, facts: &RunFacts) {
         let cause = format!("the program writes to stderr{}, which is not judged", such_as(line));
         warn(cause, "if that holds results, add `outcomes { stderr = true }`".into());
     }
-    if let Some(line) = &facts.clock_line {
+    if let Some(ClockedOutput { line, patterns, bystander }) = &facts.clocked {
         let cause = format!(
             "the output depends on the clock{}, so a fault that only costs time counts as `sdc`",
             such_as(line)
         );
-        let fix = match line.is_empty() {
-            true => {
+        let list = Vec::from_iter(patterns.iter().map(|pattern| quote(pattern))).join(", ");
+        let fix = match bystander {
+            _ if patterns.is_empty() => {
                 "keep the time out of binary output, or print it on a line that `outcomes { ignore = […] }` matches"
                     .into()
             }
-            false => format!("if that is no result, add `outcomes {{ ignore = [{}] }}`", quote(&pattern_of(line))),
+            Some(other) => format!(
+                "match just such lines in `outcomes {{ ignore = […] }}`; {list} would hide {other:?} too, which may be a result"
+            ),
+            None => format!("if that is no result, add `outcomes {{ ignore = [{list}] }}`"),
         };
         warn(cause, fix);
     }
@@ -75,27 +81,6 @@ fn doubt_the_output(builder: &mut Builder, facts: &RunFacts) {
             "if some hold results, narrow its patterns".into(),
         );
     }
-}
-
-/// A regular expression for lines like this one, with any numbers. It has no backslash, which would need doubling.
-fn pattern_of(line: &str) -> String {
-    let mut pattern = String::from("^");
-    for (index, words) in line.split(|it: char| it.is_ascii_digit()).enumerate() {
-        // Signs, points and padding belong to the numbers beside them.
-        let words = words.trim_matches([' ', '\t', '.', '-', '+']);
-        if (index > 0 || line.starts_with([' ', '\t'])) && !pattern.ends_with('*') {
-            pattern += ".*";
-        }
-        pattern.extend(words.chars().map(|it| match it {
-            '.' | '*' | '+' | '?' | '(' | ')' | '{' | '}' | '|' | '$' => format!("[{it}]"),
-            '[' | ']' | '^' | '\\' => ".".into(),
-            _ => it.into(),
-        }));
-        if words.contains(char::is_alphabetic) {
-            return pattern;
-        }
-    }
-    "^[-+0-9.e ]+$".into()
 }
 
 /// The raw FIT of a measured array, and the share of it that no protection corrects.
@@ -154,8 +139,10 @@ fn add_latent(builder: &mut Builder, replayed: &Replayed, facts: &RunFacts, endi
     }
     builder.tables.gaps.latent_fit = Some(latent);
     if latent > MUCH_LATENT * found && !facts.stops_early {
-        let cause =
-            format!("faults that have yet to show at the `stop` could add up to {latent:.2e} FIT, the `latent_fit`");
+        let cause = format!(
+            "faults that have yet to show at the `stop` could add up to {} FIT, the `latent_fit`",
+            rough(latent)
+        );
         let firmware = builder.system.program.code.as_ref().and_then(|it| it.firmware.as_ref());
         let exposure = firmware.filter(|_| builder.system.exposure().is_none()).and_then(|firmware| match later {
             LaterStop::At(_) => Some(format!("time = {}", Quantity::new(firmware.stop_time?, Dimension::TIME))),
@@ -164,7 +151,7 @@ fn add_latent(builder: &mut Builder, replayed: &Replayed, facts: &RunFacts, endi
                 Some(format!("from = {}, count = {}", spell(&stop.at), stop.after))
             }
         });
-        let exposure = exposure.map(|it| format!(", and keep upsets to the same time with `exposure {{ {it} }}`"));
+        let exposure = exposure.map(|it| format!(", and keep upsets to the earlier part with `exposure {{ {it} }}`"));
         let fix = format!("let them show with `{}`{}", written(builder, later), exposure.unwrap_or_default());
         warn(builder, Code::DoubtfulStop, &["stop"], cause, fix);
     }
@@ -214,22 +201,5 @@ fn doubt_the_extent(builder: &mut Builder, facts: &RunFacts) {
     // The warnings give a better reason than a guess at missing input.
     if !builder.tables.gaps.warnings.is_empty() {
         builder.tables.approximations.retain(|note| !note.starts_with("The program prints nothing"));
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::pattern_of;
-    use crate::fault::pattern;
-
-    #[test]
-    fn the_suggested_pattern_matches_its_line_with_other_numbers_and_no_result() {
-        for line in
-            ["took 1200 ns", "  Time (s): 0.25", "0.25 s elapsed", "[12.5] done", "0.000123", "Best\trate = 3e+04"]
-        {
-            let found = pattern(&pattern_of(line)).unwrap();
-            assert!(found.is_match(line) && found.is_match(&line.replace('2', "77")), "{line:?}: {found}");
-            assert!(!found.is_match("result 42"), "{line:?}: {found}");
-        }
     }
 }

@@ -99,7 +99,9 @@ impl Method for Replay {
         let protected = request.system.protections.iter().map(|it| (&it.part, &it.protection));
         let candidates =
             request.system.candidates.iter().flat_map(|it| it.options.iter().map(|option| (&it.part, option)));
-        let repeats = protected.chain(candidates).any(|(part, it)| it.repeats && matches!(part, Part::Function(_)));
+        let repeats = protected
+            .chain(candidates.filter(|_| request.session.explores))
+            .any(|(part, it)| it.repeats && matches!(part, Part::Function(_)));
         let measurement = request.measurement((job.clone(), codes, repeats), |request| {
             let (campaign, workload) = (request.simulate(&job)?, &job.0.workload);
             let symbols = elf::load(workload).map(|image| image.symbols.clone()).unwrap_or_default();
