@@ -61,6 +61,9 @@ pub(super) fn add_estimates(builder: &mut Builder, estimates: &[Estimate]) {
         }
         let entries = Vec::from_iter(ways.iter().map(|&(value, _)| Probability { value, margin }));
         let row = builder.tables.numbers.declared(&entries, |_| format!("estimate of {array}"));
+        if most.is_some() {
+            builder.approximate(&format!("The range of `{array}` goes from its estimate up to the figure with no masking, and is no confidence interval."));
+        }
         builder.tables.numbers.floors.extend(most.map(|_| (row.range().start, avf)));
         builder.tables.gaps.unbounded.extend((most.is_none() && margin == 0.0).then(|| array.clone()));
         let routes = ways.into_iter().map(|(_, it)| Route::to(Destination::Function(it))).collect();

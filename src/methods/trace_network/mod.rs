@@ -92,7 +92,7 @@ impl Method for TraceNetwork {
                 ),
             };
             let note = format!(
-                "`{}` is from the trace network, which takes every failure for `sdc`. Its range goes up to the figure with no masking, and is no confidence interval.{more}{unapplied}",
+                "`{}` is from the trace network, whose own error has no interval, and which takes every failure for `sdc`.{more}{unapplied}",
                 array.name
             );
             Estimate { array: array.name.clone(), sdc, most: Some(most.max(sdc)), note, ..Estimate::default() }

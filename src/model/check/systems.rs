@@ -79,6 +79,8 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
             false => None,
         };
         let exposure = checker.exposure(block);
+        // Nothing takes a system into use, so what it lacks is an error at once.
+        std::mem::take(&mut checker.gaps).into_iter().for_each(|gap| checker.report(gap));
         if let Some(entry) = block.blocks("exposure").next().filter(|_| parts.has_code() == Some(false)) {
             let message = "`exposure` has no effect on a program that has no code";
             checker.error(
