@@ -19,6 +19,7 @@ use gdbstub::target::ext::base::singlethread::{
 };
 use gdbstub::target::ext::breakpoints::{Breakpoints, BreakpointsOps, SwBreakpoint, SwBreakpointOps};
 use gdbstub::target::ext::exec_file::{ExecFile, ExecFileOps};
+use gdbstub::target::ext::section_offsets::{Offsets, SectionOffsets, SectionOffsetsOps};
 use gdbstub::target::ext::target_description_xml_override::{
     TargetDescriptionXmlOverride, TargetDescriptionXmlOverrideOps,
 };
@@ -40,8 +41,8 @@ const VECTOR_TYPE: &str = r#"<vector id="floats" type="ieee_single" count="4"/>
 type StopReason = SingleThreadStopReason<u64>;
 
 /// Serves one gdb until it leaves or the program ends. `program` is the file from which gdb takes its symbols.
-pub fn serve(run: SteppedRun, program: &Path, connection: TcpStream) -> Result<(), String> {
-    let mut debuggee = Debuggee { run, program, breakpoints: Vec::new(), is_stepping: false };
+pub fn serve(run: SteppedRun, program: &Path, bias: u64, connection: TcpStream) -> Result<(), String> {
+    let mut debuggee = Debuggee { run, program, bias, breakpoints: Vec::new(), is_stepping: false };
     match GdbStub::new(connection).run_blocking::<Debuggee>(&mut debuggee) {
         Err(error) if !error.is_connection_error() => Err(error.to_string()),
         _ => Ok(()),
@@ -51,6 +52,8 @@ pub fn serve(run: SteppedRun, program: &Path, connection: TcpStream) -> Result<(
 struct Debuggee<'a> {
     run: SteppedRun<'a>,
     program: &'a Path,
+    /// How far the program is from the addresses in its file.
+    bias: u64,
     breakpoints: Vec<u64>,
     is_stepping: bool,
 }
@@ -178,8 +181,18 @@ impl Target for Debuggee<'_> {
         Some(self)
     }
 
+    fn support_section_offsets(&mut self) -> Option<SectionOffsetsOps<'_, Self>> {
+        (self.bias != 0).then_some(self)
+    }
+
     fn support_exec_file(&mut self) -> Option<ExecFileOps<'_, Self>> {
         Some(self)
+    }
+}
+
+impl SectionOffsets for Debuggee<'_> {
+    fn get_section_offsets(&mut self) -> Result<Offsets<u64>, Infallible> {
+        Ok(Offsets::Sections { text: self.bias, data: self.bias, bss: Some(self.bias) })
     }
 }
 

@@ -105,5 +105,5 @@ fn debug(id: &str, rerun: &Rerun, listener: &TcpListener) -> Outcome {
         program.display()
     ));
     let (connection, _) = listener.accept().map_err(|error| failed(error.to_string()))?;
-    gdb::serve(run, &program, connection).map_err(failed)
+    gdb::serve(run, &program, crate::machine::elf::load_bias(&rerun.setup.workload.binary), connection).map_err(failed)
 }

@@ -21,7 +21,8 @@ pub fn run(
 ) -> Result<Option<SystemRun>, Failure> {
     let request = &mut methods::request(session, db, case.declaration, effort)?;
     let Some(plan) = request.plan else { return Ok(None) };
-    let job = RunJob { workload: request.workload(&plan.launch)?, core: timed.then(|| plan.simulation.core.clone()) };
+    let job =
+        RunJob { workload: request.workload_to_run(&plan.launch)?, core: timed.then(|| plan.simulation.core.clone()) };
     let RunResult { summary, stdout, stderr, files } = request.simulate(&job)?;
     request.warn_of_missing_files(&plan.launch, &summary.missing_files);
     let registers = job.workload.firmware.iter().flat_map(|it| &it.board).flat_map(|board| board.outputs());

@@ -99,7 +99,7 @@ impl FaultFree {
             }
             let repeats =
                 uses(&core, &guest) == earlier.1 && guest.cpu == earlier.0.cpu && guest.memory == earlier.0.memory;
-            if (repeats && guest.os.chip.as_ref().is_none_or(|chip| chip.is_still())) || is_polling_for_ever(&guest) {
+            if (repeats && guest.os.is_still()) || is_polling_for_ever(&guest) {
                 break None;
             }
             if slice.is_power_of_two() {

@@ -81,6 +81,10 @@ pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError
             "uses the floating-point unit while it is off".into(),
             "its start-up code must switch that on in CPACR".into(),
         ),
+        Trap::Hang if !guest.os.is_bare() => (
+            "waits for something that cannot come".into(),
+            "no other thread or process runs, so only a timer or a timeout of its own can end a wait".into(),
+        ),
         Trap::LockUp | Trap::Reset | Trap::Hang | Trap::Late | Trap::Watchdog => ("comes to a halt".into(), debug()),
         Trap::SystemCall(Trap::OWN_CALL) => (
             "calls its own exception handler, and has none that can run,".into(),
@@ -90,10 +94,10 @@ pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError
             format!("passes the limit of {} GiB of memory, or the limit on output,", MEMORY_LIMIT >> 30),
             "give the program a smaller input".into(),
         ),
-        Trap::SystemCall(number) => (
-            format!("makes the system call {}, which syra does not simulate,", guest.os.describe_system_call(number)),
-            "a measured program is one sealed thread with files, a heap and a clock: leave that call out".into(),
-        ),
+        Trap::SystemCall(number) => {
+            let (call, fix) = guest.os.explain_system_call(number);
+            (format!("makes the system call {call}, which syra does not simulate,"), fix.into())
+        }
     };
     let cause = format!(
         "the fault-free run {what} {}, after {} instructions",

@@ -108,6 +108,7 @@ def add_program(system: Any) -> None:
     system.workload = objects.SEWorkload.init_compatible(program)
     command = ["program"] + JOB["args"]
     system.cpu.workload = objects.Process(executable=program, cmd=command, input=str(FOLDER / "stdin"), cwd=str(inputs))
+    system.cpu.workload[0].env = JOB["env"]
     system.cpu.createThreads()
 
 

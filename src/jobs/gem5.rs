@@ -58,6 +58,7 @@ pub fn script(job: &CampaignSetup, clock_hz: f64, names: &[(String, ArrayId)]) -
         "memory_latency_ps": (f64::from(core.memories.first().map_or(core.memory_latency, |it| it.latency)) * 1e12 / clock_hz).round() as u64,
         "caches": Vec::from_iter(core.caches.iter().enumerate().map(cache)),
         "instruction_cache": core.instruction_cache, "data_cache": core.data_cache, "args": job.workload.args,
+        "env": job.workload.process.env,
     });
     let filled = EMPTY_JOB.replace("{}", &literal(&description, ""));
     job.workload.firmware.is_none().then(|| SCRIPT.replacen(EMPTY_JOB, &filled, 1))

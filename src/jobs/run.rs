@@ -10,7 +10,7 @@ use super::{Job, Key, Layer, Store, StoreError, WorkError, Worker};
 use crate::fault::{Outcomes, STDERR};
 use crate::inject::firmware::{self, ChipSummary};
 use crate::inject::{Areas, Criteria, Exposed, FaultFree, RunError, Stage, Stopped, Timing};
-use crate::machine::config::{ConfigError, CoreConfig, Workload};
+use crate::machine::config::{ConfigError, CoreConfig, Process, Workload};
 
 /// The version of the simulator's behaviour and of its stored results.
 pub(super) const VERSION: u32 = 1;
@@ -103,9 +103,11 @@ pub fn output_key(stdout: &[u8]) -> Key {
 }
 
 pub fn workload_key(kind: &str, workload: &Workload, core: Option<&CoreConfig>) -> Key {
-    let Workload { isa, binary, args, stdin, inputs, firmware } = workload;
+    let Workload { isa, binary, args, stdin, inputs, firmware, process } = workload;
     let start = Key::builder(kind, VERSION).value(&(isa, args, firmware, core)).bytes(binary).bytes(stdin);
-    inputs.iter().fold(start, |key, (name, content)| key.bytes(name).bytes(content)).finish()
+    let start =
+        if process.is_plain() { start } else { start.value(&(&process.env, process.full_system, inputs.len())) };
+    inputs.iter().chain(&process.libraries).fold(start, |key, (name, content)| key.bytes(name).bytes(content)).finish()
 }
 
 /// The fault-free run.
@@ -136,7 +138,9 @@ impl Job for RunJob {
     const KIND: (Layer, &'static str) = (Layer::Hardware, "run");
 
     fn key(&self) -> Result<Key, SimulationError> {
-        Ok(workload_key("run", &self.workload, self.core.as_ref()))
+        // A run that the basic system can finish is the same in the full one.
+        let process = Process { full_system: false, ..self.workload.process.clone() };
+        Ok(workload_key("run", &Workload { process, ..Workload::clone(&self.workload) }, self.core.as_ref()))
     }
 
     fn compute(&self, _: Key, worker: &Worker) -> Result<RunResult, SimulationError> {
@@ -172,7 +176,7 @@ impl Job for RunJob {
     }
 }
 
-/// A *check* of a run on the simulated core: it adds remarks to what the listed jobs found, and changes no sample.
+/// A *check* of a run on the simulated core: it samples nothing, and tells what to remark on or to ask of the listed jobs.
 pub struct CheckJob<'a, T> {
     /// It must hash all that `find` depends on.
     pub key: Key,

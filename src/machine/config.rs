@@ -11,7 +11,7 @@ use super::isa::Isa;
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Workload {
     pub isa: Isa,
-    /// A static ELF file.
+    /// An ELF file.
     pub binary: Vec<u8>,
     /// The arguments after the program's name.
     pub args: Vec<String>,
@@ -20,6 +20,25 @@ pub struct Workload {
     pub inputs: BTreeMap<String, Vec<u8>>,
     /// `None` runs it under Linux.
     pub firmware: Option<Firmware>,
+    #[serde(default, skip_serializing_if = "Process::is_plain")]
+    pub process: Process,
+}
+
+/// What a Linux program has besides its arguments and its files.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Process {
+    /// Each as `NAME=value`.
+    pub env: Vec<String>,
+    /// The dynamic loader and the shared libraries, by the last part of their paths.
+    pub libraries: BTreeMap<String, Vec<u8>>,
+    /// Whether signal handlers run, and all calls are served. Otherwise only the basic calls are, and any other is a crash.
+    pub full_system: bool,
+}
+
+impl Process {
+    pub fn is_plain(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 /// How a bare-metal program is run.

@@ -107,6 +107,7 @@ impl Image {
         front_end.checkpoint = self.checkpoint;
         front_end.marks = self.marks.as_slice().into();
         front_end.has_chip = self.start.os.chip.is_some();
+        front_end.has_signals = self.start.os.is_full;
         front_end
     }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::chip::{is_routine, routine};
 use super::execute::Cpu;
-use super::isa::Isa;
+use super::isa::{Isa, signal_routine};
 use super::memory::{Access, Mapping, SystemMemory};
 use super::pages::Pages;
 use super::trap::Trap;
@@ -46,12 +46,21 @@ pub struct FrontEnd {
     pub marks: Arc<[u64]>,
     /// Whether the program runs on a chip, so that a trap need not end it.
     pub has_chip: bool,
+    /// The same for a Linux program whose signal handlers run.
+    pub has_signals: bool,
     entries: Arc<[ObservedBody]>,
 }
 
 impl From<Isa> for FrontEnd {
     fn from(isa: Isa) -> FrontEnd {
-        FrontEnd { isa, checkpoint: None, marks: Arc::new([]), has_chip: false, entries: Arc::new([]) }
+        FrontEnd {
+            isa,
+            checkpoint: None,
+            marks: Arc::new([]),
+            has_chip: false,
+            has_signals: false,
+            entries: Arc::new([]),
+        }
     }
 }
 
@@ -60,6 +69,9 @@ impl FrontEnd {
     pub fn decode(&self, location: Location, bytes: &[u8]) -> Option<Instruction> {
         if self.has_chip && is_routine(location) {
             return if location == routine(0) { Some(Isa::stop(location)) } else { self.isa.decode(location, bytes) };
+        }
+        if self.has_signals && is_routine(location) {
+            return Some(signal_routine(self.isa, location));
         }
         if self.checkpoint == Some(self.isa.address(location))
             && let Some(checkpoint) = self.isa.checkpoint(location)

@@ -18,7 +18,8 @@ fn entries(provenance: &Provenance, system: Option<&str>) -> Vec<(String, String
         let what = if program.form == "ir" { "IR of" } else { "program" };
         entries.push((format!("{what} {}", program.name), format!("SHA-256 {}", program.sha256)));
         entries.extend(program.compiler.clone().map(|compiler| ("its compiler".into(), compiler)));
-        let lists = [("its flags", &program.flags), ("its arguments", &program.args)];
+        let lists =
+            [("its flags", &program.flags), ("its arguments", &program.args), ("its environment", &program.env)];
         entries.extend(
             lists.into_iter().filter(|it| !it.1.is_empty()).map(|(what, words)| (what.into(), words.join(" "))),
         );

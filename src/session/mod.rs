@@ -2,6 +2,8 @@
 
 mod board;
 mod failure;
+mod libraries;
+mod process;
 mod provenance;
 mod request;
 mod state;

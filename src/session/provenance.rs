@@ -34,7 +34,8 @@ pub struct ProgramOrigin {
     pub compiler: Option<String>,
     pub flags: Vec<String>,
     pub args: Vec<String>,
-    /// Its standard input and its files.
+    pub env: Vec<String>,
+    /// Its standard input, its files and its shared libraries.
     pub inputs: Vec<HashedFile>,
 }
 

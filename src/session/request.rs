@@ -10,7 +10,6 @@ use serde::de::DeserializeOwned;
 use super::failure::{Failure, explain_build, explain_simulation, unreadable};
 use super::provenance::{HashedFile, ProgramOrigin, sha256};
 use super::state::Session;
-use crate::diagnostic::{Code, Diagnostic};
 use crate::jobs::build::BuildJob;
 use crate::jobs::campaign::CampaignSetup;
 use crate::jobs::run::{CheckJob, SimulationError};
@@ -87,8 +86,8 @@ impl<'a> Request<'a> {
         Ok(CampaignSetup { workload: self.workload(&plan.launch)?, core, arrays, sampling, criteria, events })
     }
 
-    /// Builds or reads the program, and reads all that it is given.
-    pub fn workload(&mut self, launch: &Launch) -> Result<Arc<Workload>, Failure> {
+    /// Builds or reads the program, and reads all that it is given. Faults need [`Request::workload`].
+    pub fn workload_to_run(&mut self, launch: &Launch) -> Result<Arc<Workload>, Failure> {
         let (stdin, inputs) = self.inputs(launch)?;
         let (binary, mut origin) = match &launch.program {
             ProgramSource::Binary(file) => {
@@ -98,11 +97,16 @@ impl<'a> Request<'a> {
             }
             ProgramSource::Build(job) => self.compile(&launch.origin, job)?,
         };
-        let read = launch.stdin.iter().map(|file| (&file.written, &stdin)).chain(&inputs);
+        let process = self.process(launch, &binary, &inputs)?;
+        let read = launch.stdin.iter().map(|file| (&file.written, &stdin)).chain(&inputs).chain(&process.libraries);
         origin.inputs = read.map(|(file, bytes)| HashedFile { file: file.clone(), sha256: sha256(bytes) }).collect();
-        self.session.provenance.add_program(ProgramOrigin { args: launch.args.clone(), ..origin });
+        self.session.provenance.add_program(ProgramOrigin {
+            args: launch.args.clone(),
+            env: launch.env.clone(),
+            ..origin
+        });
         let (args, firmware) = (launch.args.clone(), launch.firmware.clone());
-        self.with_board(launch, Workload { isa: launch.isa, binary, args, stdin, inputs, firmware })
+        self.with_board(launch, Workload { isa: launch.isa, binary, args, stdin, inputs, firmware, process })
     }
 
     fn read(&mut self, launch: &Launch, file: &FilePath, path: &[&str]) -> Result<Vec<u8>, Failure> {
@@ -141,13 +145,5 @@ impl<'a> Request<'a> {
             ..ProgramOrigin::default()
         };
         Ok((built.binary, origin))
-    }
-
-    pub fn warn_of_missing_files(&mut self, launch: &Launch, names: &[String]) {
-        for name in names {
-            let cause = format!("the program tried to open `{name}`, which is not among its inputs");
-            let warning = Diagnostic::new(Code::MissingInput, cause, format!("add it: `inputs = [{name:?}]`"));
-            self.session.warn(self.db, &warning.at(Place::new(&launch.origin, &["inputs"])));
-        }
     }
 }

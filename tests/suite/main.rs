@@ -23,6 +23,7 @@ mod mutants;
 mod networks;
 mod observed;
 mod page;
+mod processes;
 mod processors;
 mod release;
 mod spice;

@@ -40,7 +40,15 @@ fn read(path: &Path) -> Result<Vec<u8>, Refusal> {
 }
 
 fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
-    Workload { isa, binary, args: Vec::new(), stdin: Vec::new(), inputs: Default::default(), firmware: None }
+    Workload {
+        isa,
+        binary,
+        args: Vec::new(),
+        stdin: Vec::new(),
+        inputs: Default::default(),
+        firmware: None,
+        process: Default::default(),
+    }
 }
 
 /// `folder` is where the model will lie.

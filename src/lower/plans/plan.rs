@@ -27,6 +27,8 @@ pub struct Launch {
     pub isa: Isa,
     pub program: ProgramSource,
     pub args: Vec<String>,
+    pub env: Vec<String>,
+    pub sysroot: Option<FilePath>,
     pub stdin: Option<FilePath>,
     pub inputs: Vec<FilePath>,
     pub firmware: Option<Firmware>,
@@ -114,7 +116,18 @@ impl Launch {
             }),
         };
         let (args, stdin, inputs) = (code.args.clone(), code.stdin.clone(), code.inputs.clone());
-        Some(Self { origin, isa, program, args, stdin, inputs, firmware, needs_board })
+        Some(Self {
+            origin,
+            isa,
+            program,
+            args,
+            env: code.env.clone(),
+            sysroot: code.sysroot.clone(),
+            stdin,
+            inputs,
+            firmware,
+            needs_board,
+        })
     }
 }
 

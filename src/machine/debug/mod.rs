@@ -10,7 +10,7 @@ use object::{Object, ObjectSection};
 pub use returns::Returns;
 pub use variables::{Variable, Variables};
 
-use super::elf::source_name;
+use super::elf::{load_bias, source_name};
 
 type Reader<'a> = EndianSlice<'a, LittleEndian>;
 type Dwarf<'a> = gimli::Dwarf<Reader<'a>>;
@@ -49,7 +49,8 @@ pub fn sources(binary: &[u8], addresses: impl IntoIterator<Item = u64>) -> BTree
         return BTreeMap::new();
     };
     let source = |address: u64| {
-        let (mut frames, mut source) = (context.find_frames(address).skip_all_loads().ok()?, Source::default());
+        let (mut frames, mut source) =
+            (context.find_frames(address.checked_sub(load_bias(binary))?).skip_all_loads().ok()?, Source::default());
         while let Some(frame) = frames.next().ok()? {
             let line = frame.location.and_then(|at| Some((at.file?.trim_start_matches("./").to_owned(), at.line?)));
             source.line = source.line.or(line);

@@ -6,6 +6,7 @@ use gimli::{AttributeValue, DwAt, UnitOffset, constants as dw};
 use object::{FileFlags, Object};
 
 use super::{Reader, dwarf};
+use crate::machine::elf::load_bias;
 use crate::machine::elf::source_name;
 use crate::machine::isa::{Isa, Returned, Scalar, ValueRegisters};
 
@@ -132,7 +133,8 @@ impl Returns {
                 returns.read_unit(unit.unit_ref(&dwarf));
             }
         }
-        returns
+        let moved = |(address, value): (u64, _)| (address.wrapping_add(load_bias(binary)), value);
+        Returns { bodies: returns.bodies.into_iter().map(moved).collect(), ..returns }
     }
 
     fn read_unit(&mut self, unit: CompileUnit) {

@@ -44,7 +44,12 @@ impl Variables {
         }
         variables.globals.sort_by_key(|global| global.place);
         variables.globals.dedup_by_key(|global| global.place);
-        variables
+        let bias = crate::machine::elf::load_bias(binary);
+        variables.globals.iter_mut().for_each(|global| global.place = global.place.wrapping_add(bias));
+        Self {
+            functions: variables.functions.into_iter().map(|(at, it)| (at.wrapping_add(bias), it)).collect(),
+            ..variables
+        }
     }
 
     /// `function` is the address of the one that the node is in, and whether its frame can be found.

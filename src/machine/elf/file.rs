@@ -10,7 +10,7 @@ use crate::machine::isa::Isa;
 use crate::machine::memory::Access;
 
 /// Where a position-independent executable goes.
-const MOVABLE_BASE: u64 = 0x40_0000;
+pub const MOVABLE_BASE: u64 = 0x40_0000;
 
 pub struct Segment<'a> {
     pub address: u64,
@@ -29,6 +29,12 @@ pub struct ElfFile<'a> {
     /// The address, size and number of the program headers.
     pub headers: [u64; 3],
     pub executable_stack: bool,
+    /// The path of its dynamic loader.
+    pub interpreter: Option<&'a [u8]>,
+    /// The address of its dynamic section.
+    pub dynamic: Option<u64>,
+    /// What has been added to the addresses that it states.
+    pub bias: u64,
     pub symbols: Symbols,
 }
 
@@ -43,10 +49,15 @@ fn damaged(detail: impl std::fmt::Display) -> LoadError {
 }
 
 pub fn parse(isa: Isa, bytes: &[u8]) -> Result<ElfFile<'_>, LoadError> {
-    let compile = "give a static ELF executable as `binary`, or the program's C files as `sources`";
+    parse_at(isa, bytes, None)
+}
+
+/// With a `library_base`, it takes a shared library.
+pub fn parse_at(isa: Isa, bytes: &[u8], library_base: Option<u64>) -> Result<ElfFile<'_>, LoadError> {
+    let compile = "give an ELF executable as `binary`, or the program's C files as `sources`";
     match FileKind::parse(bytes) {
-        Ok(FileKind::Elf32) => parse_as::<FileHeader32<Endianness>>(isa, bytes),
-        Ok(FileKind::Elf64) => parse_as::<FileHeader64<Endianness>>(isa, bytes),
+        Ok(FileKind::Elf32) => parse_as::<FileHeader32<Endianness>>(isa, bytes, library_base),
+        Ok(FileKind::Elf64) => parse_as::<FileHeader64<Endianness>>(isa, bytes, library_base),
         _ if bytes.starts_with(&elf::ELFMAG) => Err(damaged("it has no whole header")),
         _ if bytes.is_empty() => Err(LoadError::new("the program's file is empty", compile)),
         _ => Err(LoadError::new("the program is not an ELF file", compile)),
@@ -76,24 +87,23 @@ fn check_target<Elf: FileHeader<Endian = Endianness>>(
     Err(LoadError::new(format!("the program is built for {built_for}, and the core runs {}", isa.name()), fix))
 }
 
-fn parse_as<Elf: FileHeader<Endian = Endianness>>(isa: Isa, bytes: &[u8]) -> Result<ElfFile<'_>, LoadError> {
+fn parse_as<Elf: FileHeader<Endian = Endianness>>(
+    isa: Isa,
+    bytes: &[u8],
+    library_base: Option<u64>,
+) -> Result<ElfFile<'_>, LoadError> {
     let header = Elf::parse(bytes).map_err(damaged)?;
     let endian = header.endian().map_err(damaged)?;
     check_target(isa, header, endian)?;
     let headers = header.program_headers(endian, bytes).map_err(damaged)?;
     let of_type = |wanted| headers.iter().filter(move |header| header.p_type(endian) == wanted);
-    if of_type(elf::PT_INTERP).next().is_some() {
-        return Err(LoadError::new("the program is linked dynamically", "link it with `-static`"));
-    }
     let entry: u64 = header.e_entry(endian).into();
     let base = match header.e_type(endian) {
+        elf::ET_DYN if let Some(base) = library_base => base,
         elf::ET_EXEC => 0,
         elf::ET_DYN if entry != 0 => MOVABLE_BASE,
         _ => {
-            return Err(LoadError::new(
-                "the ELF file is an object, library or core dump",
-                "link a program, with `-static`",
-            ));
+            return Err(LoadError::new("the ELF file is an object, library or core dump", "link it into a program"));
         }
     };
 
@@ -125,6 +135,9 @@ fn parse_as<Elf: FileHeader<Endian = Endianness>>(isa: Isa, bytes: &[u8]) -> Res
         segments,
         headers: [headers_at, header.e_phentsize(endian).into(), headers.len() as u64],
         executable_stack: of_type(elf::PT_GNU_STACK).any(|stack| stack.p_flags(endian).0 & elf::PF_X.0 != 0),
+        interpreter: of_type(elf::PT_INTERP).find_map(|it| it.interpreter(endian, bytes).ok()?),
+        dynamic: of_type(elf::PT_DYNAMIC).next().map(|it| base.wrapping_add(it.p_vaddr(endian).into())),
+        bias: base,
         symbols: symbols(isa, header, endian, bytes, base).map_err(damaged)?,
     })
 }
@@ -136,7 +149,10 @@ fn symbols<Elf: FileHeader>(
     bytes: &[u8],
     base: u64,
 ) -> object::Result<Symbols> {
-    let table = header.sections(endian, bytes)?.symbols(endian, bytes, elf::SHT_SYMTAB)?;
+    let sections = header.sections(endian, bytes)?;
+    let table = sections.symbols(endian, bytes, elf::SHT_SYMTAB)?;
+    // A stripped library still names what it exports.
+    let table = if table.is_empty() { sections.symbols(endian, bytes, elf::SHT_DYNSYM)? } else { table };
     let mut symbols = Vec::new();
     for symbol in table.iter().filter(|symbol| !symbol.is_undefined(endian)) {
         let kind = match symbol.st_type() {

@@ -1,5 +1,6 @@
-//! Loading a static ELF file.
+//! Loading an ELF file.
 
+mod dynamic;
 mod file;
 mod firmware;
 mod outline;
@@ -7,6 +8,7 @@ mod process;
 mod reset;
 mod symbols;
 
+pub use dynamic::{Needs, file_name, load_bias};
 pub use outline::{ElfOutline, memory_for};
 pub use symbols::{Symbol, SymbolKind, Symbols, source_name};
 
@@ -38,6 +40,10 @@ impl From<Trap> for LoadError {
 pub fn load(workload: &Workload) -> Result<Image, LoadError> {
     let executable = file::parse(workload.isa, &workload.binary)?;
     match &workload.firmware {
+        Some(_) if executable.interpreter.is_some() => Err(LoadError::new(
+            "the program is linked dynamically, which firmware cannot be",
+            "link it with `-static`, or run it under Linux by declaring no `memory` map",
+        )),
         Some(firmware) => firmware::start(workload, firmware, executable),
         None => process::start(workload, executable),
     }

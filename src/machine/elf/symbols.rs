@@ -23,6 +23,15 @@ pub struct Symbol {
 
 /// The name that a symbol has in its source.
 pub fn source_name(symbol: &[u8]) -> String {
+    // Rust's older names are also valid C++ ones, but for the hash at their end.
+    let has_hash = symbol
+        .windows(20)
+        .any(|end| end.starts_with(b"17h") && end.ends_with(b"E") && end[3..19].iter().all(u8::is_ascii_hexdigit));
+    let rust =
+        str::from_utf8(symbol).ok().filter(|it| has_hash || it.starts_with("_R")).map(rustc_demangle::try_demangle);
+    if let Some(Ok(name)) = rust {
+        return format!("{name:#}");
+    }
     let options = DemangleOptions::new().no_params().no_return_type();
     let parsed = symbol.starts_with(b"_Z").then(|| cpp_demangle::Symbol::new(symbol).ok()).flatten();
     let demangled = parsed.and_then(|symbol| symbol.demangle_with_options(&options).ok());

@@ -107,8 +107,12 @@ impl Blocks {
     }
 
     fn decode(&mut self, start: Location, memory: &Memory) -> Block {
-        let mut block =
-            Block { location: start, first: self.steps.len() as u32, resumes: self.front_end.has_chip, ..NO_BLOCK };
+        let mut block = Block {
+            location: start,
+            first: self.steps.len() as u32,
+            resumes: self.front_end.has_chip || self.front_end.has_signals,
+            ..NO_BLOCK
+        };
         let constant = |access: Access| access.allows(Access::EXECUTE) && !access.allows(Access::WRITE);
         let Some(region) = memory.region_at(self.front_end.isa.address(start)).filter(|region| constant(region.access))
         else {

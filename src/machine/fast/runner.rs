@@ -55,6 +55,7 @@ impl FastCore {
     /// instruction that did; the call that exits counts as an instruction.
     pub fn run(&mut self, guest: &mut Guest, until: u64, watch: &mut impl Watch) -> Result<(), End> {
         while let Some(next) = match guest.os.chip {
+            None if guest.os.is_full => self.run_with_signals(guest, until, watch)?,
             None => self.run_to_system_call(guest, until, watch)?,
             Some(_) => self.run_on_chip(guest, until, watch)?,
         } {
@@ -81,6 +82,23 @@ impl FastCore {
             Err(trap) => os.take_trap(trap, cpu, instructions)?,
         }
         Ok(())
+    }
+
+    fn run_with_signals(
+        &mut self,
+        guest: &mut Guest,
+        until: u64,
+        watch: &mut impl Watch,
+    ) -> Result<Option<Location>, Trap> {
+        while guest.instructions < until {
+            let limit = until.min(guest.os.attend(&mut guest.cpu, guest.instructions)?);
+            match self.run_to_system_call(guest, limit, watch) {
+                Ok(None) => {}
+                Ok(next) => return Ok(next),
+                Err(trap) => guest.os.take_trap(trap, &mut guest.cpu, &mut guest.instructions)?,
+            }
+        }
+        Ok(None)
     }
 
     fn run_to_system_call<W: Watch>(
@@ -149,7 +167,7 @@ impl FastCore {
         (os, instructions): (&mut Os, u64),
         mut before: impl FnMut(usize, &mut Cpu),
     ) -> Result<After, Trap> {
-        let is_routine = is_routine(cpu.location) && os.chip.is_some();
+        let is_routine = is_routine(cpu.location) && os.interrupts();
         if !is_routine {
             bus.check_guard(self.isa.address(cpu.location), 1, Access::EXECUTE)?;
         }

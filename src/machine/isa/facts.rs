@@ -54,6 +54,7 @@ pub struct Linux {
     pub call_result: Reg,
     /// By number, in order. Those that we do not simulate are there so that messages can name them.
     pub calls: &'static [(u64, &'static str)],
+    pub signal_frame: SignalFrame,
     /// The file offset among the arguments of `pread64` and `pwrite64`.
     pub file_offset: fn([u64; 6]) -> u64,
     /// The size of a `stat`, and where it has the inode, mode, links, user, group, size, block size and blocks.
@@ -69,6 +70,23 @@ pub struct Linux {
     pub targets: &'static [&'static str],
     /// Debian's name for the architecture. `None` has no C library, so `sources` are built as firmware.
     pub debian: Option<&'static str>,
+}
+
+/// What a signal handler finds on its stack.
+pub struct SignalFrame {
+    /// Where the `siginfo_t` and the `ucontext_t` are.
+    pub info: usize,
+    pub context: usize,
+    /// Where the context has each integer slot, the program counter and the blocked signals.
+    pub register: fn(usize) -> usize,
+    pub pc: usize,
+    pub mask: usize,
+    /// Whether a `sigaction` can say where its handler returns to.
+    pub has_restorer: bool,
+    /// Otherwise it returns to this code of the kernel's.
+    pub way_back: Option<(u64, &'static [u32])>,
+    /// The registers that a handler starts with at zero.
+    pub cleared: &'static [Reg],
 }
 
 type NewController = fn(&Board, u64) -> Box<dyn Controller>;

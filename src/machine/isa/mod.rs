@@ -7,6 +7,7 @@ mod debugger;
 mod facts;
 mod pattern;
 mod riscv;
+mod signal_routines;
 mod x86;
 
 #[cfg(test)]
@@ -16,6 +17,7 @@ pub use convention::{Returned, Scalar, ValueRegisters};
 pub use debugger::DebugView;
 pub use facts::{BareMetal, Disassembler, Facts, Linux};
 use serde::{Deserialize, Serialize};
+pub use signal_routines::{HandlerCall, SIGNAL_FRAME_BYTES, signal_routine};
 
 use super::execute::Cpu;
 use super::uop::{Instruction, Location, Reg, Size};
@@ -99,7 +101,7 @@ impl Isa {
 
     pub fn system_call_name(self, number: u64) -> Option<&'static str> {
         let calls = self.facts().linux.calls;
-        calls.iter().find(|(known, _)| *known == number).map(|&(_, name)| name)
+        calls.binary_search_by_key(&number, |&(known, _)| known).ok().map(|index| calls[index].1)
     }
 
     pub fn stack_pointer(self) -> Reg {

@@ -14,7 +14,9 @@ pub enum Errno {
     NotPermitted = 1,
     NoEntry = 2,
     NoProcess = 3,
+    Interrupted = 4,
     BadDescriptor = 9,
+    NoChild = 10,
     TryAgain = 11,
     NoMemory = 12,
     Denied = 13,
@@ -28,11 +30,13 @@ pub enum Errno {
     NotTerminal = 25,
     NoSpace = 28,
     IllegalSeek = 29,
+    BrokenPipe = 32,
     Range = 34,
     NameTooLong = 36,
     NotImplemented = 38,
     NotEmpty = 39,
     NotSupported = 95,
+    TimedOut = 110,
 }
 
 /// Why a call gives no value.
@@ -41,6 +45,8 @@ pub enum CallFailure {
     Error(Errno),
     /// Linux would do it, and we cannot.
     Unsupported,
+    /// It would wait for a pipe.
+    Blocked,
     End(End),
 }
 
@@ -72,6 +78,8 @@ pub struct Caller<'a> {
     pub(super) budget: &'a mut Budget,
     /// The time for which the program has run.
     pub nanoseconds: u64,
+    /// See [`crate::machine::config::Process::full_system`].
+    pub is_full: bool,
 }
 
 impl Caller<'_> {

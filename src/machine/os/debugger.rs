@@ -217,6 +217,7 @@ fn open(caller: &mut Caller, files: &mut Files) -> Reply {
         return files.duplicate(kind, files.free_descriptor(3)?);
     }
     let (read, write) = (kind == 0 || updates, kind != 0 || updates);
-    let mode = OpenMode { read, write, append: kind == 2, create: kind != 0, exclusive: false, truncate: kind == 1 };
+    let mode =
+        OpenMode { read, write, append: kind == 2, create: kind != 0, truncate: kind == 1, ..OpenMode::default() };
     files.open(&name, resolve(b"", &name), mode)
 }

@@ -2,11 +2,11 @@
 
 use super::USER_ID;
 use super::caller::{CallFailure, Caller, Errno, Reply, ensure};
-use super::files::{Files, GuestPath, Node, OpenMode, resolve};
+use super::files::{Files, GuestPath, Node, O_NONBLOCK, OpenMode, resolve};
 use crate::machine::pages::PAGE;
 
 /// In place of a directory's descriptor: the working directory.
-const HERE: u64 = -100i64 as u64;
+pub(super) const HERE: u64 = -100i64 as u64;
 const O_CREAT: u64 = 0o100;
 const O_EXCL: u64 = 0o200;
 const O_TRUNC: u64 = 0o1000;
@@ -27,8 +27,8 @@ pub fn call(name: &str, caller: &mut Caller, files: &mut Files) -> Reply {
         "pread64" | "pwrite64" if offset > Some(i64::MAX as u64) => Err(Errno::Invalid.into()),
         "pread64" => files.read(caller, a, [b, c], offset),
         "pwrite64" => files.write(caller, a, [b, c], offset),
-        "readv" => call.each_buffer(Files::read),
-        "writev" => call.each_buffer(Files::write),
+        "readv" => call.each_buffer(Files::read, None),
+        "writev" => call.each_buffer(Files::write, None),
         "open" => call.open(HERE, a, b),
         "openat" => call.open(a, b, c),
         "creat" => call.open(HERE, a, 1 | O_CREAT | O_TRUNC),
@@ -60,11 +60,7 @@ pub fn call(name: &str, caller: &mut Caller, files: &mut Files) -> Reply {
             ensure(path.len() as u64 <= b, Errno::Range)?;
             caller.write(a, &path).map(|()| path.len() as u64)
         }
-        "chdir" => {
-            let Node::Directory(path) = call.find(HERE, a, 0)? else { return Err(Errno::NotDirectory.into()) };
-            call.files.directory = path;
-            Ok(0)
-        }
+        "chdir" => call.find(HERE, a, 0).and_then(|node| call.files.enter(node)),
         "mkdir" => call.change(HERE, a, Files::make_directory),
         "mkdirat" => call.change(a, b, Files::make_directory),
         "unlink" | "rmdir" => call.change(HERE, a, |files, path| files.remove(&path, name == "rmdir")),
@@ -77,12 +73,12 @@ pub fn call(name: &str, caller: &mut Caller, files: &mut Files) -> Reply {
     }
 }
 
-struct FileCall<'a, 'b> {
-    caller: &'a mut Caller<'b>,
-    files: &'a mut Files,
+pub(super) struct FileCall<'a, 'b> {
+    pub caller: &'a mut Caller<'b>,
+    pub files: &'a mut Files,
 }
 
-type Transfer = fn(&mut Files, &mut Caller, u64, [u64; 2], Option<u64>) -> Reply;
+pub(super) type Transfer = fn(&mut Files, &mut Caller, u64, [u64; 2], Option<u64>) -> Reply;
 
 impl FileCall<'_, '_> {
     /// The name at `address`, and the path that it means from `directory`.
@@ -100,7 +96,7 @@ impl FileCall<'_, '_> {
         Ok((name, path))
     }
 
-    fn find(&mut self, directory: u64, address: u64, flags: u64) -> Reply<Node> {
+    pub fn find(&mut self, directory: u64, address: u64, flags: u64) -> Reply<Node> {
         let (name, path) = self.path(directory, address)?;
         if name.is_empty() && flags & AT_EMPTY_PATH != 0 {
             return Ok(self.files.stream(directory)?.node.clone());
@@ -124,7 +120,7 @@ impl FileCall<'_, '_> {
         Err(if self.files.find(&path).is_some() { Errno::Invalid } else { Errno::NoEntry }.into())
     }
 
-    fn open(&mut self, directory: u64, address: u64, flags: u64) -> Reply {
+    pub fn open(&mut self, directory: u64, address: u64, flags: u64) -> Reply {
         ensure(flags & O_TMPFILE == 0, Errno::NotSupported)?;
         let (name, path) = self.path(directory, address)?;
         let has = |flag: u64| flags & flag != 0;
@@ -135,18 +131,20 @@ impl FileCall<'_, '_> {
             create: has(O_CREAT),
             exclusive: has(O_EXCL),
             truncate: has(O_TRUNC),
+            nonblocking: false,
         };
         self.files.open(&name, path, mode)
     }
 
-    fn each_buffer(&mut self, transfer: Transfer) -> Reply {
+    pub fn each_buffer(&mut self, transfer: Transfer, offset: Option<u64>) -> Reply {
         let ([descriptor, list, count, ..], word) = (self.caller.arguments, self.caller.word());
         ensure(count <= MOST_BUFFERS, Errno::Invalid)?;
         let mut total = 0;
         for index in 0..count {
             let buffer: [u64; 2] = self.caller.read_numbers(list.wrapping_add(2 * word as u64 * index), word)?;
-            let moved = match transfer(self.files, self.caller, descriptor, buffer, None) {
-                Err(CallFailure::Error(_)) if total > 0 => 0,
+            let moved = match transfer(self.files, self.caller, descriptor, buffer, offset.map(|offset| offset + total))
+            {
+                Err(CallFailure::Error(_) | CallFailure::Blocked) if total > 0 => 0,
                 result => result?,
             };
             total += moved;
@@ -165,9 +163,13 @@ impl FileCall<'_, '_> {
             // F_GETFD, F_SETFD and taking locks, none of which a lone process can notice.
             1 | 2 | 6 | 7 | 13 | 14 => Ok(0),
             // F_GETFL and F_SETFL.
-            3 => Ok((u64::from(mode.write) << u8::from(mode.read)) | if mode.append { O_APPEND } else { 0 }),
+            3 => Ok((u64::from(mode.write) << u8::from(mode.read))
+                | (O_APPEND * u64::from(mode.append))
+                | (O_NONBLOCK * u64::from(mode.nonblocking))),
             4 => {
-                self.files.stream_mut(descriptor)?.mode.append = argument & O_APPEND != 0;
+                let nonblocking = self.caller.is_full && argument & O_NONBLOCK != 0;
+                self.files.stream_mut(descriptor)?.mode =
+                    OpenMode { append: argument & O_APPEND != 0, nonblocking, ..mode };
                 Ok(0)
             }
             _ => Err(Errno::Invalid.into()),
@@ -181,6 +183,8 @@ impl FileCall<'_, '_> {
             Node::Directory(path) => (0o40_755, (1 << 20) + path.len() as u64),
             Node::Stdout | Node::Recording(_) => (0o10_600, 1),
             Node::Stderr => (0o10_600, 2),
+            Node::Pipe(index) => (0o10_600, (2 << 20) + *index as u64),
+            Node::Timer(_) => (0o600, 4),
             Node::Null | Node::Zero | Node::Random => (0o20_666, 3),
         };
         let size = self.files.length(node);

@@ -33,7 +33,7 @@ pub(super) struct Budget {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-enum Host {
+pub(super) enum Host {
     Linux(LinuxProcess),
     Bare(Debugger),
 }
@@ -41,13 +41,17 @@ enum Host {
 /// All that a program has outside its registers and memory. Clones are cheap.
 #[derive(Clone, Debug)]
 pub struct Os {
-    isa: Isa,
+    pub(super) isa: Isa,
     files: Files,
-    host: Host,
+    pub(super) host: Host,
     budget: Budget,
     /// How fast the program's clocks run. It is 1, but for finding out whether they matter.
     pub clock_rate: u64,
     pub chip: Option<Box<Chip>>,
+    /// See [`crate::machine::config::Process::full_system`].
+    pub is_full: bool,
+    /// No signal is due before this many instructions.
+    pub(super) quiet_until: u64,
 }
 
 impl PartialEq for Os {
@@ -64,13 +68,35 @@ impl Os {
             host,
             clock_rate: 1,
             chip: None,
+            is_full: false,
+            quiet_until: 0,
             budget: Budget { moved: 0, most_moved: 64 * OUTPUT_LIMIT, most_stored: OUTPUT_LIMIT },
         }
     }
 
     /// A Linux process whose heap starts at `heap`.
     pub fn linux(workload: &Workload, heap: u64) -> Os {
-        Os::new(workload.isa, Files::new(workload, &[], 0), Host::Linux(LinuxProcess::new(heap)))
+        let os = Os::new(workload.isa, Files::new(workload, &[], 0), Host::Linux(LinuxProcess::new(heap)));
+        Os { is_full: workload.process.full_system, ..os }
+    }
+
+    /// The dynamic loader has done its work in so many instructions, and the count starts anew.
+    pub fn finish_loading(&mut self, instructions: u64) {
+        self.files.forget_missing();
+        (self.budget.moved, self.quiet_until) = (0, 0);
+        if let Host::Linux(process) = &mut self.host {
+            process.clock.ahead = instructions;
+        }
+    }
+
+    /// Whether the program has ever had a handler for a signal that a fault may cause.
+    pub fn handles_traps(&self) -> bool {
+        matches!(&self.host, Host::Linux(process) if process.signals.handles_traps)
+    }
+
+    /// For how many nanoseconds a Linux program has slept.
+    pub fn slept(&self) -> u64 {
+        if let Host::Linux(process) = &self.host { process.clock.slept } else { 0 }
     }
 
     pub fn bare(workload: &Workload, debugger: Debugger, chip: Option<Chip>) -> Os {
@@ -111,10 +137,12 @@ impl Os {
             (cpu[low], cpu[high]) = (size.truncate(count), count >> 32);
             return Ok(());
         }
-        let Os { isa, files, host, budget, chip, clock_rate } = self;
+        let Os { isa, files, host, budget, chip, clock_rate, is_full, quiet_until } = self;
+        *quiet_until = 0;
         let [arguments @ .., number] = isa.system_call_registers().map(|reg| isa.word().truncate(cpu[reg]));
         let nanoseconds = chip.as_ref().map_or(instructions, |chip| chip.ticks(SECOND, instructions)) * *clock_rate;
-        let (mut caller, before) = (Caller { isa: *isa, arguments, memory, budget, nanoseconds }, files.output_bytes());
+        let (mut caller, before) =
+            (Caller { isa: *isa, arguments, memory, budget, nanoseconds, is_full: *is_full }, files.output_bytes());
         let reply = match (request, host) {
             (Request::Kernel, Host::Linux(process)) => {
                 linux::call(isa.system_call_name(number).unwrap_or_default(), &mut caller, cpu, process, files)
@@ -133,7 +161,7 @@ impl Os {
         cpu[isa.system_call_result()] = isa.word().truncate(match reply {
             Ok(value) => value,
             Err(CallFailure::Error(error)) => (error as u64).wrapping_neg(),
-            Err(CallFailure::Unsupported) => return Err(Trap::SystemCall(number).into()),
+            Err(CallFailure::Unsupported | CallFailure::Blocked) => return Err(Trap::SystemCall(number).into()),
             Err(CallFailure::End(end)) => return Err(end),
         });
         Ok(())
@@ -141,22 +169,6 @@ impl Os {
 
     pub fn is_bare(&self) -> bool {
         matches!(self.host, Host::Bare(_))
-    }
-
-    /// A call's name and number, for messages.
-    pub fn describe_system_call(&self, number: u64) -> String {
-        if let Host::Bare(_) = self.host {
-            return debugger::operation_name(number)
-                .map_or("to its own exception handler".into(), |name| format!("`{name}`"));
-        }
-        match self.isa.system_call_name(number) {
-            Some(name @ ("kill" | "tkill" | "tgkill" | "rt_sigprocmask")) => {
-                format!("`{name}` to run a signal handler")
-            }
-            Some(name @ ("mmap" | "mmap2")) => format!("`{name}` to write a file through memory"),
-            Some(name) => format!("`{name}` ({number})"),
-            None => number.to_string(),
-        }
     }
 
     /// Whether the standard output, the written files and the output variables are equal.

@@ -4,38 +4,76 @@ use std::ops::Range;
 
 use super::caller::{CallFailure, Caller, Errno, Reply, ensure};
 use super::files::Files;
-use super::signals::Signals;
+use super::further_calls::Scheduling;
+use super::signals::{Raised, SIGPIPE, Signals};
 use super::time::Clock;
-use super::{file_calls, mapping};
+use super::timers::Timers;
+use super::waiting::WaitingCall;
+use super::{file_calls, further_calls, further_file_calls, mapping};
 use crate::machine::execute::Cpu;
-use crate::machine::isa::THREAD_POINTER;
+use crate::machine::isa::{Isa, THREAD_POINTER};
 use crate::machine::pages::PAGE;
-use crate::machine::trap::End;
+use crate::machine::trap::{End, Trap};
 
 pub const USER_ID: u64 = 1000;
-const PROCESS_ID: u64 = 100;
+pub const PROCESS_ID: u64 = 100;
+const SI_USER: i32 = 0;
+const SI_TKILL: i32 = -6;
 const ARCH_SET_FS: u64 = 0x1002;
 const ARCH_GET_FS: u64 = 0x1003;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LinuxProcess {
     heap: Range<u64>,
-    signals: Signals,
-    clock: Clock,
+    pub(super) signals: Signals,
+    pub(super) clock: Clock,
+    pub(super) timers: Timers,
+    pub(super) scheduling: Scheduling,
 }
 
 impl LinuxProcess {
     pub fn new(heap: u64) -> LinuxProcess {
-        LinuxProcess { heap: heap..heap, signals: Signals::default(), clock: Clock::default() }
+        let (signals, clock, timers, scheduling) = Default::default();
+        LinuxProcess { heap: heap..heap, signals, clock, timers, scheduling }
     }
 
-    fn signal(&mut self, receiver: u64, signal: u64) -> Reply {
+    fn signal(&mut self, caller: &Caller, receiver: u64, signal: u64, code: i32) -> Reply {
         ensure([0, PROCESS_ID as u32].contains(&(receiver as u32)), Errno::NoProcess)?;
-        self.signals.send(signal as u32 as u64)
+        self.signals.send(caller, Raised::by_the_program(signal as u32 as u64, code))
+    }
+
+    /// Lets timers and signals act when the program has run for `used` nanoseconds. Gives how long they will then be quiet.
+    pub(super) fn attend(&mut self, isa: Isa, cpu: &mut Cpu, used: u64) -> Result<u64, Trap> {
+        self.timers.expire(&self.clock, used, &mut self.signals);
+        Ok(if self.signals.divert(isa, cpu)? {
+            1
+        } else {
+            self.timers.next(&self.clock, used).unwrap_or(u64::MAX).max(1)
+        })
     }
 }
 
 pub fn call(name: &str, caller: &mut Caller, cpu: &mut Cpu, process: &mut LinuxProcess, files: &mut Files) -> Reply {
+    if !caller.is_full {
+        return basic_call(name, caller, cpu, process, files);
+    }
+    let reply = further_calls::call(name, caller, cpu, process)
+        .or_else(|| process.timers.call(name, caller, &process.clock, files))
+        .or_else(|| WaitingCall { caller, process, files }.call(name, cpu))
+        .or_else(|| further_file_calls::call(name, caller, files))
+        .unwrap_or_else(|| basic_call(name, caller, cpu, process, files));
+    match reply {
+        Err(CallFailure::Blocked) => {
+            Ok(WaitingCall { caller, process, files }.block(cpu, &[])?.ok_or(Errno::Interrupted)?)
+        }
+        Err(CallFailure::Error(Errno::BrokenPipe)) => {
+            process.signals.send(caller, Raised::by_the_program(SIGPIPE, SI_USER)).and(reply)
+        }
+        _ => reply,
+    }
+}
+
+fn basic_call(name: &str, caller: &mut Caller, cpu: &mut Cpu, process: &mut LinuxProcess, files: &mut Files) -> Reply {
     let ([a, b, c, d, ..], word) = (caller.arguments, caller.word());
     match name {
         "exit" | "exit_group" => Err(CallFailure::End(End::Exit((a as u8).into()))),
@@ -48,8 +86,9 @@ pub fn call(name: &str, caller: &mut Caller, cpu: &mut Cpu, process: &mut LinuxP
         "madvise" => mapping::advise(caller, a, b, c),
         "rt_sigaction" => process.signals.set_action(caller),
         "rt_sigprocmask" => process.signals.set_mask(caller),
-        "kill" | "tkill" => process.signal(a, b),
-        "tgkill" => process.signal(b, c),
+        "kill" => process.signal(caller, a, b, SI_USER),
+        "tkill" => process.signal(caller, a, b, SI_TKILL),
+        "tgkill" => process.signal(caller, b, c, SI_TKILL),
         "set_tls" => set_thread_pointer(cpu, a),
         "arch_prctl" if a == ARCH_SET_FS => set_thread_pointer(cpu, b),
         "arch_prctl" if a == ARCH_GET_FS => caller.write_numbers(b, word, &[cpu[THREAD_POINTER]]),

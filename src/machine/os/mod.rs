@@ -5,11 +5,16 @@ mod caller;
 mod debugger;
 mod file_calls;
 mod files;
+mod further_calls;
+mod further_file_calls;
 mod host;
 mod linux;
 mod mapping;
+mod refusals;
 mod signals;
 mod time;
+mod timers;
+mod waiting;
 
 pub use debugger::{Debugger, Layout};
 pub use files::is_library_probe;

@@ -40,7 +40,15 @@ pub fn compile(isa: Isa, path: &str, flags: &[&str]) -> Vec<u8> {
 }
 
 pub fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
-    Workload { isa, binary, args: Vec::new(), stdin: Vec::new(), inputs: BTreeMap::new(), firmware: None }
+    Workload {
+        isa,
+        binary,
+        args: Vec::new(),
+        stdin: Vec::new(),
+        inputs: BTreeMap::new(),
+        firmware: None,
+        process: Default::default(),
+    }
 }
 
 pub fn run(workload: &Workload) -> (End, Guest) {

@@ -263,11 +263,11 @@ impl<P: Probe> TimedRun<'_, P> {
             self.between_instructions();
             address = self.isa.address(self.cpu.location);
         }
-        if self.os.chip.is_some() {
+        if self.os.interrupts() {
             address = self.attend()?;
         }
         let asked = self.pipeline.fetch(address);
-        let fetched = match self.os.chip.is_some() && is_routine(self.cpu.location) {
+        let fetched = match self.os.interrupts() && is_routine(self.cpu.location) {
             true => None,
             false => {
                 Some(self.bus.check_guard(address, 1, Access::EXECUTE).and_then(|()| self.bus.fetch(address, asked))?)

@@ -52,6 +52,9 @@ pub struct RunFacts {
     /// The mean live bits of all that can hold the program's state, whether the core declares it or not.
     pub live_bits: Vec<(ArrayId, f64)>,
     pub time_shares: Option<BTreeMap<String, f64>>,
+    /// The nanoseconds for which a Linux program sleeps.
+    pub slept: u64,
+    pub is_dynamic: bool,
 }
 
 pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Result<RunFacts, SimulationError> {
@@ -72,6 +75,8 @@ pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Resul
         || RunFacts {
             unjudged_stderr: unjudged_stderr(fault_free),
             clocked: clocked_output(fault_free),
+            slept: fault_free.end.os.slept(),
+            is_dynamic: !setup.workload.process.libraries.is_empty(),
             all_ignored: all_ignored(fault_free),
             outside_entry: outside_entry(fault_free, entry),
             time_shares: time_shares(fault_free, &setup.workload),

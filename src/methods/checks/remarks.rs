@@ -198,6 +198,17 @@ fn doubt_the_extent(builder: &mut Builder, facts: &RunFacts) {
             100.0 * share
         ));
     }
+    if facts.slept > 0 {
+        builder.approximate(&format!(
+            "The program sleeps for {} s, which takes no cycles here: the figures are for the time in which it runs.",
+            rough(facts.slept as f64 / 1e9)
+        ));
+    }
+    if facts.is_dynamic {
+        builder.approximate(
+            "The run starts at the program's entry point: no upset strikes while its libraries are loaded and set up.",
+        );
+    }
     // The warnings give a better reason than a guess at missing input.
     if !builder.tables.gaps.warnings.is_empty() {
         builder.tables.approximations.retain(|note| !note.starts_with("The program prints nothing"));

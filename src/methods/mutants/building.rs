@@ -34,14 +34,13 @@ pub fn write_executable(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
 pub fn compile(
     folder: &Path,
     flags: &[String],
-    criteria: &Criteria,
+    (criteria, added): (&Criteria, Option<String>),
     instrumented: &Instrumented,
     program: &Path,
 ) -> Result<(), BuildError> {
     let (Instrumented { modules, catalog }, clang) = (instrumented, Toolchain::clang()?);
     let named = modules.iter().enumerate().map(|(index, text)| (format!("{index}.ll"), text.as_str()));
-    let added = engine::outcomes_runtime(&criteria.outcomes);
-    let named = named.chain(added.as_deref().map(|text| ("outcomes.c".to_owned(), text)));
+    let named = named.chain(added.as_deref().map(|text| ("added.c".to_owned(), text)));
     let files: Vec<(String, &str)> = named.chain(engine::RUNTIME.map(|(name, text)| (name.to_owned(), text))).collect();
     for (name, text) in &files {
         fs::write(program.with_file_name(name), text).map_err(BuildError::host("write to the temporary folder"))?;

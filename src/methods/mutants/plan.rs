@@ -47,6 +47,7 @@ impl HostBuild {
             folder: job.folder.clone(),
             flags: job.flags.clone(),
             args: launch.args.clone(),
+            env: launch.env.clone(),
             stdin,
             inputs,
             // The core keeps to the exposure, and a mutant stands for a fault at any time.

@@ -25,6 +25,8 @@ pub struct HostProgram {
     pub folder: PathBuf,
     pub flags: Vec<String>,
     pub args: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub env: Vec<String>,
     pub stdin: Vec<u8>,
     pub inputs: BTreeMap<String, Vec<u8>>,
     pub criteria: Criteria,
@@ -32,10 +34,25 @@ pub struct HostProgram {
 }
 
 impl HostProgram {
+    /// The C source that its `outcomes` and its `env` add to the build.
+    fn added_runtime(&self) -> Option<String> {
+        let set = |variable: &String| {
+            format!("putenv(\"{}\");", String::from_iter(variable.bytes().map(|byte| format!("\\{byte:03o}"))))
+        };
+        let calls = String::from_iter(self.env.iter().map(set));
+        let env = format!(
+            "int putenv(char *);\n__attribute__((constructor(101))) static void set_environment(void) {{ {calls} }}\n"
+        );
+        engine::outcomes_runtime(&self.criteria.outcomes)
+            .into_iter()
+            .chain((!self.env.is_empty()).then_some(env))
+            .reduce(|a, b| a + &b)
+    }
+
     fn build_key(&self) -> Result<Key, MutantError> {
         let start = Key::builder("switchable", VERSION).bytes(Toolchain::clang()?.identity());
         let start = start.value(&(&self.flags, &self.criteria.observed));
-        let added = Vec::from_iter(engine::outcomes_runtime(&self.criteria.outcomes));
+        let added = Vec::from_iter(self.added_runtime());
         let texts = self.modules.iter().map(String::as_str).chain(engine::RUNTIME.map(|(_, text)| text));
         let texts = texts.chain(added.iter().chain(&self.criteria.outcomes.detected_at).map(String::as_str));
         Ok(texts.fold(start, |key, text| key.bytes(text)).bytes(libraries(&self.folder, &self.flags)).finish())
@@ -84,7 +101,7 @@ impl HostProgram {
                 write_executable(&path, &program).map_err(BuildError::host("write to the temporary folder"))?
             }
             None => {
-                compile(&self.folder, &self.flags, &self.criteria, &instrumented, &path)?;
+                compile(&self.folder, &self.flags, (&self.criteria, self.added_runtime()), &instrumented, &path)?;
                 store.put_blob(key, &std::fs::read(&path).map_err(BuildError::host("read the linked program"))?)?;
             }
         }

@@ -1,5 +1,7 @@
 //! One wrong bit in the integer registers, the store queue or a cache.
 
+use std::process::Command;
+
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 
 use super::cores::{program, random_core, samples, upset_of};
@@ -7,9 +9,10 @@ use crate::fault::codes::Damage;
 use crate::fault::{Exposure, Outcomes};
 use crate::inject::*;
 use crate::machine::arrays::ArrayUpset;
-use crate::machine::config::ArrayId;
+use crate::machine::config::{ArrayId, Process, Workload};
+use crate::machine::elf::{Needs, file_name};
 use crate::machine::isa::Isa;
-use crate::machine::tests::tools::{compile, workload};
+use crate::machine::tests::tools::{compile, compile_with, source, tool, workload};
 use crate::methods::injection::engine::plain::inject;
 use crate::methods::replay::engine::Sample;
 
@@ -114,5 +117,32 @@ fn with_outcomes_and_an_exposure_each_fault_ends_as_under_plain_injection() {
     }
     for ending in ["Masked None", "Sdc None", "Sdc Some(Detection)", "Detected Some(Detection)"] {
         assert!(seen.contains(ending), "no {ending} in {seen:?}");
+    }
+}
+
+#[test]
+fn each_sampled_fault_ends_as_under_plain_injection_with_shared_libraries_and_signals() {
+    for (seed, isa) in [Isa::Armv7, Isa::X86_64, Isa::Rv64gc].into_iter().enumerate() {
+        let compiler = format!("{}-gcc", isa.facts().linux.targets[0]);
+        let binary = compile_with(&compiler, &[source("tests/programs/signals.c")], &["-O2", "-lm"]);
+        let Needs { loader, libraries, .. } = Needs::of(isa, &binary).unwrap();
+        let read = |path: &String| {
+            let found = tool(Command::new(&compiler).arg(format!("-print-file-name={}", file_name(path)))).stdout;
+            (file_name(path).to_owned(), std::fs::read(String::from_utf8(found).unwrap().trim()).unwrap())
+        };
+        let libraries = loader.iter().chain(&libraries).map(read).collect();
+        let process = Process { libraries, full_system: true, env: Vec::new() };
+        let fault_free =
+            FaultFree::run(&Workload { args: vec!["2".into()], process, ..workload(isa, binary) }).unwrap();
+        let config = random_core(isa, &mut ChaCha8Rng::seed_from_u64(seed as u64));
+        let mut functions = std::collections::BTreeSet::new();
+        for Sample { array, records, .. } in samples(&fault_free, &config, &[], 0.5).1 {
+            let upsets = Vec::from_iter(records.iter().map(|record| upset_of(array, record)));
+            for (record, outcome) in records.iter().zip(inject(&fault_free, &config, &upsets, || Ok(())).unwrap()) {
+                assert_eq!(record.outcome, outcome, "{isa:?}, {array:?}: {record:x?}");
+                functions.extend(record.landing.iter().filter_map(|it| it.function.clone()));
+            }
+        }
+        assert!(["(signal entry and return)", "(libc.so.6)"].iter().all(|&it| functions.contains(it)), "{functions:?}");
     }
 }

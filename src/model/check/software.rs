@@ -83,7 +83,7 @@ fn texts(block: &Block, field: &str) -> Vec<String> {
 
 impl Checker<'_> {
     fn entries_that_need_code(&mut self, program: &Block) {
-        let fields = ["flags", "args", "stdin", "inputs", "outputs"]
+        let fields = ["flags", "args", "env", "sysroot", "stdin", "inputs", "outputs"]
             .into_iter()
             .filter_map(|name| Some((name, &program.field(name)?.place)));
         let blocks = ["tolerance", "memory", "stop", "outcomes", "exposure"]
@@ -107,6 +107,9 @@ impl Checker<'_> {
         };
         if block.has("args") {
             code.args = texts(block, "args");
+        }
+        if block.has("env") {
+            code.env = self.environment(block);
         }
         if block.has("inputs") {
             code.inputs = paths(block, "inputs");
@@ -154,10 +157,25 @@ impl Checker<'_> {
         Some(model::Code {
             executable,
             args: texts("args"),
+            env: self.environment(block),
+            sysroot: block.text("sysroot").cloned(),
             stdin: block.text("stdin").cloned(),
             inputs: paths("inputs"),
             firmware: self.firmware(block),
         })
+    }
+
+    fn environment(&mut self, block: &Block) -> Vec<String> {
+        for variable in block.list("env") {
+            if variable
+                .text()
+                .is_some_and(|text| text.written.find('=').unwrap_or(0) == 0 || text.written.contains('\0'))
+            {
+                let fix = "write a name, `=` and a value, as in `env = [\"LANG=C\"]`";
+                self.error(Code::WrongValue, &variable.place, "this is no environment variable", fix);
+            }
+        }
+        texts(block, "env")
     }
 
     /// No shell splits them, so `"-DA -DB"` would define `A` alone.

@@ -60,6 +60,9 @@ pub struct Workload {
 pub struct Code {
     pub executable: Executable,
     pub args: Vec<String>,
+    /// Each as `NAME=value`.
+    pub env: Vec<String>,
+    pub sysroot: Option<FilePath>,
     pub stdin: Option<FilePath>,
     pub inputs: Vec<FilePath>,
     /// `None` for a program that declares no memory.

@@ -12,7 +12,13 @@ pub static PROGRAM: BlockSchema = BlockSchema {
     fields: &[
         field("sources", Type::List(&Type::Path), "C, C++ or LLVM IR files, compiled for the core's ISA."),
         field("flags", Type::List(&Type::Text), "Arguments for the compiler."),
-        field("binary", Type::Path, "A static ELF file, instead of `sources`."),
+        field("binary", Type::Path, "An ELF file, instead of `sources`."),
+        field(
+            "sysroot",
+            Type::Path,
+            "The folder that has a dynamically linked program's libraries, if not the cross compiler's.",
+        ),
+        field("env", Type::List(&Type::Text), "Its environment variables, each as `\"NAME=value\"`."),
         field("args", Type::List(&Type::Text), "The program's arguments."),
         field("stdin", Type::Path, "The file that is its standard input."),
         field("inputs", Type::List(&Type::Path), "The files that it may read."),
@@ -66,6 +72,7 @@ static WORKLOAD: BlockSchema = BlockSchema {
     fields: &[
         field("weight", WEIGHT, "How much of the time the system spends on it, relative to the others.").or_number(1.0),
         field("args", Type::List(&Type::Text), "Its arguments, if not the program's."),
+        field("env", Type::List(&Type::Text), "Its environment variables, if not the program's."),
         field("stdin", Type::Path, "Its standard input, if not the program's."),
         field("inputs", Type::List(&Type::Path), "The files that it may read, if not the program's."),
     ],

@@ -1,9 +1,10 @@
 //! The facts of ARMv7-A.
 
+use super::calls::CALLS;
 use super::{LR, SP, cortex_m, decoder, system};
 use crate::machine::isa::Isa;
 use crate::machine::isa::convention::{Convention, Returned, ValueRegisters, filled};
-use crate::machine::isa::facts::{BareMetal, Facts, Linux};
+use crate::machine::isa::facts::{BareMetal, Facts, Linux, SignalFrame};
 use crate::machine::uop::{Location, Reg, Size};
 
 pub const ARMV7: Facts = Facts {
@@ -29,6 +30,17 @@ pub const ARMV7: Facts = Facts {
         call_registers: [Reg(0), Reg(1), Reg(2), Reg(3), Reg(4), Reg(5), Reg(7)],
         call_result: Reg(0),
         calls: CALLS,
+        signal_frame: SignalFrame {
+            info: 0,
+            context: 128,
+            register: |slot| 32 + 4 * slot,
+            pc: 92,
+            mask: 104,
+            has_restorer: true,
+            cleared: &[],
+            // `mov r7, #173` and `svc 0`.
+            way_back: Some((0xffff_0500, &[0xe3a0_70ad, 0xef00_0000])),
+        },
         // 64 bits go in an aligned pair of registers.
         file_offset: |[.., low, high]| low | (high << 32),
         stat: (104, [96, 16, 20, 24, 28, 48, 56, 64]),
@@ -119,31 +131,3 @@ const HELPERS: &[(u64, &[u32])] = &[
     (0xffff_0ffc, &[5]),
 ];
 const RETURN: u32 = 0xe12f_ff1e;
-
-#[rustfmt::skip]
-const CALLS: &[(u64, &str)] = &[
-    (1, "exit"), (2, "fork"), (3, "read"), (4, "write"), (5, "open"), (6, "close"), (8, "creat"), (9, "link"),
-    (10, "unlink"), (11, "execve"), (12, "chdir"), (15, "chmod"), (19, "lseek"), (20, "getpid"), (24, "getuid"),
-    (26, "ptrace"), (29, "pause"), (33, "access"), (37, "kill"), (38, "rename"), (39, "mkdir"), (40, "rmdir"),
-    (41, "dup"), (42, "pipe"), (43, "times"), (45, "brk"), (47, "getgid"), (49, "geteuid"), (50, "getegid"),
-    (54, "ioctl"), (55, "fcntl"), (60, "umask"), (63, "dup2"), (64, "getppid"), (75, "setrlimit"), (77, "getrusage"),
-    (78, "gettimeofday"), (83, "symlink"), (85, "readlink"), (91, "munmap"), (93, "ftruncate"), (94, "fchmod"),
-    (97, "setpriority"), (99, "statfs"), (104, "setitimer"), (106, "stat"), (107, "lstat"), (108, "fstat"),
-    (114, "wait4"), (116, "sysinfo"), (118, "fsync"), (120, "clone"), (122, "uname"), (125, "mprotect"),
-    (140, "_llseek"), (143, "flock"), (145, "readv"), (146, "writev"), (148, "fdatasync"), (150, "mlock"),
-    (152, "mlockall"), (156, "sched_setscheduler"), (158, "sched_yield"), (162, "nanosleep"), (163, "mremap"),
-    (168, "poll"), (172, "prctl"), (174, "rt_sigaction"), (175, "rt_sigprocmask"), (179, "rt_sigsuspend"),
-    (180, "pread64"), (181, "pwrite64"), (183, "getcwd"), (186, "sigaltstack"), (187, "sendfile"), (190, "vfork"),
-    (191, "ugetrlimit"), (192, "mmap2"), (194, "ftruncate64"), (195, "stat64"), (196, "lstat64"), (197, "fstat64"),
-    (199, "getuid32"), (200, "getgid32"), (201, "geteuid32"), (202, "getegid32"), (217, "getdents64"), (220, "madvise"),
-    (221, "fcntl64"), (224, "gettid"), (238, "tkill"), (240, "futex"), (241, "sched_setaffinity"),
-    (242, "sched_getaffinity"), (248, "exit_group"), (256, "set_tid_address"), (257, "timer_create"),
-    (263, "clock_gettime"), (264, "clock_getres"), (265, "clock_nanosleep"), (268, "tgkill"), (281, "socket"),
-    (283, "connect"), (307, "shmget"), (322, "openat"), (323, "mkdirat"), (327, "fstatat64"), (328, "unlinkat"),
-    (329, "renameat"), (330, "linkat"), (331, "symlinkat"), (332, "readlinkat"), (333, "fchmodat"), (334, "faccessat"),
-    (335, "pselect6"), (336, "ppoll"), (338, "set_robust_list"), (350, "timerfd_create"), (356, "eventfd2"),
-    (357, "epoll_create1"), (358, "dup3"), (359, "pipe2"), (369, "prlimit64"), (382, "renameat2"), (384, "getrandom"),
-    (385, "memfd_create"), (397, "statx"), (398, "rseq"), (403, "clock_gettime64"), (406, "clock_getres_time64"),
-    (407, "clock_nanosleep_time64"), (422, "futex_time64"), (435, "clone3"), (439, "faccessat2"),
-    (0xf0002, "cacheflush"), (0xf0005, "set_tls"),
-];

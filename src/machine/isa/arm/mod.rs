@@ -4,6 +4,7 @@
 //! patterns use the same letters for the same fields, so that both share one meaning.
 
 mod a32;
+mod calls;
 mod control;
 mod cortex_m;
 mod data;

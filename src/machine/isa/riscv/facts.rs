@@ -1,8 +1,9 @@
 //! The facts of RV64GC, and those in which RV32IMAC differs.
 
+use super::calls::{CALLS, CALLS_OF_32_BITS};
 use super::{RA, SP, decoder, traps, x};
 use crate::machine::isa::convention::{Convention, Returned, ValueRegisters, filled};
-use crate::machine::isa::facts::{BareMetal, Facts, Linux};
+use crate::machine::isa::facts::{BareMetal, Facts, Linux, SignalFrame};
 use crate::machine::uop::{Reg, Size};
 
 pub const RV64GC: Facts = Facts {
@@ -28,6 +29,16 @@ pub const RV64GC: Facts = Facts {
         call_registers: [x(10), x(11), x(12), x(13), x(14), x(15), x(17)],
         call_result: x(10),
         calls: CALLS,
+        signal_frame: SignalFrame {
+            info: 0,
+            context: 128,
+            register: |slot| 184 + 8 * slot,
+            pc: 176,
+            mask: 40,
+            has_restorer: false,
+            cleared: &[],
+            way_back: Some((0x3f_f900_0000, WAY_BACK)),
+        },
         file_offset: |arguments| arguments[3],
         stat: (128, [8, 16, 20, 24, 28, 48, 56, 64]),
         machine: "riscv64",
@@ -52,7 +63,19 @@ pub const RV32IMAC: Facts = Facts {
     decode: |location, bytes| decoder::decode(Size::Word, location, bytes),
     unsupported: |_, bytes| (decoder::unsupported_family(bytes), "-march=rv32imac -mabi=ilp32"),
     debug_view: super::debugger::view_of_32_bits,
-    linux: Linux { calls: CALLS_OF_32_BITS, stack_top: 0xbf00_0000, debian: None, ..RV64GC.linux },
+    linux: Linux {
+        calls: CALLS_OF_32_BITS,
+        signal_frame: SignalFrame {
+            register: |slot| 164 + 4 * slot,
+            pc: 160,
+            mask: 20,
+            way_back: Some((0xbf10_0000, WAY_BACK)),
+            ..RV64GC.linux.signal_frame
+        },
+        stack_top: 0xbf00_0000,
+        debian: None,
+        ..RV64GC.linux
+    },
     bare_metal: Some(bare_metal::<false>(&["-march=rv32imac", "-mabi=ilp32"], &[])),
     clang_flags: &["--target=riscv32-unknown-elf", "-march=rv32imac", "-mabi=ilp32"],
     standard_core: ("riscv_controller", &[]),
@@ -91,31 +114,5 @@ fn returns(value: &Returned) -> ValueRegisters {
     }
 }
 
-#[rustfmt::skip]
-const CALLS: &[(u64, &str)] = &[
-    (17, "getcwd"), (19, "eventfd2"), (20, "epoll_create1"), (23, "dup"), (24, "dup3"), (25, "fcntl"), (29, "ioctl"),
-    (32, "flock"), (34, "mkdirat"), (35, "unlinkat"), (36, "symlinkat"), (37, "linkat"), (43, "statfs"),
-    (46, "ftruncate"), (48, "faccessat"), (49, "chdir"), (52, "fchmod"), (53, "fchmodat"), (56, "openat"),
-    (57, "close"), (59, "pipe2"), (61, "getdents64"), (62, "lseek"), (63, "read"), (64, "write"), (65, "readv"),
-    (66, "writev"), (67, "pread64"), (68, "pwrite64"), (71, "sendfile"), (72, "pselect6"), (73, "ppoll"),
-    (78, "readlinkat"), (79, "newfstatat"), (80, "fstat"), (82, "fsync"), (83, "fdatasync"), (85, "timerfd_create"),
-    (93, "exit"), (94, "exit_group"), (96, "set_tid_address"), (98, "futex"), (99, "set_robust_list"),
-    (101, "nanosleep"), (103, "setitimer"), (107, "timer_create"), (113, "clock_gettime"), (114, "clock_getres"),
-    (115, "clock_nanosleep"), (117, "ptrace"), (119, "sched_setscheduler"), (122, "sched_setaffinity"),
-    (123, "sched_getaffinity"), (124, "sched_yield"), (129, "kill"), (130, "tkill"), (131, "tgkill"),
-    (132, "sigaltstack"), (133, "rt_sigsuspend"), (134, "rt_sigaction"), (135, "rt_sigprocmask"), (140, "setpriority"),
-    (153, "times"), (160, "uname"), (163, "getrlimit"), (164, "setrlimit"), (165, "getrusage"), (166, "umask"),
-    (167, "prctl"), (169, "gettimeofday"), (172, "getpid"), (173, "getppid"), (174, "getuid"), (175, "geteuid"),
-    (176, "getgid"), (177, "getegid"), (178, "gettid"), (179, "sysinfo"), (194, "shmget"), (198, "socket"),
-    (203, "connect"), (214, "brk"), (215, "munmap"), (216, "mremap"), (220, "clone"), (221, "execve"), (222, "mmap"),
-    (226, "mprotect"), (228, "mlock"), (230, "mlockall"), (233, "madvise"), (259, "riscv_flush_icache"), (260, "wait4"),
-    (261, "prlimit64"), (276, "renameat2"), (278, "getrandom"), (279, "memfd_create"), (291, "statx"), (293, "rseq"),
-    (435, "clone3"), (439, "faccessat2"),
-];
-
-/// What freestanding programs may call. Many of the other calls differ from the 64-bit ones.
-#[rustfmt::skip]
-const CALLS_OF_32_BITS: &[(u64, &str)] = &[
-    (56, "openat"), (57, "close"), (63, "read"), (64, "write"), (93, "exit"), (94, "exit_group"), (132, "sigaltstack"),
-    (134, "rt_sigaction"), (214, "brk"), (215, "munmap"),
-];
+/// `li a7, 139` and `ecall`.
+const WAY_BACK: &[u32] = &[0x08b0_0893, 0x0000_0073];

@@ -1,6 +1,7 @@
 //! RISC-V: RV64GC and RV32IMAC. `x0` is no slot of the register file, so `x1` is its first.
 
 mod atomic;
+mod calls;
 mod compressed;
 mod debugger;
 mod decoder;

@@ -3,6 +3,7 @@
 //! Flags that the architecture leaves undefined get whatever is cheapest. An XMM register is two slots, the low one first.
 
 mod arithmetic;
+mod calls;
 mod control;
 mod debugger;
 mod decoder;

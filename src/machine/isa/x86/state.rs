@@ -64,21 +64,8 @@ impl X86 {
                 self.set_flags_from(value, flag::EVERY);
                 self.copy(DOWNWARDS, self.extract(value, DIRECTION_BIT, 1, false));
             }
-            Stmxcsr => {
-                let rest = self.get(Op::Xor(LONG), MXCSR_REST, MXCSR_AT_RESET);
-                self.write(
-                    self.place(0),
-                    self.move_bits(rest, Reg::FLOAT_STATUS, MXCSR.map(|(ours, at)| (ours.ilog2(), at))),
-                );
-            }
-            Ldmxcsr => {
-                let value = self.value(self.place(0));
-                self.set(MXCSR_REST, Op::Xor(Size::Word), value, MXCSR_AT_RESET);
-                self.copy(
-                    Reg::FLOAT_STATUS,
-                    self.move_bits(Reg::ZERO, value, MXCSR.map(|(ours, at)| (at, ours.ilog2()))),
-                );
-            }
+            Stmxcsr => self.write(self.place(0), self.mxcsr()),
+            Ldmxcsr => self.set_mxcsr(self.value(self.place(0))),
             Fnstcw => self.write(self.place(0), self.get(Op::Xor(LONG), X87_CONTROL, X87_CONTROL_AT_RESET)),
             Fldcw => _ = self.set(X87_CONTROL, Op::Xor(Size::Half), self.value(self.place(0)), X87_CONTROL_AT_RESET),
             Fnstsw => self.write(self.place(0), X87_STATUS),
@@ -93,6 +80,8 @@ impl X86 {
                 self.set(X87_CONTROL, Op::Xor(LONG), self.load(self.temp(), Size::Half, address), X87_CONTROL_AT_RESET);
                 self.load(X87_STATUS, Size::Half, address.plus(4));
             }
+            Fxsave | Fxsave64 => self.save_state(),
+            Fxrstor | Fxrstor64 => self.restore_state(),
             Cpuid => self.identify(),
             Rdtsc => {
                 self.system_call(Request::Counter { counts: Counted::Cycles, size: Size::Word, low: RAX, high: RDX })
@@ -100,6 +89,35 @@ impl X86 {
             _ => return Err(Cause::Unsupported),
         }
         Ok(())
+    }
+
+    fn mxcsr(&self) -> Reg {
+        let rest = self.get(Op::Xor(LONG), MXCSR_REST, MXCSR_AT_RESET);
+        self.move_bits(rest, Reg::FLOAT_STATUS, MXCSR.map(|(ours, at)| (ours.ilog2(), at)))
+    }
+
+    fn set_mxcsr(&self, value: Reg) {
+        self.set(MXCSR_REST, Op::Xor(Size::Word), value, MXCSR_AT_RESET);
+        self.copy(Reg::FLOAT_STATUS, self.move_bits(Reg::ZERO, value, MXCSR.map(|(ours, at)| (at, ours.ilog2()))));
+    }
+
+    fn save_state(&self) {
+        let area = self.address();
+        self.require_aligned(16, area);
+        self.store(Size::Half, area, self.get(Op::Xor(LONG), X87_CONTROL, X87_CONTROL_AT_RESET));
+        self.store(Size::Half, area.plus(2), X87_STATUS);
+        self.store(Size::Word, area.plus(24), self.mxcsr());
+        self.store(Size::Word, area.plus(28), self.held(0xffff));
+        (0..32).for_each(|half| self.store(LONG, area.plus(160 + 8 * i64::from(half)), Reg::float(half)));
+    }
+
+    fn restore_state(&self) {
+        let area = self.address();
+        self.require_aligned(16, area);
+        self.set(X87_CONTROL, Op::Xor(LONG), self.load(self.temp(), Size::Half, area), X87_CONTROL_AT_RESET);
+        self.load(X87_STATUS, Size::Half, area.plus(2));
+        self.set_mxcsr(self.load(self.temp(), Size::Word, area.plus(24)));
+        (0..32).for_each(|half| _ = self.load(Reg::float(half), LONG, area.plus(160 + 8 * i64::from(half))));
     }
 
     /// `start`, with single bits of `source` moved from one position to another.

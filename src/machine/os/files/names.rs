@@ -12,13 +12,16 @@ use crate::machine::os::caller::{CallFailure, Errno, Reply, ensure};
 const MOST_FILES: usize = 16_384;
 const MOST_MISSING: usize = 16;
 /// What the C library looks for on its own, and does without.
-const LIBRARY_PROBES: [&str; 6] = [
+const LIBRARY_PROBES: [&str; 9] = [
     "/etc/localtime",
+    "/etc/nsswitch.conf",
+    "/etc/ld.so.",
     "/usr/share/zoneinfo/",
     "/usr/lib/",
     "/usr/share/locale/",
-    "/sys/devices/system/cpu",
-    "/proc/sys/",
+    "/sys/",
+    "/proc/",
+    "/dev/",
 ];
 
 /// Whether the C library looks for this file, and does without it.
@@ -56,6 +59,7 @@ impl Files {
     pub fn find(&self, path: &[u8]) -> Option<Node> {
         Some(match path {
             _ if self.names.contains_key(path) => self.names[path].node.clone(),
+            _ if let Some(library) = self.libraries.get(path.rsplit(|&byte| byte == b'/').next()?) => library.clone(),
             b"dev/stdin" => STDIN,
             b"dev/stdout" => Node::Stdout,
             b"dev/stderr" => Node::Stderr,
@@ -109,7 +113,24 @@ impl Files {
         if let (Node::File(index), true) = (&node, mode.truncate) {
             self.resize(*index, 0);
         }
+        self.open_node(node, mode)
+    }
+
+    pub fn open_node(&mut self, node: Node, mode: OpenMode) -> Reply {
         self.add_stream(OpenFile { node, mode, position: 0 })
+    }
+
+    pub fn open_unnamed(&mut self) -> Reply {
+        ensure(self.contents.len() < MOST_FILES, Errno::NoSpace)?;
+        Arc::make_mut(&mut self.contents).push(Arc::default());
+        self.open_node(Node::File(self.contents.len() - 1), OpenMode { read: true, write: true, ..OpenMode::default() })
+    }
+
+    /// Makes it the working directory.
+    pub fn enter(&mut self, node: Node) -> Reply {
+        let Node::Directory(path) = node else { return Err(Errno::NotDirectory.into()) };
+        self.directory = path;
+        Ok(0)
     }
 
     pub fn remove(&mut self, path: &[u8], directory: bool) -> Reply<()> {

@@ -46,6 +46,9 @@ pub enum Node {
     Stderr,
     /// The values that one of the output variables has had.
     Recording(usize),
+    Pipe(usize),
+    /// A timer that is read as a file, by its number.
+    Timer(u64),
     Null,
     Zero,
     Random,
@@ -61,6 +64,7 @@ pub struct OpenMode {
     pub create: bool,
     pub exclusive: bool,
     pub truncate: bool,
+    pub nonblocking: bool,
 }
 
 /// An open file, which duplicated descriptors share.
@@ -90,6 +94,9 @@ pub struct Files {
     pub(super) names: Arc<BTreeMap<GuestPath, Named>>,
     pub(super) contents: Arc<Vec<Arc<FileData>>>,
     pub(super) descriptors: Arc<Descriptors>,
+    pub(super) pipes: Arc<BTreeMap<usize, Vec<u8>>>,
+    /// The shared libraries, which are found in any folder.
+    pub(super) libraries: Arc<BTreeMap<GuestPath, Node>>,
     pub directory: GuestPath,
     /// The state of the random bytes.
     pub(super) random: u64,
@@ -113,6 +120,11 @@ impl Files {
             names.insert(resolve(b"", name.as_bytes()), Named { node: Node::File(contents.len()), written: false });
             contents.push(FileData::of(bytes));
         }
+        let mut libraries = BTreeMap::new();
+        for (name, bytes) in &workload.process.libraries {
+            libraries.insert(name.clone().into_bytes(), Node::File(contents.len()));
+            contents.push(FileData::of(bytes));
+        }
         let standard = [STDIN, Node::Stdout, Node::Stderr].map(|node| OpenFile {
             mode: OpenMode { read: node == STDIN, write: node != STDIN, ..OpenMode::default() },
             node,
@@ -123,6 +135,8 @@ impl Files {
             names: names.into(),
             contents: contents.into(),
             descriptors: descriptors.into(),
+            pipes: Arc::default(),
+            libraries: libraries.into(),
             directory: GuestPath::new(),
             random: 0,
             outputs: vec![Arc::default(); 1 + recordings].into(),
@@ -136,7 +150,7 @@ impl Files {
 
     pub fn same_future(&self, other: &Files) -> bool {
         (&self.descriptors, &self.directory, self.random) == (&other.descriptors, &other.directory, other.random)
-            && (&self.names, &self.contents) == (&other.names, &other.contents)
+            && (&self.names, &self.contents, &self.pipes) == (&other.names, &other.contents, &other.pipes)
     }
 
     pub fn same_outputs(&self, other: &Files) -> bool {
@@ -184,6 +198,10 @@ impl Files {
 
     pub fn missing(&self) -> Vec<String> {
         self.missing.iter().map(|path| String::from_utf8_lossy(path).into()).collect()
+    }
+
+    pub fn forget_missing(&mut self) {
+        self.missing = Arc::default();
     }
 
     pub fn most_stored(&self) -> u64 {

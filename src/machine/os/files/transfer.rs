@@ -83,6 +83,7 @@ impl Files {
         let start = offset.unwrap_or(position);
         let length = match node {
             Node::File(_) => length.min(self.length(&node).saturating_sub(start)),
+            Node::Pipe(index) => return self.read_pipe(caller, index, mode, [buffer, length]),
             Node::Directory(_) => return Err(Errno::IsDirectory.into()),
             Node::Zero | Node::Random => length,
             _ => 0,
@@ -119,12 +120,24 @@ impl Files {
     ) -> Reply {
         let OpenFile { node, mode, position } = self.stream(descriptor)?.clone();
         ensure(mode.write, Errno::BadDescriptor)?;
+        if let Node::Pipe(index) = node {
+            return self.write_pipe(caller, index, mode, [buffer, length]);
+        }
         let start = if mode.append { self.length(&node) } else { offset.unwrap_or(position) };
         let count = caller.in_pieces(buffer, length, |caller, at, piece| {
             caller.read(at, piece)?;
             self.put(caller, &node, start.saturating_add(at.wrapping_sub(buffer)), piece)
         })?;
         self.advance(descriptor, offset, start.wrapping_add(count)).map(|()| count)
+    }
+
+    /// Writes bytes that do not come from the program's memory.
+    pub fn write_bytes(&mut self, caller: &Caller, descriptor: u64, bytes: &[u8]) -> Reply<()> {
+        let OpenFile { node, mode, position } = self.stream(descriptor)?.clone();
+        ensure(mode.write, Errno::BadDescriptor)?;
+        ensure(!mode.append && !matches!(node, Node::Pipe(_)), Errno::Invalid)?;
+        self.put(caller, &node, position, bytes)?;
+        self.advance(descriptor, None, position + bytes.len() as u64)
     }
 
     pub fn put(&mut self, caller: &Caller, node: &Node, offset: u64, bytes: &[u8]) -> Reply<()> {
@@ -155,7 +168,7 @@ impl Files {
     /// `whence` is 0 for the start, 1 for the position and 2 for the end.
     pub fn seek(&mut self, descriptor: u64, offset: i64, whence: u64) -> Reply {
         let stream = self.stream(descriptor)?;
-        ensure(!matches!(stream.node, Node::Stdout | Node::Stderr), Errno::IllegalSeek)?;
+        ensure(!matches!(stream.node, Node::Stdout | Node::Stderr | Node::Pipe(_)), Errno::IllegalSeek)?;
         let origin =
             *[0, stream.position, self.length(&stream.node)].get(whence as u32 as usize).ok_or(Errno::Invalid)?;
         let position = (origin as i64).checked_add(offset).filter(|&position| position >= 0).ok_or(Errno::Invalid)?;
