@@ -67,6 +67,7 @@ fn a_systems_interval_covers_its_true_fit_as_often_as_it_says() {
                 symbols: Default::default(),
                 inlined: Default::default(),
                 early: None,
+                notes: Vec::new(),
                 sources: Default::default(),
             };
             let measurement = Some(Measurement::new(&db, std::sync::Arc::new(replayed)));

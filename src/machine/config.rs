@@ -211,11 +211,11 @@ impl CoreConfig {
         std::iter::successors(first, |&index| self.caches[index].next)
     }
 
-    /// How many of the ISA's floating-point slots of 64 bits the core has, and how many physical ones.
+    /// How many of the ISA's floating-point slots of 64 bits the core has, and how many physical ones. With none to
+    /// spare, they are not renamed.
     pub fn float_slots(&self, isa: Isa) -> Option<(usize, usize)> {
         let physical = (self.bits(ArrayId::Floats) / 64) as usize;
-        let fits = |&&slots: &&usize| slots + usize::from(self.out_of_order) <= physical;
-        Some((*isa.facts().float_slots.iter().rfind(fits)?, physical))
+        Some((*isa.facts().float_slots.iter().rfind(|&&slots| slots <= physical)?, physical))
     }
 
     /// Checks everything that the timed core assumes.
@@ -253,7 +253,7 @@ impl CoreConfig {
             let is_whole = [32, 64, 128, 256, 512].contains(&bits) && (count * bits).is_multiple_of(64);
             let fix = "give a `width` of 64 bit or 128 bit, or an even number of `entries` of 32 bit".into();
             require(is_whole, array, "floating-point registers are simulated in pieces of 64 bits", fix)?;
-            let needed = (64 * (fewest.unwrap_or(&0) + usize::from(self.out_of_order)) as u32).div_ceil(bits);
+            let needed = (64 * *fewest.unwrap_or(&0) as u32).div_ceil(bits);
             let cause = format!("it is too small for the floating-point registers of {}", isa.name());
             require(self.float_slots(isa).is_some(), array, &cause, format!("give it {needed} `entries` or more"))?;
         }

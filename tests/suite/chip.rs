@@ -258,6 +258,14 @@ fn every_new_array_is_measured_and_validated_under_linux() {
 }
 
 #[test]
+fn floating_point_registers_with_none_to_spare_say_what_they_leave_out() {
+    let project = cached("armv7");
+    project.edit("model.syra", "entries = 48, width = 64 bit", "entries = 32, width = 32 bit");
+    let found = system(&project);
+    assert!(has_note(&found, "are not renamed") && has_note(&found, "the first 16 of the 32"), "{found}");
+}
+
+#[test]
 fn a_clean_line_is_fetched_again() {
     let project = cached("armv7");
     let guards = "protect L1I with checked, protect L1D with checked, protect L1D_tags with checked";
@@ -366,7 +374,7 @@ fn bad_input_gets_a_placed_message_with_the_fix() {
         ("word = 64 bit", "word = 72 bit", &["does not divide a line", "word = 64 bit"]),
         ("interleave = 2", "interleave = 3", &["do not fill rows", "interleave = 2"]),
         ("of = L1D", "of = FP", &["`of` takes a cache"]),
-        ("entries = 48", "entries = 8", &["too small", "17 `entries`"]),
+        ("entries = 48", "entries = 8", &["too small", "16 `entries`"]),
         ("prefetch = 1", "prefetch = 16", &["`prefetch` is 16", "from 0 to 15"]),
     ];
     let project = cached("armv7");

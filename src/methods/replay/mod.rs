@@ -117,7 +117,8 @@ impl Method for Replay {
             };
             let early = repeats.then(|| request.check(job.0.check_key("early faults", true), find)).transpose()?;
             let inlined = debug::Returns::read(workload.isa, &workload.binary).inlined;
-            Ok(Replayed { campaign, coded, symbols, sources, inlined, early })
+            let notes = tables::notes_on_floats(&job.0.core, workload.isa);
+            Ok(Replayed { campaign, coded, symbols, sources, inlined, early, notes })
         })?;
         let run = measurement.findings(request.db).run();
         request.warn_of_missing_files(&plan.launch, run.map_or(&[], |(run, _)| &run.missing_files));

@@ -9,9 +9,10 @@ use crate::inject::{self, Outcome, Record};
 use crate::jobs::campaign::PerArray;
 use crate::jobs::run::{RunSummary, output_key};
 use crate::lower::{self, *};
-use crate::machine::config::ArrayId;
+use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::debug::Source;
 use crate::machine::elf::Symbols;
+use crate::machine::isa::Isa;
 use crate::model::{ArrayKind, CoreMemory, FaultModel, Part, Propagation, System};
 
 /// Stands for code that no symbol covers.
@@ -32,6 +33,8 @@ pub struct Replayed {
     pub inlined: BTreeSet<String>,
     /// If a protection repeats calls: the faults that had struck before the call that read them.
     pub early: Option<BTreeSet<FaultId>>,
+    /// What the core's description leaves out.
+    pub notes: Vec<String>,
 }
 
 /// Another method's run, which stands for the replay of a fault that has landed.
@@ -98,6 +101,7 @@ impl Replayed {
                 .zip(&self.coded)
                 .for_each(|(sample, coded)| add_sample(builder, sample, coded, &mut context));
             describe_method(builder, &self.campaign.summary);
+            self.notes.iter().for_each(|note| builder.approximate(note));
             let has_guard = builder.tables.functions.iter().any(|function| function.guard.is_some());
             if has_guard && self.sources.is_empty() && builder.tables.software.is_none() {
                 builder.approximate(
@@ -132,6 +136,20 @@ fn describe_method(builder: &mut Builder, run: &RunSummary) {
     if builder.tables.functions.iter().flat_map(|function| &function.guard).any(detects) {
         builder.approximate("In measured code, a function detects only the faults that would have failed the run.");
     }
+}
+
+pub(super) fn notes_on_floats(core: &CoreConfig, isa: Isa) -> Vec<String> {
+    let Some(((held, physical), &most)) = core.float_slots(isa).zip(isa.facts().float_slots.last()) else {
+        return Vec::new();
+    };
+    let unrenamed = "The floating-point registers have no entry to spare, so they are not renamed.";
+    let partial = format!(
+        "The floating-point registers hold the first {held} of the {most} registers of 64 bits that {} can have; \
+         if the program uses the others, those are not struck.",
+        isa.name()
+    );
+    let notes = [(core.out_of_order && held == physical, unrenamed.into()), (held < most, partial)];
+    notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect()
 }
 
 /// A name that the program lacks would match no fault, and so change nothing without a word.

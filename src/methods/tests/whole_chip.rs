@@ -30,7 +30,7 @@ fn random_chip(isa: Isa, firmware: Option<&Workload>, random: &mut ChaCha8Rng) -
         cache.tags = Some(TagFormat { has_dirty_bit, tag_bits: tags.next_power_of_two().ilog2() });
     }
     config.floats =
-        isa.facts().float_slots.last().map(|_| Entries { count: 2 * random.random_range(17..24), bits: 64 });
+        isa.facts().float_slots.last().map(|_| Entries { count: 2 * random.random_range(16..20), bits: 64 });
     config.control = Some(isa.control_bits());
     let mut memory = |start, bytes| MemoryConfig {
         start,
