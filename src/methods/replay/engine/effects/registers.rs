@@ -32,6 +32,8 @@ impl Effect for WrongRegisters {
         let mut plans = (!self.alarms.is_empty()).then(|| Plans::new(&fault_free.image));
         loop {
             let (from, mut begun) = (std::mem::take(&mut self.uop), 0);
+            // An interrupt changes which instruction is next.
+            guest.os.attend(&mut guest.cpu, guest.instructions)?;
             let operations = plans.as_mut().map_or(&[][..], |plans| plans.operations(guest));
             let may_raise = operations.iter().flat_map(|it| it.reads()).any(|reg| self.alarms.contains(&reg));
             let before = may_raise.then(|| guest.clone());
