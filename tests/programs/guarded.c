@@ -33,7 +33,7 @@ __attribute__((noinline)) int report(void) {
     unsigned chatter = 0, total = 0;
     for (int i = 0; i < 16; i++) chatter += noise[i], total += limits[i];
     for (int i = 8; i < 16; i++)
-        if (trim[i] != i) safe_state();
+        if (trim[i] != (unsigned)i) safe_state();
     put(1, '#', chatter);
     put(2, 'e', trim[3]);
     return total != 120;
