@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::key::KeyBuilder;
-use super::run::{RunSummary, SimulationError, VERSION, workload_key};
+use super::run::{RunSummary, SimulationError, VERSION, revised, workload_key};
 use super::{Job, Key, Layer, Sharded, Store, StoreError, WorkError, Worker};
 use crate::fault::layout::Events;
 use crate::inject::{Criteria, FaultFree, Sampling, ShardId, ShardStore, Stopped, shard_from};
@@ -79,8 +79,7 @@ impl<E: Engine> Job for CampaignJob<E> {
 
     /// It leaves out the arrays and the sampling, so that campaigns which differ in those share their shards.
     fn key(&self) -> Result<Key, SimulationError> {
-        let run = workload_key(E::NAMES.0, &self.0.workload, Some(&self.0.core));
-        Ok(Key::builder("judged", VERSION).bytes(run).value(&self.0.criteria).finish())
+        Ok(revised(self.streams(), &self.0.workload))
     }
 
     fn compute(&self, key: Key, worker: &Worker) -> Result<Self::Output, SimulationError> {
@@ -109,6 +108,12 @@ impl<E: Engine> Sharded for CampaignJob<E> {
 }
 
 impl<E: Engine> CampaignJob<E> {
+    /// Tells its random streams from those of other jobs.
+    pub fn streams(&self) -> Key {
+        let run = workload_key(E::NAMES.0, &self.0.workload, Some(&self.0.core));
+        Key::builder("judged", VERSION).bytes(run).value(&self.0.criteria).finish()
+    }
+
     /// If the engine stops because the store or the cluster failed, that failure is the error.
     fn run(&self, key: Key, worker: &Worker, only: Option<&[ShardId]>) -> Result<PerArray<E::Found>, SimulationError> {
         let shards = Shards { job: self, key, worker, failure: OnceLock::new() };

@@ -110,6 +110,15 @@ pub fn workload_key(kind: &str, workload: &Workload, core: Option<&CoreConfig>) 
     inputs.iter().chain(&process.libraries).fold(start, |key, (name, content)| key.bytes(name).bytes(content)).finish()
 }
 
+/// Where the results of faulty runs are stored. Their random streams come from `key` itself, so a revision of the ISA
+/// changes only the faults that it bears on.
+pub fn revised(key: Key, workload: &Workload) -> Key {
+    match workload.isa.revision() {
+        0 => key,
+        revision => Key::builder("revised", revision).bytes(key).finish(),
+    }
+}
+
 /// The fault-free run.
 pub struct RunJob {
     pub workload: Arc<Workload>,

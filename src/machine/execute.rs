@@ -2,10 +2,10 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::float;
 use super::trace::{Tracer, trace};
 use super::trap::Trap;
 use super::uop::{Cause, Compare, Location, Op, Reg, Size, Uop, flag};
+use super::{float, x87};
 
 /// The processor's architectural state.
 #[derive(Clone, Debug)]
@@ -207,6 +207,8 @@ pub fn execute(op: Op, uop: &Uop, cpu: &mut Cpu, bus: &mut impl Bus) -> Result<F
         Op::SetIf(compare, size) => compares(compare, size, a, b).into(),
         Op::Float(op) => float::execute(op, a, cpu[uop.b], cpu[uop.c], cpu[uop.d], &mut cpu[Reg::FLOAT_STATUS]),
         Op::Packed(op) => op.execute(a, b),
+        Op::Wide(op) => op.execute(a, b, cpu[uop.c]),
+        Op::X87(op) => x87::execute(op, uop, cpu),
         Op::Load { size, scale, signed_to } => {
             let value = bus.load(cpu.scaled(uop, scale), size)?;
             if signed_to == size { value } else { signed_to.truncate(size.signed(value) as u64) }

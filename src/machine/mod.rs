@@ -21,3 +21,5 @@ pub mod timed;
 pub mod trace;
 pub mod trap;
 pub mod uop;
+pub mod wide;
+pub mod x87;

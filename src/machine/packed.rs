@@ -34,6 +34,15 @@ pub enum Lanes {
     /// The top bit of each lane of `a`, and then of `b`.
     SignBits,
     SumOfDistances,
+    /// `a`, negated where `b` is negative, and zero where that is.
+    WithSign,
+    /// The even or the odd lanes of `a`, and then of `b`.
+    Even,
+    Odd,
+    /// The product of two fractions, rounded.
+    MultiplyFractions,
+    /// As [`Lanes::MultiplyPairs`], with `a` unsigned and `b` signed, and saturating.
+    MultiplyMixedPairs,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +67,7 @@ impl PackedOp {
     pub fn class(self) -> Class {
         match self.kind {
             Lanes::MultiplyLow | Lanes::MultiplyHigh | Lanes::MultiplyPairs | Lanes::SumOfDistances => Class::Multiply,
+            Lanes::MultiplyFractions | Lanes::MultiplyMixedPairs => Class::Multiply,
             _ => Class::Integer,
         }
     }
@@ -108,6 +118,14 @@ impl PackedOp {
             Lanes::Narrow => join(bits / 2, |i| saturate(either(i), bits / 2, signed)),
             Lanes::SignBits => (0..2 * count).fold(0, |all, i| all | (u64::from(either(i) < 0) << i)),
             Lanes::SumOfDistances => (0..count).map(|i| x(i).abs_diff(y(i)) as u64).sum(),
+            Lanes::WithSign => join(bits, |i| x(i) * y(i).signum()),
+            Lanes::Even => join(bits, |i| either(2 * i)),
+            Lanes::Odd => join(bits, |i| either(2 * i + 1)),
+            Lanes::MultiplyFractions => join(bits, |i| ((product(i) >> (bits - 2)) + 1) >> 1),
+            Lanes::MultiplyMixedPairs => {
+                let mixed = |index| read(a, index, false) * read(b, index, true);
+                join(2 * bits, |i| saturate(mixed(2 * i) + mixed(2 * i + 1), 2 * bits, true))
+            }
         }
     }
 }

@@ -3,6 +3,8 @@
 use super::float::FloatOp;
 use super::packed::PackedOp;
 use super::trace::TraceEvent;
+use super::wide::WideOp;
+use super::x87::X87Op;
 
 /// An instruction's address together with the decoder's state (Thumb, an IT block), packed as its ISA chooses.
 pub type Location = u64;
@@ -231,6 +233,10 @@ pub enum Op {
     Float(FloatOp),
     /// `d = packed(a, B)`, lane by lane.
     Packed(PackedOp),
+    /// `d = wide(a, B, c)`.
+    Wide(WideOp),
+    /// See [`super::x87::execute`].
+    X87(X87Op),
     /// Loads from `a + (b << scale) + imm`, and copies the sign bit up to `signed_to`: `size` itself zero-extends.
     Load {
         size: Size,
@@ -346,6 +352,7 @@ impl Op {
             Op::Divide { .. } | Op::DivideWide { .. } => Class::Divide,
             Op::Packed(op) => op.class(),
             Op::Float(op) => op.class(),
+            Op::X87(op) => op.class(),
             Op::Load { .. } => Class::Load,
             Op::Store { .. } => Class::Store,
             Op::Jump | Op::JumpIf(_) | Op::JumpCompare(..) | Op::JumpIndirect => Class::Branch,

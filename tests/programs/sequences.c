@@ -66,10 +66,16 @@ __asm__(".globl _start, leave, trapped\n"
         "_start: mov $stack + 65536, %rsp; call begin\n"
         "trapped: mov $stack + 65536, %rsp; mov $1, %edi; jmp 1f\n"
         "enter: pushq state + 512; popfq; ldmxcsr state + 520\n"
+        /* Words 16 to 25 are the five numbers on the x87's stack. Then come its control, status and tag words. */
+        "  fninit; .irp n, 0,0,0,4,3,2,1,0; fldt state + 384 + 16 * \\n; .endr\n"
+        "  ffree %st(5); ffree %st(6); ffree %st(7); fldcw state + 464; fnclex\n"
         EACH_VECTOR "movups state + 16 * \\n, %xmm\\n; .endr\n"
         EACH_INTEGER "mov state + at, %\\r; .set at, at + 8; .endr; jmp *state + 528\n"
         "leave:\n" EACH_INTEGER "mov %\\r, state + at; .set at, at + 8; .endr\n"
         EACH_VECTOR "movups %xmm\\n, state + 16 * \\n; .endr\n"
+        "  fnstcw state + 464; fnstsw state + 472; fnsave stack; mov stack + 8, %ax; mov %ax, state + 480\n"
+        "  .irp n, 0,1,2,3,4; mov stack + 28 + 10 * \\n, %rax; mov %rax, state + 384 + 16 * \\n\n"
+        "  mov stack + 36 + 10 * \\n, %ax; mov %ax, state + 392 + 16 * \\n; .endr\n"
         "  mov $stack + 65536, %rsp; pushfq; popq state + 512; stmxcsr state + 520; xor %edi, %edi\n"
         "1: cld; call finish");
 #endif

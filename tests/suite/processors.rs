@@ -120,8 +120,8 @@ fn mistakes_in_firmware_are_named() {
 fn an_instruction_that_we_lack_is_named_with_its_function_and_the_flag_that_avoids_it() {
     for (isa, instruction, words) in [
         ("armv7", ".fpu neon\\nvadd.i32 q0, q0, q0", ["NEON", "-mfpu=vfpv3-d16"]),
-        ("x86_64", "vaddps %ymm0, %ymm0, %ymm0", ["AVX instruction `vaddps`", "-march=x86-64"]),
-        ("x86_64", "fld1", ["x87 instruction `fld1`", "long double"]),
+        ("x86_64", "vaddps %ymm0, %ymm0, %ymm0", ["AVX instruction `vaddps`", "-march=x86-64-v2"]),
+        ("x86_64", "paddb %mm0, %mm1", ["MMX instruction `paddb`", "-mno-mmx"]),
         ("rv64gc", ".4byte 0x02000057", ["vector instruction", "-march=rv64gc"]),
         ("rv32imac", ".4byte 0x00007053", ["floating-point instruction", "-march=rv32imac"]),
     ] {

@@ -63,6 +63,11 @@ fn remove_key(value: &mut Value, key: &str) {
     }
 }
 
+/// The warnings that the first release lacked take runs of their own, once. No figure comes from those.
+fn is_check(entry: &[u8]) -> bool {
+    entry.starts_with(br#"{"check":"#)
+}
+
 struct Release {
     project: Project,
     /// The folder of the store in use.
@@ -125,15 +130,23 @@ impl Release {
         jobs
     }
 
+    /// The first release took an x87 or SSE4 instruction that a fault made for a crash, so its campaigns on x86 are not
+    /// served. Gives how many entries take their place.
+    fn run_x86_again(&self) -> usize {
+        let before = self.entries();
+        self.project.text(&format!("analyze isas.syra --system on_x86 --cache {}", self.store));
+        let after = self.entries();
+        assert!(before.iter().all(|(key, entry)| after.get(key) == Some(entry)));
+        after.iter().filter(|(key, entry)| !before.contains_key(*key) && !is_check(entry)).count()
+    }
+
     fn serves_all_of(&self, list: &str, kinds: &[&str]) {
         let before = self.entries();
         let jobs = self.hold(list, false);
         assert_eq!(Vec::from_iter(jobs.iter().filter(|job| job["cached"] != true)), Vec::<&Value>::new());
         kinds.iter().for_each(|kind| assert!(jobs.iter().any(|job| job["kind"] == *kind), "no job of kind {kind}"));
-        // The warnings that the first release lacked take runs of their own, once. No figure comes from those.
-        let is_check = |entry: &[u8]| entry.starts_with(br#"{"check":"#);
-        let mut after = self.entries();
-        after.retain(|_, entry| !is_check(entry));
+        let [before, after] =
+            [before, self.entries()].map(|all| Vec::from_iter(all.into_iter().filter(|it| !is_check(&it.1))));
         assert!(after == before, "something was simulated and stored");
     }
 }
@@ -141,6 +154,7 @@ impl Release {
 #[test]
 fn the_released_store_is_served_with_nothing_simulated() {
     let release = Release::with_store("store");
+    release.run_x86_again();
     release.serves_all_of("commands.txt", &["run", "campaign", "injection", "trace", "variables", "task"]);
     let [released, found] = ["expected/job.json", "out/guarded/job.json"]
         .map(|name| serde_json::from_str::<Value>(&release.project.read(name)).unwrap());
@@ -152,13 +166,15 @@ fn the_released_store_is_served_with_nothing_simulated() {
 #[test]
 fn an_empty_store_gives_the_released_figures_and_entries() {
     let release = Release::with_store("store");
-    let released = release.entries();
+    let (mut released, replaced) = (release.entries(), release.run_x86_again());
     std::fs::remove_dir_all(release.project.path("store")).unwrap();
     assert!(release.hold("commands.txt", true).iter().any(|job| job["cached"] == false));
     // This holds the shards too, which a whole result hides, and which a tighter campaign goes on from.
     let found = release.entries();
+    let unused = Vec::from_iter(released.extract_if(.., |key, _| !found.contains_key(key)).map(|(key, _)| key));
+    assert_eq!(unused.len(), replaced, "these keys are no longer used: {unused:?}");
     for (key, old) in &released {
-        let new = found.get(key).unwrap_or_else(|| panic!("the key {key} is no longer used"));
+        let new = &found[key];
         match (serde_json::from_slice(old), serde_json::from_slice(new)) {
             (Ok(old), Ok(new)) => assert_eq!(difference(key, "", &old, &new), None),
             _ => assert_eq!(old, new, "{key}"),

@@ -75,6 +75,12 @@ impl Isa {
         self.facts().word
     }
 
+    /// How often its encodings have been given a meaning where they trapped before. That changes what some faults do.
+    pub fn revision(self) -> u32 {
+        // The first release had neither the x87 nor x86-64-v2.
+        u32::from(self == Isa::X86_64)
+    }
+
     pub fn integer_registers(self) -> usize {
         self.facts().integer_registers
     }

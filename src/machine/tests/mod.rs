@@ -6,3 +6,4 @@ mod hostile;
 mod programs;
 mod sequences;
 pub mod tools;
+mod x87;

@@ -7,6 +7,7 @@ use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 use super::decoding::{awkward, encoding};
 use super::tools::ON_BOARDS;
 use super::tools::{compile_with, source, under_qemu, workload};
+use super::x87;
 use crate::machine::config::Workload;
 use crate::machine::elf;
 use crate::machine::fast::{FastCore, Unwatched};
@@ -16,26 +17,26 @@ use crate::machine::uop::{Cause, Class, Instruction, Location, Op};
 
 const ARENA: u64 = 0x2000_0000;
 const ARENA_BYTES: u64 = 8192;
-const FLAGS: usize = 32;
+pub const FLAGS: usize = 32;
 const FLOAT_STATUS: usize = 33;
 const ENTRY: usize = 34;
 
 /// As in `sequences.c`.
 #[derive(Clone)]
-struct State {
-    floats: [u64; 32],
-    words: [u64; 36],
+pub struct State {
+    pub floats: [u64; 32],
+    pub words: [u64; 36],
 }
 
-struct Case {
-    instructions: Vec<Vec<u8>>,
-    start: State,
+pub struct Case {
+    pub instructions: Vec<Vec<u8>>,
+    pub start: State,
     /// The bits of each word that qemu is to agree on.
-    compared: [u64; 36],
+    pub compared: [u64; 36],
 }
 
 /// Numbers that are special or near to rounding, in a format with these many bits.
-fn float(random: &mut ChaCha8Rng, exponent_bits: u32, fraction_bits: u32) -> u64 {
+pub fn float(random: &mut ChaCha8Rng, exponent_bits: u32, fraction_bits: u32) -> u64 {
     let (bias, ones) = ((1u64 << (exponent_bits - 1)) - 1, (1u64 << fraction_bits) - 1);
     let near = [0, 0, bias / 2, bias - 16, bias - 1, bias - 1, bias + 14, bias + 30, bias + 62, 2 * bias - 1];
     let exponent = near[random.random_range(0..near.len())] + random.random_range(0..3);
@@ -53,7 +54,7 @@ fn float_slot(random: &mut ChaCha8Rng, isa: Isa) -> u64 {
     }
 }
 
-fn random_state(random: &mut ChaCha8Rng, isa: Isa) -> State {
+pub fn random_state(random: &mut ChaCha8Rng, isa: Isa) -> State {
     let pointer_share = random.random_range(0..8);
     let mut words = [(); 36].map(|()| match random.random_range(0..8) {
         share if share < pointer_share => ARENA + (random.random_range(0..ARENA_BYTES) & [!15, !15, !3, !0][share % 4]),
@@ -67,11 +68,15 @@ fn random_state(random: &mut ChaCha8Rng, isa: Isa) -> State {
         Isa::Rv64gc | Isa::Rv32imac => (0, modes & 0xff),
         Isa::Armv6m | Isa::Armv7m | Isa::Armv7emFpv4 | Isa::Armv7emFpv5 => unreachable!("{ON_BOARDS}"),
     };
-    State { floats: [(); 32].map(|()| float_slot(random, isa)), words }
+    let mut state = State { floats: [(); 32].map(|()| float_slot(random, isa)), words };
+    if isa == Isa::X86_64 {
+        x87::prepare(&mut state, random);
+    }
+    state
 }
 
 /// Whole programs test the jumps. The other instructions left out are those where we mean to differ.
-fn is_comparable(isa: Isa, instruction: &Instruction, bytes: &[u8]) -> bool {
+pub fn is_comparable(isa: Isa, instruction: &Instruction, bytes: &[u8]) -> bool {
     let stays = instruction.uops.iter().all(|uop| match uop.op {
         Op::JumpCompare(..) => uop.imm == instruction.next,
         op => !matches!(op.class(), Class::Branch | Class::System) && op != Op::Trap(Cause::Unsupported),
@@ -89,7 +94,7 @@ fn is_comparable(isa: Isa, instruction: &Instruction, bytes: &[u8]) -> bool {
 }
 
 /// Keeps track of the flags that x86 leaves undefined, and refuses what would read one or has no defined result.
-fn follow_x86_flags(bytes: &[u8], case: &mut Case) -> bool {
+pub fn follow_x86_flags(bytes: &[u8], case: &mut Case) -> bool {
     use iced_x86::{Decoder, Mnemonic::*, RflagsBits as Bits};
     let instruction = Decoder::new(64, bytes, 0).decode();
     let positions = [(Bits::CF, 0), (Bits::PF, 2), (Bits::AF, 4), (Bits::ZF, 6), (Bits::SF, 7), (Bits::OF, 11)];
@@ -100,6 +105,8 @@ fn follow_x86_flags(bytes: &[u8], case: &mut Case) -> bool {
     });
     let is_left_out = match instruction.mnemonic() {
         Shld | Shrd | Bswap => is_16_bits,
+        // A whole turn leaves the overflow flag undefined, though nothing moves.
+        Rcl | Rcr => matches!((instruction.immediate8() & 31, is_16_bits), (17, true) | (9 | 18 | 27, false)),
         // They would leave the harness in a mode of its own, or tell the two processors apart.
         Popf | Popfq | Ldmxcsr | Fldcw | Fldenv | Fnstenv | Cpuid => true,
         // qemu is laxer about these than processors are.
@@ -122,12 +129,17 @@ fn follow_x86_flags(bytes: &[u8], case: &mut Case) -> bool {
 
 fn random_case(random: &mut ChaCha8Rng, isa: Isa, mut location: Location) -> Case {
     let mut case = Case { instructions: Vec::new(), start: random_state(random, isa), compared: [!0; 36] };
-    let count = random.random_range(1..=4);
+    let (count, mut depth) = (random.random_range(1..=4), 5);
     while case.instructions.len() < count {
         let bytes = encoding(isa, location, random);
         let instruction = isa.decode(location, &bytes).unwrap();
         let bytes = &bytes[..instruction.length.into()];
-        if is_comparable(isa, &instruction, bytes) && (isa != Isa::X86_64 || follow_x86_flags(bytes, &mut case)) {
+        let mut new_depth = depth;
+        if is_comparable(isa, &instruction, bytes)
+            && (isa != Isa::X86_64
+                || x87::follow_for_qemu(bytes, &mut new_depth, &mut case) && follow_x86_flags(bytes, &mut case))
+        {
+            depth = new_depth;
             case.instructions.push(bytes.into());
             location = instruction.next;
         }
@@ -135,7 +147,7 @@ fn random_case(random: &mut ChaCha8Rng, isa: Isa, mut location: Location) -> Cas
     case
 }
 
-fn assembly(random: &mut ChaCha8Rng, isa: Isa, thumb: bool, cases: &[Case]) -> Result<String, std::fmt::Error> {
+pub fn assembly(random: &mut ChaCha8Rng, isa: Isa, thumb: bool, cases: &[Case]) -> Result<String, std::fmt::Error> {
     let (mut code, mut data) = (String::from(".text\n"), String::from(".data\n.balign 8\nstarts:\n"));
     // An IT block may cover up to four of the instructions that follow.
     let leave = match isa {
@@ -161,7 +173,7 @@ fn assembly(random: &mut ChaCha8Rng, isa: Isa, thumb: bool, cases: &[Case]) -> R
     Ok(format!(".globl starts, starts_end, pristine\n{code}{data}.section .note.GNU-stack, \"\"\n"))
 }
 
-fn build(isa: Isa, assembly: &str) -> Workload {
+pub fn build(isa: Isa, assembly: &str) -> Workload {
     let folder = tempfile::tempdir().unwrap();
     let cases = folder.path().join("cases.s");
     std::fs::write(&cases, assembly).unwrap();
@@ -179,7 +191,7 @@ fn build(isa: Isa, assembly: &str) -> Workload {
 }
 
 /// Runs the harness, and stands in for its signal handler. Gives its output, and the traps in order.
-fn run_with_handler(workload: &Workload) -> (Vec<u8>, Vec<Trap>) {
+pub fn run_with_handler(workload: &Workload) -> (Vec<u8>, Vec<Trap>) {
     let mut traps = Vec::new();
     let image = elf::load(workload).unwrap();
     let handler = image.symbols.all().iter().find(|symbol| symbol.name == "trapped").unwrap().address;
@@ -191,7 +203,7 @@ fn run_with_handler(workload: &Workload) -> (Vec<u8>, Vec<Trap>) {
     (guest.os.stdout(), traps)
 }
 
-fn states(isa: Isa, output: &[u8]) -> Vec<State> {
+pub fn states(isa: Isa, output: &[u8]) -> Vec<State> {
     let numbers = |bytes: &[u8], width: usize| -> Vec<u64> {
         bytes.chunks(width).map(|number| number.iter().rev().fold(0, |all, &byte| all << 8 | u64::from(byte))).collect()
     };
@@ -202,14 +214,14 @@ fn states(isa: Isa, output: &[u8]) -> Vec<State> {
     output.chunks(256 + 36 * isa.word().bytes()).map(state).collect()
 }
 
-fn difference(case: &Case, ours: &State, theirs: &State) -> Option<String> {
+pub fn difference(case: &Case, ours: &State, theirs: &State) -> Option<String> {
     let floats = (0..32).map(|i| ('f', i, case.start.floats[i], ours.floats[i], theirs.floats[i], !0));
     let words = (0..36).map(|i| ('r', i, case.start.words[i], ours.words[i], theirs.words[i], case.compared[i]));
     let (kind, index, start, found, expected, _) = floats.chain(words).find(|(.., a, b, mask)| (a ^ b) & mask != 0)?;
     let detail = match (ours.words[ENTRY], theirs.words[ENTRY]) {
         (0, _) => "only we trap".into(),
-        (_, 0) => "only qemu traps".into(),
-        _ => format!("{kind}{index} goes from {start:x} to {found:x}, and under qemu to {expected:x}"),
+        (_, 0) => "only the other traps".into(),
+        _ => format!("{kind}{index} goes from {start:x} to {found:x}, and should go to {expected:x}"),
     };
     Some(format!("{:02x?} with status {:x}: {detail}", case.instructions, case.start.words[FLOAT_STATUS]))
 }

@@ -78,7 +78,7 @@ pub fn under_qemu(workload: &Workload) -> Behaviour {
     }
     let (emulator, processor) = match workload.isa {
         Isa::Armv7 => ("qemu-arm", "cortex-a15"),
-        Isa::X86_64 => ("qemu-x86_64", "qemu64,+bmi1"),
+        Isa::X86_64 => ("qemu-x86_64", "qemu64,+bmi1,+ssse3,+sse4.1,+sse4.2,+popcnt"),
         Isa::Rv64gc => ("qemu-riscv64", "rv64,h=false"),
         Isa::Rv32imac => ("qemu-riscv32", "sifive-e31"),
         Isa::Armv6m | Isa::Armv7m | Isa::Armv7emFpv4 | Isa::Armv7emFpv5 => unreachable!("{ON_BOARDS}"),

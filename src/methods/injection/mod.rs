@@ -23,7 +23,7 @@ impl Engine for PlainInjection {
     const NAMES: (&'static str, &'static str) = ("plain", "injection");
 
     fn run(store: &Shards<Self>, only: Option<&[ShardId]>) -> Result<PerArray<Tally>, SimulationError> {
-        let (setup, monitor, job) = (&store.job.0, store.worker.monitor, &store.key.to_string());
+        let (setup, monitor, job) = (&store.job.0, store.worker.monitor, &store.job.streams().to_string());
         let (fault_free, config, sampling) = (&setup.fault_free()?, &setup.core, setup.sampling);
         let timing = fault_free.time(config, &mut (), Stage::Timing, monitor)?.fitting()?;
         let (cycles, summary) = (timing.exposed(), RunSummary::timed(fault_free, timing, fault_free.profile()));

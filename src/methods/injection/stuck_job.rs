@@ -9,7 +9,7 @@ use super::engine::plain::Tally;
 use super::engine::stuck::{Persistence, Stuck};
 use crate::inject::{Outcome, Stage};
 use crate::jobs::campaign::CampaignSetup;
-use crate::jobs::run::{SimulationError, workload_key};
+use crate::jobs::run::{SimulationError, revised, workload_key};
 use crate::jobs::{Job, Key, Layer, Sharded, Worker};
 use crate::machine::config::ArrayId;
 use crate::machine::timed::Plans;
@@ -28,7 +28,7 @@ impl Job for StuckJob {
 
     fn key(&self) -> Result<Key, SimulationError> {
         let size = (&self.0.arrays, self.0.sampling.plain_trials());
-        Ok(Key::builder("tallies", VERSION).bytes(self.run_key()).value(&size).finish())
+        Ok(revised(Key::builder("tallies", VERSION).bytes(self.run_key()).value(&size).finish(), &self.0.workload))
     }
 
     fn compute(&self, _: Key, worker: &Worker) -> Result<Vec<Tally>, SimulationError> {
@@ -65,9 +65,10 @@ impl StuckJob {
         let (cycles, done) = (fault_free.time(core, &mut (), Stage::Timing, monitor)?.exposed(), AtomicU64::new(0));
         let keyed: Vec<_> =
             shards.iter().map(|&(array, index)| (run.part(&format!("{array:?}"), index), (array, index))).collect();
-        worker.offer(self, keyed.iter().copied())?;
+        let stored = |key| revised(key, &self.0.workload);
+        worker.offer(self, keyed.iter().map(|&(key, shard)| (stored(key), shard)))?;
         let shard = |&(key, (array, _)): &(Key, (ArrayId, u64))| {
-            let outcomes = worker.store.get_or_compute(&key, || {
+            let outcomes = worker.store.get_or_compute(&stored(key), || {
                 let mut plans = Plans::new(&fault_free.image);
                 let trial = |trial| {
                     monitor.progress(Stage::Faults, done.load(Ordering::Relaxed), SHARD * shards.len() as u64)?;

@@ -36,7 +36,7 @@ impl Engine for Replay {
     const NAMES: (&'static str, &'static str) = ("replay", "campaign");
 
     fn run(store: &Shards<Self>, only: Option<&[ShardId]>) -> Result<PerArray<Sample>, SimulationError> {
-        let (setup, monitor, job) = (&store.job.0, store.worker.monitor, &store.key.to_string());
+        let (setup, monitor, job) = (&store.job.0, store.worker.monitor, &store.job.streams().to_string());
         let (fault_free, config, sampling) = (&setup.fault_free()?, &setup.core, setup.sampling);
         let sample = || -> Result<_, SimulationError> {
             let take = || Survey::take::<SimulationError>(fault_free, config, monitor);

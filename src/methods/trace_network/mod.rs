@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use self::engine::Vulnerability;
 use crate::inject::FaultFree;
-use crate::jobs::run::{SimulationError, workload_key};
+use crate::jobs::run::{SimulationError, revised, workload_key};
 use crate::jobs::{Job, Key, Layer, Worker};
 use crate::lower::{Estimate, Plan, Problem};
 use crate::machine::config::{CoreConfig, Workload};
@@ -30,7 +30,7 @@ impl Job for NetworkJob {
     const KIND: (Layer, &'static str) = (Layer::Hardware, "trace");
 
     fn key(&self) -> Result<Key, SimulationError> {
-        let run = workload_key("trace", &self.workload, Some(&self.core));
+        let run = revised(workload_key("trace", &self.workload, Some(&self.core)), &self.workload);
         Ok(Key::builder("trace network", VERSION).bytes(run).value(&self.masking).finish())
     }
 

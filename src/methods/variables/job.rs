@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::engine::{Experiment, FaultPlan, Measured};
 use crate::inject::{Concern, Criteria, FaultFree, Monitor, Outcome, RunError, Sampling};
-use crate::jobs::run::{SimulationError, workload_key};
+use crate::jobs::run::{SimulationError, revised, workload_key};
 use crate::jobs::{Job, Key, Layer, Sharded, Worker};
 use crate::machine::config::Workload;
 use crate::machine::debug::Variables;
@@ -38,7 +38,7 @@ impl Job for VariablesJob {
 
     fn key(&self) -> Result<Key, SimulationError> {
         let settings = (self.cache_bytes, self.sampling.plain_trials(), self.sampling.seed, &self.criteria);
-        let run = workload_key("variables", &self.workload, None);
+        let run = revised(workload_key("variables", &self.workload, None), &self.workload);
         Ok(Key::builder("variables", VERSION).bytes(run).value(&settings).finish())
     }
 

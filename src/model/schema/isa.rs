@@ -5,7 +5,7 @@ use super::{BlockSchema, Choice, Head, Member, Type, block, field};
 
 pub const DECODERS: &[Choice] = &[
     ("armv7", "ARMv7-A: A32, Thumb-2 and VFP."),
-    ("x86_64", "x86-64: the integer instructions, SSE and SSE2."),
+    ("x86_64", "x86-64: the integer instructions, x87, and SSE up to 4.2."),
     ("rv64gc", "64-bit RISC-V, with floating point and compressed instructions."),
     ("rv32imac", "32-bit RISC-V for microcontrollers."),
     ("armv6m", "ARMv6-M, as in the Cortex-M0."),

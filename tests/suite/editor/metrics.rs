@@ -74,8 +74,10 @@ fn the_lens_runs_what_is_missing_and_shares_the_store() {
     let assert_shows = |editor: &mut Editor, fit: f64| {
         let label = hints(editor)[0]["label"].take();
         let shown = label.as_str().unwrap().split(' ').next().unwrap();
-        let decimals = shown.split_once('.').map_or(0, |(_, decimals)| decimals.len());
-        assert_eq!(shown, format!("{fit:.decimals$}"));
+        let zeros = shown.len() - shown.trim_end_matches('0').len();
+        let last_place = shown.split_once('.').map_or(zeros as i32, |(_, decimals)| -(decimals.len() as i32));
+        let error = (shown.parse::<f64>().unwrap() - fit).abs();
+        assert!(error <= 0.5 * 10f64.powi(last_place) && error < 0.05 * fit, "{shown} for {fit}");
     };
     let fit = number(&analysis["systems"][0]["fit"]);
     assert_shows(&mut editor, fit);

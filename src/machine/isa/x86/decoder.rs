@@ -38,7 +38,9 @@ impl X86 {
             X86::sse_moves,
             X86::sse_float,
             X86::sse_integer,
+            X86::sse_later,
             X86::state,
+            X86::x87,
         ];
         let mut answers = groups.iter().map(|group| group(self));
         answers.find(|answer| *answer != Err(Cause::Unsupported)).unwrap_or(Err(Cause::Unsupported))
@@ -101,12 +103,9 @@ pub fn unsupported_family(bytes: &[u8]) -> (String, &'static str) {
     let instruction = parse(0, bytes).unwrap_or_default().0;
     let name = mnemonic(bytes);
     match instruction.cpuid_features().first() {
-        Some(CpuidFeature::FPU | CpuidFeature::FPU287 | CpuidFeature::FPU387) => {
-            (format!("the x87 instruction `{name}`, as for a `long double`"), "-mfpmath=sse -mlong-double-64")
-        }
         Some(CpuidFeature::MMX) => (format!("the MMX instruction `{name}`"), "-mno-mmx"),
-        Some(feature) => (format!("the {feature:?} instruction `{name}`"), "-march=x86-64"),
-        None => (format!("the instruction `{name}`"), "-march=x86-64"),
+        Some(feature) => (format!("the {feature:?} instruction `{name}`"), "-march=x86-64-v2"),
+        None => (format!("the instruction `{name}`"), "-march=x86-64-v2"),
     }
 }
 
@@ -117,7 +116,17 @@ pub fn likely_opcode(random: &mut impl rand::RngExt) -> Vec<u8> {
     bytes.extend([0x67, 0xf0, 0x64].get(random.random_range(0..40)));
     bytes.extend([0x66, 0x66, 0xf2, 0xf3].get(random.random_range(0..8)));
     bytes.extend(random.random_ratio(1, 2).then(|| 0x40 | random.random::<u8>() & 15));
-    bytes.extend(random.random_ratio(1, 2).then_some(0x0f));
+    let [x87, opcode, last] = [0xd8 | random.random::<u8>() & 7, random.random_range(0..0x64), random.random()];
+    let modrm = if random.random_ratio(2, 3) { last | 0xc0 } else { last };
+    match random.random_range(0..10) {
+        0 | 1 => return [bytes, vec![x87, modrm]].concat(),
+        2 | 3 => {
+            let (prefix, rex) = if random.random_ratio(1, 30) { (0xf2, 0x40) } else { (0x66, 0x40 | x87 << 1 & 15) };
+            let opcode = if prefix == 0xf2 { 0xf0 | opcode & 1 } else { opcode };
+            return vec![prefix, rex, 0x0f, 0x38 | random.random::<u8>() & 2, opcode, modrm];
+        }
+        kind => bytes.extend((kind > 6).then_some(0x0f)),
+    }
     // Half of the opcodes get a register operand, which cannot fault.
     bytes.extend([random.random(), random.random::<u8>() | if random.random() { 0xc0 } else { 0 }]);
     bytes

@@ -1,4 +1,4 @@
-//! x86-64: the integer instructions, SSE and SSE2, as iced-x86 decodes them.
+//! x86-64: the integer instructions, x87, and SSE up to 4.2, as iced-x86 decodes them.
 //!
 //! Flags that the architecture leaves undefined get whatever is cheapest. An XMM register is two slots, the low one first.
 
@@ -13,8 +13,11 @@ mod operand;
 mod shifts;
 mod sse_float;
 mod sse_integer;
+mod sse_later;
 mod sse_moves;
+mod sse_strings;
 mod state;
+mod x87;
 
 use decoder::X86;
 #[cfg(test)]

@@ -35,6 +35,7 @@ impl X86 {
             }
             Cmpxchg => self.compare_and_exchange(),
             Cmpxchg8b => self.compare_and_exchange_pair(),
+            Cmpxchg16b => self.compare_and_exchange_wide(),
             Push => self.push_value(self.stack_step(), self.value(self.place(0))),
             Pop => {
                 let value = self.pop_value(self.stack_step());
@@ -120,6 +121,20 @@ impl X86 {
         self.effect(Op::SkipUnless(!Condition::Z), Reg::ZERO, 0);
         self.write(Storage::Register(RAX, Size::Word), old);
         self.set(RDX, Op::ShiftRight(LONG), old, 32);
+    }
+
+    fn compare_and_exchange_wide(&self) {
+        let address = self.address();
+        self.require_aligned(16, address);
+        let old = [0, 8].map(|offset| self.load(self.temp(), LONG, address.plus(offset)));
+        let differs =
+            self.get(Op::Or(LONG), self.get(Op::Xor(LONG), old[0], RAX), self.get(Op::Xor(LONG), old[1], RDX));
+        self.effect(Op::Test { size: LONG, flags: flag::Z }, differs, -1);
+        for (offset, new, old) in [(0, RBX, old[0]), (8, RCX, old[1])] {
+            self.store(LONG, address.plus(offset), self.get(Op::Select(Condition::Z), new, old));
+        }
+        self.copy(RAX, old[0]);
+        self.copy(RDX, old[1]);
     }
 
     /// Each repetition is an instruction of its own, which jumps back to itself.

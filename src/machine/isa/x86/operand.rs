@@ -40,10 +40,13 @@ fn integer(register: Register) -> Reg {
 }
 
 impl X86 {
-    /// Whether it does without MMX, x87, segment and control registers, far addresses and 32-bit string addresses.
+    /// Whether it does without MMX, segment and control registers, far addresses and 32-bit string addresses.
     pub(super) fn has_known_operands(&self) -> bool {
         (0..self.instruction.op_count()).all(|index| match self.instruction.op_kind(index) {
-            OpKind::Register => self.instruction.op_register(index).is_gpr() || self.is_vector(index),
+            OpKind::Register => {
+                let register = self.instruction.op_register(index);
+                register.is_gpr() || register.is_st() || register.is_xmm()
+            }
             OpKind::MemorySegRSI
             | OpKind::MemorySegRDI
             | OpKind::MemoryESRDI

@@ -1,4 +1,4 @@
-//! The floating-point operations of SSE and SSE2.
+//! The floating-point operations of SSE, up to 4.1.
 
 use iced_x86::Mnemonic;
 
@@ -87,6 +87,23 @@ impl X86 {
             Cvtpd2dq | Cvttpd2dq => self.convert_lanes(to_integer(Double, Size::Word), 64, 32),
             Rcpss | Rsqrtss => self.estimate_reciprocal(Shape(Single, 1), mnemonic == Rsqrtss),
             Rcpps | Rsqrtps => self.estimate_reciprocal(Shape(Single, 4), mnemonic == Rsqrtps),
+            Addsubps => self.add_and_subtract(Shape(Single, 4)),
+            Addsubpd => self.add_and_subtract(Shape(Double, 2)),
+            Haddps | Haddpd | Hsubps | Hsubpd => {
+                let kind = if matches!(mnemonic, Haddps | Haddpd) { Math::Add } else { Math::Subtract };
+                let (shape, lane) = match mnemonic {
+                    Haddps | Hsubps => (Shape(Single, 4), Size::Word),
+                    _ => (Shape(Double, 2), LONG),
+                };
+                let [even, odd] = self.neighbours(lane);
+                self.on_lanes(kind, shape, even, odd);
+            }
+            Roundss => self.round_lanes(Shape(Single, 1)),
+            Roundsd => self.round_lanes(Shape(Double, 1)),
+            Roundps => self.round_lanes(Shape(Single, 4)),
+            Roundpd => self.round_lanes(Shape(Double, 2)),
+            Dpps => self.dot_product(Shape(Single, 4)),
+            Dppd => self.dot_product(Shape(Double, 2)),
             _ => match regular(mnemonic).ok_or(Cause::Unsupported)? {
                 (Math::Compare, shape) => self.compare_lanes(shape),
                 (Math::SquareRoot, shape) => self.on_lanes(Math::SquareRoot, shape, self.vector(1), [Reg::ZERO; 2]),
@@ -100,6 +117,34 @@ impl X86 {
         for (slot, upper) in shape.lanes() {
             self.set(self.slots(0)[slot], Op::Float(float(kind, shape.0).upper_halves([upper; 4])), a[slot], b[slot]);
         }
+    }
+
+    fn add_and_subtract(&self, shape: Shape) {
+        let (own, source) = (self.slots(0), self.vector(1));
+        for ((slot, upper), kind) in shape.lanes().zip([Math::Subtract, Math::Add].into_iter().cycle()) {
+            self.set(own[slot], Op::Float(float(kind, shape.0).upper_halves([upper; 4])), own[slot], source[slot]);
+        }
+    }
+
+    fn round_lanes(&self, shape: Shape) {
+        let (mode, source) = (usize::from(self.instruction.immediate8()), self.vector(1));
+        let fixed = [Rounding::NearestEven, Rounding::Down, Rounding::Up, Rounding::TowardZero].get(mode & 7).copied();
+        let op = float(if mode & 8 == 0 { Math::RoundNotingInexact } else { Math::Round }, shape.0).rounding(fixed);
+        for (slot, upper) in shape.lanes() {
+            self.set(self.slots(0)[slot], Op::Float(op.upper_halves([upper; 4])), source[slot], 0);
+        }
+    }
+
+    fn dot_product(&self, shape: Shape) {
+        let (selector, own, source) = (u32::from(self.instruction.immediate8()), self.slots(0), self.vector(1));
+        let apply = |kind, a: Reg, b: Reg| self.get(Op::Float(float(kind, shape.0)), a, b);
+        let product = |index: u32| match selector >> 4 >> index & 1 {
+            0 => Reg::ZERO,
+            _ => apply(Math::Multiply, self.lane(own, shape.bits(), index), self.lane(source, shape.bits(), index)),
+        };
+        let pair = |first: u32| apply(Math::Add, product(first), product(first + 1));
+        let sum = if shape.1 == 2 { pair(0) } else { apply(Math::Add, pair(0), pair(2)) };
+        self.set_vector(self.of_lanes(shape.bits(), |index| if selector >> index & 1 == 0 { Reg::ZERO } else { sum }));
     }
 
     /// Processors differ in their estimates; ours is the rounded quotient. It raises no exception.

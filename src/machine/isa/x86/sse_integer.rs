@@ -1,4 +1,4 @@
-//! The integer and bitwise operations of SSE2.
+//! The integer and bitwise operations of SSE2, and the later ones that are like them.
 
 use iced_x86::{Mnemonic, OpKind};
 
@@ -41,6 +41,20 @@ fn halfwise(mnemonic: Mnemonic) -> Option<Op> {
         Pmullw => (Lanes::MultiplyLow, Half, false),
         Pmulhw | Pmulhuw => (Lanes::MultiplyHigh, Half, mnemonic == Pmulhw),
         Pmaddwd => (Lanes::MultiplyPairs, Half, true),
+        Pmaddubsw => (Lanes::MultiplyMixedPairs, Byte, true),
+        Pmulhrsw => (Lanes::MultiplyFractions, Half, true),
+        Pmulld => (Lanes::MultiplyLow, Word, false),
+        Psignb => (Lanes::WithSign, Byte, true),
+        Psignw => (Lanes::WithSign, Half, true),
+        Psignd => (Lanes::WithSign, Word, true),
+        Pcmpeqq => (Lanes::Equal, Double, false),
+        Pcmpgtq => (Lanes::Greater, Double, true),
+        Pminsb => (Lanes::Min, Byte, true),
+        Pminuw => (Lanes::Min, Half, false),
+        Pminsd | Pminud => (Lanes::Min, Word, mnemonic == Pminsd),
+        Pmaxsb => (Lanes::Max, Byte, true),
+        Pmaxuw => (Lanes::Max, Half, false),
+        Pmaxsd | Pmaxud => (Lanes::Max, Word, mnemonic == Pmaxsd),
         Psadbw => (Lanes::SumOfDistances, Byte, false),
         _ => return None,
     };
@@ -59,11 +73,11 @@ impl X86 {
             Pmuludq => self.each_half(|d, source| {
                 self.set(d, Op::MultiplyAdd(LONG), self.extract(d, 0, 32, false), self.extract(source, 0, 32, false))
             }),
-            Packsswb | Packuswb | Packssdw => {
+            Packsswb | Packuswb | Packssdw | Packusdw => {
                 let op = packed(
                     Lanes::Narrow,
-                    if mnemonic == Packssdw { Size::Word } else { Size::Half },
-                    mnemonic != Packuswb,
+                    if matches!(mnemonic, Packssdw | Packusdw) { Size::Word } else { Size::Half },
+                    matches!(mnemonic, Packsswb | Packssdw),
                 );
                 self.set_vector([self.slots(0), self.vector(1)].map(|[low, high]| self.get(op, low, high)));
             }
@@ -81,7 +95,7 @@ impl X86 {
         Ok(())
     }
 
-    fn each_half(&self, update: impl Fn(Reg, Reg) -> Reg) {
+    pub(super) fn each_half(&self, update: impl Fn(Reg, Reg) -> Reg) {
         for (d, source) in self.slots(0).into_iter().zip(self.vector(1)) {
             update(d, source);
         }

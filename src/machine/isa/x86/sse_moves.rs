@@ -13,8 +13,8 @@ impl X86 {
         use Mnemonic::*;
         let selector = || u32::from(self.instruction.immediate8());
         match self.instruction.mnemonic() {
-            Movaps | Movapd | Movdqa | Movntps | Movntpd | Movntdq => self.move_whole(16),
-            Movups | Movupd | Movdqu => self.move_whole(1),
+            Movaps | Movapd | Movdqa | Movntps | Movntpd | Movntdq | Movntdqa => self.move_whole(16),
+            Movups | Movupd | Movdqu | Lddqu => self.move_whole(1),
             Movss if self.is_vector(0) && self.is_vector(1) => {
                 self.set(self.slots(0)[0], Op::Insert { at: 0, bits: 32 }, self.slots(0)[0], self.slots(1)[0]);
             }

@@ -1,6 +1,6 @@
-//! The flags as a register, the floating-point environment, and what the processor says of itself.
+//! The flags as a register, the MXCSR, and what the processor says of itself.
 
-use iced_x86::{Code, Mnemonic};
+use iced_x86::Mnemonic;
 
 use super::operand::Storage;
 use super::{DOWNWARDS, LONG, RAX, RBX, RCX, RDX, X86};
@@ -8,14 +8,11 @@ use crate::machine::float::status;
 use crate::machine::isa::builder::Counted;
 use crate::machine::isa::builder::{Decoded, Request};
 use crate::machine::uop::{Cause, Compare, Condition, Op, Reg, Size, flag};
+use crate::machine::x87;
 
 /// These hold their difference from the value after a reset.
 const MXCSR_REST: Reg = Reg::special(1);
 const MXCSR_AT_RESET: u64 = 0x1f80;
-/// No x87 arithmetic runs, but the C library keeps its control and status words in step with the MXCSR.
-const X87_CONTROL: Reg = Reg::special(2);
-const X87_CONTROL_AT_RESET: u64 = 0x37f;
-const X87_STATUS: Reg = Reg::special(3);
 
 /// Each of our flags, and its bit in RFLAGS.
 pub(super) const RFLAGS: [(u8, u32); 6] =
@@ -50,7 +47,7 @@ impl X86 {
         let set_carry = |value: Reg| self.effect(Op::CarryFromBit, value, 0);
         match self.instruction.mnemonic() {
             Nop | Reservednop | Pause | Wait | Lfence | Sfence | Mfence | Endbr64 | Endbr32 | Rdsspd | Rdsspq => {}
-            Prefetchnta | Prefetcht0 | Prefetcht1 | Prefetcht2 | Prefetchw | Prefetch | Clflush | Emms => {}
+            Prefetchnta | Prefetcht0 | Prefetcht1 | Prefetcht2 | Prefetchw | Prefetch | Clflush => {}
             Clc => set_carry(Reg::ZERO),
             Stc => set_carry(self.held(1)),
             Cmc => set_carry(self.get(Op::Select(Condition::C), Reg::ZERO, 1)),
@@ -66,20 +63,6 @@ impl X86 {
             }
             Stmxcsr => self.write(self.place(0), self.mxcsr()),
             Ldmxcsr => self.set_mxcsr(self.value(self.place(0))),
-            Fnstcw => self.write(self.place(0), self.get(Op::Xor(LONG), X87_CONTROL, X87_CONTROL_AT_RESET)),
-            Fldcw => _ = self.set(X87_CONTROL, Op::Xor(Size::Half), self.value(self.place(0)), X87_CONTROL_AT_RESET),
-            Fnstsw => self.write(self.place(0), X87_STATUS),
-            Fnclex => _ = self.set(X87_STATUS, Op::And(LONG), X87_STATUS, 0x7f00),
-            Fnstenv if self.instruction.code() == Code::Fnstenv_m28byte => {
-                let (address, control) = (self.address(), self.get(Op::Xor(LONG), X87_CONTROL, X87_CONTROL_AT_RESET));
-                let words = [control, X87_STATUS, self.held(0xffff), Reg::ZERO, Reg::ZERO, Reg::ZERO, Reg::ZERO];
-                (0..).zip(words).for_each(|(index, word)| self.store(Size::Word, address.plus(4 * index), word));
-            }
-            Fldenv if self.instruction.code() == Code::Fldenv_m28byte => {
-                let address = self.address();
-                self.set(X87_CONTROL, Op::Xor(LONG), self.load(self.temp(), Size::Half, address), X87_CONTROL_AT_RESET);
-                self.load(X87_STATUS, Size::Half, address.plus(4));
-            }
             Fxsave | Fxsave64 => self.save_state(),
             Fxrstor | Fxrstor64 => self.restore_state(),
             Cpuid => self.identify(),
@@ -104,8 +87,10 @@ impl X86 {
     fn save_state(&self) {
         let area = self.address();
         self.require_aligned(16, area);
-        self.store(Size::Half, area, self.get(Op::Xor(LONG), X87_CONTROL, X87_CONTROL_AT_RESET));
-        self.store(Size::Half, area.plus(2), X87_STATUS);
+        self.store(Size::Half, area, self.control_word());
+        self.store(Size::Half, area.plus(2), x87::STATUS);
+        self.store(Size::Half, area.plus(4), x87::TAGS);
+        self.store_registers(area.plus(32), 16);
         self.store(Size::Word, area.plus(24), self.mxcsr());
         self.store(Size::Word, area.plus(28), self.held(0xffff));
         (0..32).for_each(|half| self.store(LONG, area.plus(160 + 8 * i64::from(half)), Reg::float(half)));
@@ -114,8 +99,10 @@ impl X86 {
     fn restore_state(&self) {
         let area = self.address();
         self.require_aligned(16, area);
-        self.set(X87_CONTROL, Op::Xor(LONG), self.load(self.temp(), Size::Half, area), X87_CONTROL_AT_RESET);
-        self.load(X87_STATUS, Size::Half, area.plus(2));
+        self.set_control_word(self.load(self.temp(), Size::Half, area));
+        self.load(x87::STATUS, Size::Half, area.plus(2));
+        self.load(x87::TAGS, Size::Byte, area.plus(4));
+        self.load_registers(area.plus(32), 16);
         self.set_mxcsr(self.load(self.temp(), Size::Word, area.plus(24)));
         (0..32).for_each(|half| _ = self.load(Reg::float(half), LONG, area.plus(160 + 8 * i64::from(half))));
     }
