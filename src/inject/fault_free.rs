@@ -8,7 +8,7 @@ use super::exposure::window;
 use super::firmware::{Obstacle, find_obstacle, is_polling_for_ever};
 use super::lead_in::LeadIn;
 use super::record::{Ending, Outcome};
-use super::run_error::{Concern, RunError, explain_endless, explain_trap, place};
+use super::run_error::{Concern, RunError, explain_endless, explain_long, explain_trap, place};
 use crate::fault::{Judge, Output};
 use crate::machine::config::Workload;
 use crate::machine::elf;
@@ -17,7 +17,7 @@ use crate::machine::guest::{Guest, Image};
 use crate::machine::os::Os;
 use crate::machine::trap::{End, Trap};
 
-/// A fault-free run that is still going after this many instructions is taken to be endless.
+/// A fault-free run that is still going after this many instructions is given up, unless its program says otherwise.
 const INSTRUCTION_LIMIT: u64 = 4_000_000_000;
 /// Instructions between looks at a run's progress.
 pub(super) const SLICE: u64 = 1 << 16;
@@ -91,7 +91,8 @@ impl FaultFree {
             let of_chip = chip.and_then(|chip| chip.diary.as_ref()).map_or(0, |diary| diary.uses);
             core.system_calls() + of_chip
         };
-        let (mut earlier, mut slices) = ((guest.clone(), 0), 1..=INSTRUCTION_LIMIT / SLICE);
+        let limit = image.instruction_limit.unwrap_or(INSTRUCTION_LIMIT);
+        let (mut earlier, mut slices) = ((guest.clone(), 0), 1..=limit.div_ceil(SLICE));
         let end = loop {
             let Some(slice) = slices.next() else { break None };
             if let Err(end) = core.run(&mut guest, slice * SLICE, &mut Unwatched) {
@@ -106,15 +107,13 @@ impl FaultFree {
                 earlier = (guest.clone(), uses(&core, &guest));
             }
         };
-        let (here, billions) = (place(image, guest.cpu.location), INSTRUCTION_LIMIT / 1_000_000_000);
+        let here = place(image, guest.cpu.location);
         let error = match (find_obstacle(image, &guest, end), end) {
             (Some(obstacle), _) => return Err(obstacle),
             (_, Some(End::Exit(exit))) => return Ok((guest, exit)),
             (_, Some(End::Trap(trap))) => explain_trap(image, &guest, trap),
-            _ if slices.is_empty() => {
-                explain_endless(format!("after {billions} billion instructions it is still {here}"))
-            }
-            _ => explain_endless(format!("it loops for ever {here}")),
+            _ if slices.is_empty() => explain_long(&here, limit),
+            _ => explain_endless(&here),
         };
         Err((Obstacle::Other, error))
     }

@@ -16,6 +16,8 @@ pub enum Concern {
     Observed(String),
     /// A field of the program's `outcomes`, or of its `exposure`.
     Field(&'static str, &'static str),
+    /// An instruction that this flag of the compiler avoids.
+    Flag(&'static str),
 }
 
 /// A program that cannot be measured.
@@ -41,13 +43,28 @@ pub(super) fn place(image: &Image, location: Location) -> String {
     }
 }
 
-pub(super) fn explain_endless(detail: String) -> RunError {
-    let fix = "make the program exit, give it a smaller input, or give firmware a `stop`: a run is judged at its end";
-    RunError { concern: Concern::Run, cause: format!("the fault-free run never ends: {detail}"), fix: fix.into() }
+/// For a run whose state repeats at `place`.
+pub(super) fn explain_endless(place: &str) -> RunError {
+    let fix = "make the program exit, or give firmware a `stop`: a run is judged at its end".into();
+    RunError { concern: Concern::Run, cause: format!("the fault-free run never ends: it loops for ever {place}"), fix }
+}
+
+pub(super) fn explain_long(place: &str, limit: u64) -> RunError {
+    let [shown, raised] =
+        [(limit, " billion"), (limit.saturating_mul(10), "e9")].map(|(count, unit)| match count % 1_000_000_000 {
+            0 => format!("{}{unit}", count / 1_000_000_000),
+            _ => count.to_string(),
+        });
+    let cause = format!("the fault-free run exceeds the limit of {shown} instructions, and is still {place}");
+    let fix = format!(
+        "give it a smaller input, or add `instruction_limit = {raised}` to the program; firmware that has no end needs a `stop`"
+    );
+    RunError { concern: Concern::Run, cause, fix }
 }
 
 pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError {
     let debug = || "the program must run to its exit: check its `args`, `stdin` and `inputs`, or debug it".to_owned();
+    let mut concern = Concern::Run;
     let (what, fix) = match trap {
         Trap::Read(address) => (format!("reads the unmapped address {address:#x}"), debug()),
         Trap::Write(address) => (format!("writes to {address:#x}, which is not writable,"), debug()),
@@ -69,7 +86,11 @@ pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError
             let shown: Vec<String> = bytes[..length.into()].iter().map(|byte| format!("{byte:02x}")).collect();
             let (kind, fix) = match cause {
                 Cause::Unsupported if image.built_for.is_none() => {
-                    let (what, fix) = image.isa.advice_for_unsupported(guest.cpu.location, &bytes);
+                    let (what, flag) = image.isa.advice_for_unsupported(guest.cpu.location, &bytes);
+                    concern = Concern::Flag(flag);
+                    let fix = format!(
+                        "compile the program, and the libraries that it links, with `{flag}` in place of any flag that asks for more"
+                    );
                     (format!("{what}, which syra lacks"), fix)
                 }
                 _ => ("an undefined instruction".into(), debug()),
@@ -113,5 +134,5 @@ pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError
         }
         _ => fix,
     };
-    RunError { concern: Concern::Run, cause, fix }
+    RunError { concern, cause, fix }
 }

@@ -74,6 +74,8 @@ pub struct Image {
     pub built_for: Option<Isa>,
     /// Firmware's regions of memory that hold part of its file, or its first stack.
     pub program_memory: Vec<std::ops::Range<u64>>,
+    /// For the fault-free run, if not the usual one.
+    pub instruction_limit: Option<u64>,
     start: Guest,
 }
 
@@ -87,6 +89,7 @@ impl Image {
             marks: Vec::new(),
             built_for: None,
             program_memory: Vec::new(),
+            instruction_limit: None,
             start: Guest { instructions: 0, cpu, memory, os },
         }
     }

@@ -6,7 +6,7 @@ use crate::jobs::WorkError;
 use crate::jobs::build::BuildError;
 use crate::jobs::run::SimulationError;
 use crate::lower::{self, Place};
-use crate::model::{Db, Origin, System};
+use crate::model::{Db, Executable, Origin, System};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Failure {
@@ -62,18 +62,14 @@ pub fn explain_build(db: &dyn Db, program: &Origin, error: BuildError) -> Failur
             let fix = format!("install it (Debian and Ubuntu: `apt install {packages}`), or give a static `binary`");
             Diagnostic::new(Code::MissingTool, cause, fix).at(sources)
         }
-        BuildError::Compile { source_index, output, .. } => {
-            let fix = "correct the source, or add what it needs to `flags`, such as `-I` or `-D`";
+        BuildError::Compile { source_index, output, fix, .. } => {
             Diagnostic::new(Code::BuildFailed, cause, fix).at(source(source_index)).output(output)
         }
-        BuildError::Link { output } if output.contains("overflowed by") => {
+        BuildError::Link { output, .. } if output.contains("overflowed by") => {
             let fix = "raise the `size` of that `memory` by as much; the linker calls the first for instructions `flash`, and the first for data `ram`";
             Diagnostic::new(Code::BuildFailed, "the program does not fit in its memory", fix).at(sources).output(output)
         }
-        BuildError::Link { output } => {
-            let fix = "list every source file in `sources`, and each library in `flags`, as `-lname`";
-            Diagnostic::new(Code::BuildFailed, cause, fix).at(sources).output(output)
-        }
+        BuildError::Link { output, fix } => Diagnostic::new(Code::BuildFailed, cause, fix).at(sources).output(output),
         BuildError::Instrumented { output } => {
             let fix = "this is a fault in syra: please report it with the source. `software = replay` needs no IR";
             Diagnostic::new(Code::BuildFailed, cause, fix).at(sources).output(output)
@@ -84,6 +80,14 @@ pub fn explain_build(db: &dyn Db, program: &Origin, error: BuildError) -> Failur
         }
     };
     Failure::job(db, &problem)
+}
+
+/// Whether no flag that is about the processor could undo this one.
+fn ends_with_flag(system: &System, flag: &str) -> bool {
+    let Some(Executable::Sources { flags, .. }) = system.program.code.as_ref().map(|code| &code.executable) else {
+        return false;
+    };
+    flags.iter().rfind(|it| it.starts_with("-m")).is_some_and(|last| last == flag)
 }
 
 pub fn explain_simulation(db: &dyn Db, system: &System, program: Place, error: SimulationError) -> Failure {
@@ -98,6 +102,15 @@ pub fn explain_simulation(db: &dyn Db, system: &System, program: Place, error: S
             let owner =
                 if block == "exposure" && system.exposure.is_some() { &system.origin } else { program.origin() };
             Failure::input(db, &Diagnostic::new(Code::CannotMeasure, cause, fix).at(Place::new(owner, &[block, field])))
+        }
+        SimulationError::Program(RunError { concern: Concern::Flag(flag), cause, .. })
+            if ends_with_flag(system, flag) =>
+        {
+            let fix = format!(
+                "`{flag}` is set already, so the instruction comes from assembly, a `target` attribute or a library that is \
+                 built without it: take the plain C version of that code"
+            );
+            Failure::job(db, &Diagnostic::new(Code::RunFailed, cause, fix).at(program))
         }
         SimulationError::Program(error) if error.concern == Concern::File => {
             Failure::input(db, &Diagnostic::new(Code::InvalidBinary, error.cause, error.fix).at(program))

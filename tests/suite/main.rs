@@ -14,6 +14,7 @@ mod figures;
 mod firmware;
 mod fmeda;
 mod gdb;
+mod help;
 mod intervals;
 mod jobs;
 mod layers;

@@ -114,6 +114,7 @@ fn build(
         sources: files.sources.iter().map(|path| crate::lower::way(folder, path)).collect(),
         flags: memory.as_ref().map_or(flags.clone(), |memory| bare_metal::flags(isa, memory, &flags, false)),
         as_ir: false,
+        clang: false,
     };
     match runner.fetch(&job, "init", Effort::Run(&())) {
         Ok(built) => Ok((built.binary, memory)),

@@ -183,7 +183,7 @@ pub fn build_refusal(error: BuildError) -> Refusal {
     let by_hand = "build it as you usually do, and give `syra init` the ELF file";
     match &error {
         BuildError::NoCompiler { packages, .. } => (error.to_string(), format!("apt install {packages}")),
-        BuildError::Compile { output, .. } | BuildError::Link { output } => {
+        BuildError::Compile { output, .. } | BuildError::Link { output, .. } => {
             (format!("{error}:\n{output}"), by_hand.into())
         }
         _ => (error.to_string(), by_hand.into()),

@@ -160,7 +160,7 @@ fn explain_standstill(image: &Image, guest: &Guest, end: Option<End>) -> (Obstac
 }
 
 fn explain_idling(image: &Image, guest: &Guest, board: &Board, here: &str) -> (Obstacle, RunError) {
-    let mut error = explain_endless(format!("it loops for ever {here}"));
+    let mut error = explain_endless(here);
     let awaited = diary(guest).map_or(Vec::new(), |(chip, diary)| super::notes::never_came(guest, chip, diary));
     error.fix = match awaited.first() {
         Some(name) => format!("it has enabled {name}, which no device raises: give one `interrupt = NUMBER, period = 1 ms`; or give it a `stop`"),

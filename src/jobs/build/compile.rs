@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::recipe::{BuildJob, as_argument};
 use super::toolchain::{self, Language, Toolchain};
-use super::{BuildError, depfile};
+use super::{BuildError, advice, clang, depfile};
 
 impl BuildJob {
     pub(super) fn compile_and_link(&self, toolchain: &Toolchain) -> Result<(Vec<u8>, BTreeSet<PathBuf>), BuildError> {
@@ -23,16 +23,24 @@ impl BuildJob {
         let (objects, read): (Vec<_>, Vec<_>) = compiled.into_iter().collect::<Result<_, _>>()?;
 
         let (program, depfile) = (scratch.join("program"), scratch.join("program.d"));
-        let mut link = toolchain.command(&self.folder);
-        link.args(objects.into_iter().flatten()).args(&self.flags).arg("-static");
-        if !self.flags.iter().any(|flag| ["-nostdlib", "-nodefaultlibs"].contains(&&**flag)) {
-            link.arg("-lm");
+        let link = |more: Option<&str>| {
+            let mut link = toolchain.command(&self.folder);
+            link.args(objects.iter().flatten()).args(self.gcc_flags()).arg("-static").args(more);
+            if !self.flags.iter().any(|flag| ["-nostdlib", "-nodefaultlibs"].contains(&&**flag)) {
+                link.arg("-lm");
+            }
+            link.arg("-o").arg(&program).args(["-Xlinker", "--dependency-file", "-Xlinker"]).arg(&depfile);
+            toolchain::run(link)
+        };
+        let mut linked = link(None)?;
+        // The name of IR, an object or a library does not tell that it came from C++.
+        if !self.bare_metal && linked.as_ref().is_err_and(|output| advice::misses_cpp(output)) {
+            linked = link(Some("-lstdc++"))?;
         }
-        link.arg("-o").arg(&program).args(["-Xlinker", "--dependency-file", "-Xlinker"]).arg(&depfile);
-        if let Err(output) = toolchain::run(link)? {
-            return Err(BuildError::Link { output: output.replace(&format!("{}/", scratch.display()), "") });
-        }
-        let no_program = |_| BuildError::Link { output: "the linker wrote no program".into() };
+        linked
+            .map_err(|output| self.link_failure(toolchain, output.replace(&format!("{}/", scratch.display()), "")))?;
+        let fix = "remove the flags that stop before the link, such as `-c`, `-S` and `-E`";
+        let no_program = |_| BuildError::Link { output: "the linker wrote no program".into(), fix: fix.into() };
         let binary = fs::read(program).map_err(no_program)?;
 
         // Response files and specs are in no depfile.
@@ -60,7 +68,12 @@ impl BuildJob {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         let [object, headers, embedded] =
             ["o", "d", "as.d"].map(|end| scratch.join(format!("{source_index}-{name}.{end}")));
-        let mut command = toolchain.compiler(language, &self.folder);
+        let by_clang = self.clang && !toolchain::is_assembly(path);
+        let mut command = if by_clang {
+            self.clang_command(toolchain, language)?
+        } else {
+            toolchain.compiler(language, &self.folder)
+        };
         for folder in [self.folder.clone()].into_iter().chain(self.folder.canonicalize()) {
             command.arg(OsString::from_iter(["-ffile-prefix-map=".as_ref(), folder.as_os_str(), "=.".as_ref()]));
         }
@@ -68,13 +81,17 @@ impl BuildJob {
             // There is no C++ library for these to call.
             command.args(["-fno-exceptions", "-fno-rtti", "-fno-threadsafe-statics"]);
         }
-        command.arg(format!("-frandom-seed={source_index}")).args(&self.flags).arg("-c").arg(argument);
-        command.arg("-o").arg(&object).args(["-MD", "-MT", "object", "-MF"]).arg(&headers);
-        command.args(["-Xassembler", "--MD", "-Xassembler"]).arg(&embedded);
-        if let Err(output) = toolchain::run(command)? {
-            return Err(BuildError::Compile { source_index, path: path.clone(), output });
+        if !by_clang {
+            command.arg(format!("-frandom-seed={source_index}")).args(self.gcc_flags());
+            command.args(["-Xassembler", "--MD", "-Xassembler"]).arg(&embedded);
         }
+        command.arg("-c").arg(argument).arg("-o").arg(&object).args(["-MD", "-MT", "object", "-MF"]).arg(&headers);
+        toolchain::run(command)?.map_err(|output| self.compile_failure(source_index, output))?;
         let read = |file| depfile::prerequisites(&fs::read_to_string(file).unwrap_or_default());
-        Ok((Some(object), [read(headers), read(embedded)].concat()))
+        let (headers, mut embedded) = (read(headers), read(embedded));
+        if by_clang {
+            embedded.extend(headers.iter().flat_map(|file| clang::embedded_files(&self.folder.join(file))));
+        }
+        Ok((Some(object), [headers, embedded].concat()))
     }
 }

@@ -11,9 +11,9 @@ pub enum BuildError {
     #[error("cannot read `{}`: {cause}", path.display())]
     Unreadable { source_index: usize, path: PathBuf, cause: std::io::Error },
     #[error("`{}` does not compile", path.display())]
-    Compile { source_index: usize, path: PathBuf, output: String },
+    Compile { source_index: usize, path: PathBuf, output: String, fix: String },
     #[error("the program does not link")]
-    Link { output: String },
+    Link { output: String, fix: String },
     #[error("clang refuses the IR once it is instrumented")]
     Instrumented { output: String },
     #[error("cannot {action}: {cause}")]

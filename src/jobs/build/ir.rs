@@ -38,7 +38,7 @@ impl BuildJob {
             command.args(host_flags(&self.flags)).args(["-g0", "-MD", "-MT", "module", "-MF"]).arg(&headers);
         }
         command.args(["-S", "-emit-llvm"]).arg(super::recipe::as_argument(path)).arg("-o").arg(&module);
-        let failure = |output| BuildError::Compile { source_index, path: path.clone(), output };
+        let failure = |output| self.compile_failure(source_index, output);
         toolchain::run(command)?.map_err(failure)?;
         let text = fs::read(module).map_err(|_| failure("clang wrote no IR".into()))?;
         let headers = depfile::prerequisites(&fs::read_to_string(headers).unwrap_or_default());
@@ -53,8 +53,8 @@ impl BuildJob {
     ) -> Result<(Vec<u8>, BTreeSet<PathBuf>), BuildError> {
         let has_ir = |&index: &usize| {
             let path = &self.sources[index];
-            let is_assembly = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("s"));
-            matches!(Language::of(path), Some(Language::C | Language::Cpp | Language::Ir)) && !is_assembly
+            matches!(Language::of(path), Some(Language::C | Language::Cpp | Language::Ir))
+                && !toolchain::is_assembly(path)
         };
         let indexes: Vec<usize> = (0..self.sources.len()).filter(has_ir).collect();
         let made: Vec<_> = indexes.into_par_iter().map(|index| self.module(clang, index, scratch)).collect();
@@ -81,8 +81,7 @@ impl BuildJob {
         let mut command = clang.command(&self.folder);
         command.args(self.isa.facts().clang_flags).args(["-w", "-O2", "-Xclang", "-disable-llvm-passes", "-c"]);
         command.arg(module).arg("-o").arg(&object);
-        let path = self.sources[source_index].clone();
-        toolchain::run(command)?.map_err(|output| BuildError::Compile { source_index, path, output })?;
+        toolchain::run(command)?.map_err(|output| self.compile_failure(source_index, output))?;
         Ok(object)
     }
 }

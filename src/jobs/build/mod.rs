@@ -1,6 +1,8 @@
 //! The job that compiles C and C++ sources to a static program.
 
+mod advice;
 pub mod bare_metal;
+mod clang;
 mod compile;
 mod depfile;
 mod error;

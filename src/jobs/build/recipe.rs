@@ -18,6 +18,9 @@ pub struct BuildJob {
     pub flags: Vec<String>,
     /// Makes the sources' IR for the host instead of a program: the modules' texts, joined by zero bytes.
     pub as_ir: bool,
+    /// Whether clang compiles for the core, and not gcc.
+    #[serde(default)]
+    pub clang: bool,
 }
 
 impl BuildJob {

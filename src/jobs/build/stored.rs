@@ -10,7 +10,7 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BuildError, BuildJob};
+use super::{BuildError, BuildJob, Toolchain};
 use crate::jobs::{Job, Key, Layer, Store, StoreError, Worker, read_file};
 
 const VERSION: u32 = 1;
@@ -47,6 +47,9 @@ impl Job for BuildJob {
         let mut key = Key::builder("build", VERSION)
             .value(&((!self.as_ir).then_some(self.isa), &self.flags))
             .bytes(self.toolchain()?.identity());
+        if self.clang {
+            key = key.bytes(Toolchain::clang()?.identity());
+        }
         for (source_index, path) in self.sources.iter().enumerate() {
             let unreadable = |cause| BuildError::Unreadable { source_index, path: path.clone(), cause };
             let content = read_file(&self.folder.join(path)).map_err(unreadable)?;
@@ -57,7 +60,7 @@ impl Job for BuildJob {
 
     fn compute(&self, _: Key, _: &Worker) -> Result<Built, BuildError> {
         let (started, toolchain) = (SystemTime::now(), self.toolchain()?);
-        let (compiler_version, (binary, files)) = (toolchain.version()?, self.compile_and_link(&toolchain)?);
+        let (compiler_version, (binary, files)) = (self.compiler_version()?, self.compile_and_link(&toolchain)?);
         Ok(Built { binary, manifest: Manifest { compiler_version, files }, started })
     }
 
@@ -78,11 +81,16 @@ impl Job for BuildJob {
     }
 
     fn still_holds(&self, stored: &Built) -> Result<bool, BuildError> {
-        Ok(stored.manifest.compiler_version == self.toolchain()?.version()?)
+        Ok(stored.manifest.compiler_version == self.compiler_version()?)
     }
 }
 
 impl BuildJob {
+    fn compiler_version(&self) -> Result<String, BuildError> {
+        let version = self.toolchain()?.version()?;
+        Ok(if self.clang { format!("{}, linked by {version}", Toolchain::clang()?.version()?) } else { version })
+    }
+
     /// Every file that the build read.
     pub fn files(&self, built: &Built) -> impl Iterator<Item = PathBuf> {
         built.manifest.files.iter().map(|path| self.folder.join(path))

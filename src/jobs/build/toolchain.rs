@@ -46,6 +46,10 @@ impl Language {
     }
 }
 
+pub(super) fn is_assembly(path: &Path) -> bool {
+    path.extension().is_some_and(|end| end.eq_ignore_ascii_case("s"))
+}
+
 pub struct Toolchain {
     c: PathBuf,
     /// Only if the program needs it.

@@ -99,7 +99,7 @@ impl Launch {
             || !program.outcomes.detected_at.is_empty();
         let program = match &code.executable {
             Executable::Binary(file) => ProgramSource::Binary(file.clone()),
-            Executable::Sources { sources, flags, flags_folder } => ProgramSource::Build(BuildJob {
+            Executable::Sources { sources, flags, flags_folder, clang } => ProgramSource::Build(BuildJob {
                 isa,
                 folder: flags_folder.to_path_buf(),
                 sources: sources.iter().map(|it| way(flags_folder, &it.folder).join(&it.written)).collect(),
@@ -113,6 +113,7 @@ impl Launch {
                     .collect(),
                 bare_metal: memory.is_some(),
                 as_ir: false,
+                clang: *clang,
             }),
         };
         let (args, stdin, inputs) = (code.args.clone(), code.stdin.clone(), code.inputs.clone());

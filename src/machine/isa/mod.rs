@@ -148,10 +148,9 @@ impl Isa {
         Instruction { uops: builder.finish(), length: 1, next: location, ..Instruction::default() }
     }
 
-    /// What an instruction that we lack is, such as "a NEON instruction", and how to avoid it.
-    pub fn advice_for_unsupported(self, location: Location, bytes: &[u8]) -> (String, String) {
-        let (what, flag) = (self.facts().unsupported)(location, bytes);
-        (what, format!("compile the program, and the libraries that it links, with `{flag}`"))
+    /// What an instruction that we lack is, such as "a NEON instruction", and the compiler flag that avoids it.
+    pub fn advice_for_unsupported(self, location: Location, bytes: &[u8]) -> (String, &'static str) {
+        (self.facts().unsupported)(location, bytes)
     }
 }
 

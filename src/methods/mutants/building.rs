@@ -79,5 +79,5 @@ pub fn compile(
         ]);
     }
     link.args(objects).args(host_flags(flags)).args(engine::LINK_FLAGS).args(["-lm", "-o"]).arg(program);
-    run_tool(link)?.map(drop).map_err(|output| BuildError::Link { output })
+    run_tool(link)?.map(drop).map_err(BuildError::link_on_host)
 }

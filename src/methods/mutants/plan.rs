@@ -33,7 +33,7 @@ impl HostBuild {
             return refuse(cause, format!("use `{instead}`"));
         }
         let flags = flags.iter().cloned().chain(more.iter().map(|flag| flag.to_string())).collect();
-        let job = BuildJob { as_ir: true, bare_metal: false, flags, ..job.clone() };
+        let job = BuildJob { as_ir: true, bare_metal: false, clang: false, flags, ..job.clone() };
         Ok(Self { launch: launch.clone(), job })
     }
 

@@ -52,6 +52,12 @@ impl HostProgram {
     fn build_key(&self) -> Result<Key, MutantError> {
         let start = Key::builder("switchable", VERSION).bytes(Toolchain::clang()?.identity());
         let start = start.value(&(&self.flags, &self.criteria.observed));
+        // The first release made these ordinary calls.
+        let start = if self.modules.iter().any(|text| text.contains("musttail call")) {
+            start.bytes("musttail")
+        } else {
+            start
+        };
         let added = Vec::from_iter(self.added_runtime());
         let texts = self.modules.iter().map(String::as_str).chain(engine::RUNTIME.map(|(_, text)| text));
         let texts = texts.chain(added.iter().chain(&self.criteria.outcomes.detected_at).map(String::as_str));

@@ -83,7 +83,7 @@ fn texts(block: &Block, field: &str) -> Vec<String> {
 
 impl Checker<'_> {
     fn entries_that_need_code(&mut self, program: &Block) {
-        let fields = ["flags", "args", "env", "sysroot", "stdin", "inputs", "outputs"]
+        let fields = ["compiler", "flags", "args", "env", "sysroot", "stdin", "inputs", "outputs", "instruction_limit"]
             .into_iter()
             .filter_map(|name| Some((name, &program.field(name)?.place)));
         let blocks = ["tolerance", "memory", "stop", "outcomes", "exposure"]
@@ -139,9 +139,14 @@ impl Checker<'_> {
                     Some(flag) => flag.folder.clone(),
                     None => folder(&sources.place.origin.file).into(),
                 };
-                Executable::Sources { sources: paths("sources"), flags: texts("flags"), flags_folder }
+                let clang = block.word("compiler") == Some("clang");
+                Executable::Sources { sources: paths("sources"), flags: texts("flags"), flags_folder, clang }
             }
             None => {
+                if let Some(compiler) = block.field("compiler").filter(|it| it.place.origin == block.place.origin) {
+                    let message = "`compiler` has no effect on a `binary`, which is already compiled";
+                    self.error(Code::NoEffect, &compiler.place, message, "remove it, or give `sources`");
+                }
                 if let Some(flags) = flags.filter(|flags| flags.place.origin == block.place.origin) {
                     let message = "`flags` has no effect on a `binary`, which is already compiled";
                     self.error(

@@ -102,6 +102,8 @@ pub enum Executable {
         sources: Vec<FilePath>,
         flags: Vec<String>,
         flags_folder: std::sync::Arc<std::path::Path>,
+        /// Whether clang compiles them for the core, and not gcc.
+        clang: bool,
     },
     Binary(FilePath),
 }

@@ -8,9 +8,15 @@ const PROPAGATIONS: &[Choice] = &[
     ("noisy_max", "Wrong results reach every caller independently. Recursion is not allowed."),
 ];
 
+const COMPILERS: &[Choice] = &[
+    ("gcc", "The cross compiler for the core's ISA."),
+    ("clang", "Clang, with that compiler's libraries and linker."),
+];
+
 pub static PROGRAM: BlockSchema = BlockSchema {
     fields: &[
         field("sources", Type::List(&Type::Path), "C, C++ or LLVM IR files, compiled for the core's ISA."),
+        field("compiler", Type::Choice(COMPILERS), "What compiles `sources` for the core.").or_word("gcc"),
         field("flags", Type::List(&Type::Text), "Arguments for the compiler."),
         field("binary", Type::Path, "An ELF file, instead of `sources`."),
         field(
@@ -27,6 +33,7 @@ pub static PROGRAM: BlockSchema = BlockSchema {
             Type::List(&Type::Member(Member::Variable)),
             "The variables in which a bare-metal program leaves its results.",
         ),
+        field("instruction_limit", COUNT, "After how many instructions its fault-free run is given up, if not 4e9."),
         field("runtime", TIME, "How long one run takes. EPF is MTTF over this."),
         field("period", TIME, "For a program that runs once in each period. EPF is then MTTF over this."),
         field("deadline", TIME, "How much later than in the fault-free run each output of firmware may come."),

@@ -145,7 +145,7 @@ fn names_and_paths_belong_to_the_file_that_writes_them() {
         protection q";
     let system = last_system_of(&[(MAIN, main), ("/models/lib/board.syra", library)]);
     let code = system.program.code.as_ref().unwrap();
-    let Executable::Sources { sources, flags, flags_folder } = &code.executable else { panic!() };
+    let Executable::Sources { sources, flags, flags_folder, .. } = &code.executable else { panic!() };
     assert_eq!(sources[0].resolved(), Path::new("/models/lib/main.c"));
     assert_eq!((&flags[0][..], &**flags_folder), ("-Iinclude", Path::new("/models/lib")));
     assert_eq!(code.stdin.as_ref().unwrap().resolved(), Path::new("/models/in.txt"));

@@ -65,6 +65,7 @@ pub fn instrument(modules: &[Module], observers: &HashMap<String, usize>, detect
     let numbers: HashMap<String, usize> = functions.iter().cloned().zip(0..).collect();
     let blocks: Vec<u32> = own_functions(modules).map(|function| numbers[&function.name] as u32).collect();
     let mut catalog = Catalog { functions, entry_blocks: blocks.len(), blocks, ..Catalog::default() };
+    let symbols = own_functions(modules).filter_map(|it| it.header.split_once('@')?.1.split('(').next()).collect();
     let mut entry_blocks = 0..;
     let mut rewrite = |module: &Module| {
         let mut lines = Vec::new();
@@ -80,6 +81,7 @@ pub fn instrument(modules: &[Module], observers: &HashMap<String, usize>, detect
                         entry_blocks.next().unwrap_or(0),
                         observers.get(&function.name).copied(),
                         detected_at.contains(&function.name),
+                        &symbols,
                     );
                 }
             }
@@ -114,7 +116,7 @@ fn escaping_values(function: &Function) -> HashSet<&str> {
         let own: HashSet<&str> =
             block.instructions.iter().filter_map(|instruction| instruction.result.as_deref()).collect();
         for (index, user) in block.instructions.iter().enumerate() {
-            let after_body = user.opcode() == "phi" || index + 1 == block.instructions.len();
+            let after_body = user.opcode() == "phi" || user.must_tail || index + 1 == block.instructions.len();
             let used = user.operands.iter().map(|operand| user.value(operand));
             escaping.extend(used.filter(|value| after_body || !own.contains(value)));
         }
@@ -136,10 +138,18 @@ impl<'a> Instrumenter<'a> {
         Instrumenter { function, number, types: tracing.types, tracing, catalog, lines, value_types, escaping, ends }
     }
 
-    fn function(&mut self, entry_block: u32, observer: Option<usize>, detects: bool) {
+    /// `symbols` are those of the functions that have IR.
+    fn function(&mut self, entry_block: u32, observer: Option<usize>, detects: bool, symbols: &HashSet<&str>) {
         self.lines.push(self.function.header.clone());
         for (index, block) in self.function.blocks.iter().enumerate() {
-            let (head, body, terminator) = block.parts(index == 0);
+            let (head, mut body, mut terminator) = block.parts(index == 0);
+            // A call that must be a jump ends its block, unless this function has to report its own return.
+            let is_jump = |it: &&Instruction| it.must_tail && it.called().is_none_or(|name| symbols.contains(name));
+            let mut after_jump = Vec::new();
+            if let Some(at) = body.iter().position(is_jump).filter(|_| observer.is_none()) {
+                after_jump = body.drain(at..).chain([terminator]).collect();
+                terminator = after_jump.remove(0);
+            }
             self.lines.push(label_line(&block.label));
             head.iter().for_each(|instruction| self.head(instruction));
             let number = if index == 0 {
@@ -150,7 +160,7 @@ impl<'a> Instrumenter<'a> {
                 self.catalog.blocks.push(self.number as u32);
                 self.catalog.blocks.len() as u32 - 1
             };
-            let terminator = match block.can_be_copied() {
+            let mut terminator = match block.can_be_copied() {
                 true => self.copies(block, number, &body, terminator),
                 false => {
                     body.iter().for_each(|instruction| self.plain(instruction));
@@ -159,8 +169,12 @@ impl<'a> Instrumenter<'a> {
             };
             if terminator.opcode() == "ret" {
                 self.tracing.leave(&terminator, self.lines);
+            } else if !after_jump.is_empty() {
+                self.tracing.hand_over(self.lines);
+                terminator.tokens.insert(0, "musttail".into());
             }
             self.lines.push(terminator.text());
+            self.lines.extend(after_jump.iter().map(|it| it.text()));
         }
         self.lines.push("}".into());
     }

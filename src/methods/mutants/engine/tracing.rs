@@ -106,6 +106,11 @@ impl Tracing<'_> {
         lines.push(format!("store volatile i64 {depth}, {}", self.word(layout::DEPTH)));
     }
 
+    /// What comes before a tail call, whose callee takes this call's place and returns for it.
+    pub fn hand_over(&self, lines: &mut Vec<String>) {
+        lines.push(format!("store volatile i64 %syra.depth, {}", self.word(layout::DEPTH)));
+    }
+
     /// What comes before a `ret`, which must follow it.
     pub fn leave(&mut self, ret: &Instruction, lines: &mut Vec<String>) {
         let [watch, watched, report, out] = [(); 4].map(|()| self.name());

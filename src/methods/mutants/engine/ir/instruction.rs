@@ -27,6 +27,8 @@ pub struct Instruction {
     pub callee: Option<usize>,
     /// The first type that it names, which for a load is what it loads.
     pub first_type: String,
+    /// Whether it is a call that must be a jump. Its tokens do not say so.
+    pub must_tail: bool,
 }
 
 fn is_number(token: &str) -> bool {
@@ -40,13 +42,15 @@ fn starts_value(token: &str) -> bool {
 impl Instruction {
     pub fn parse(mut tokens: Vec<String>, types: &Types) -> Instruction {
         let result = (tokens.get(1).is_some_and(|token| token == "=")).then(|| tokens.drain(..2).next()).flatten();
-        // The hooks follow calls, so none stays a tail call.
+        let must_tail = tokens.first().is_some_and(|token| token == "musttail");
+        // The hooks follow calls, so they are no tail calls.
         if tokens.first().is_some_and(|token| ["tail", "musttail", "notail"].contains(&token.as_str())) {
             tokens.remove(0);
         }
         let is_attachment = |pair: &[String]| pair[0] == "," && pair[1].starts_with('!');
         tokens.truncate(tokens.windows(2).position(is_attachment).unwrap_or(tokens.len()));
-        let mut instruction = Instruction { result, tokens, operands: vec![], callee: None, first_type: String::new() };
+        let mut instruction =
+            Instruction { result, tokens, operands: vec![], callee: None, first_type: String::new(), must_tail };
         instruction.find_operands(types);
         instruction
     }
