@@ -103,7 +103,7 @@ pub fn output_key(stdout: &[u8]) -> Key {
 }
 
 pub fn workload_key(kind: &str, workload: &Workload, core: Option<&CoreConfig>) -> Key {
-    let Workload { isa, binary, args, stdin, inputs, firmware, process } = workload;
+    let Workload { isa, binary, args, stdin, inputs, firmware, process, instruction_limit: _ } = workload;
     let start = Key::builder(kind, VERSION).value(&(isa, args, firmware, core)).bytes(binary).bytes(stdin);
     let start =
         if process.is_plain() { start } else { start.value(&(&process.env, process.full_system, inputs.len())) };

@@ -22,6 +22,9 @@ pub struct Workload {
     pub firmware: Option<Firmware>,
     #[serde(default, skip_serializing_if = "Process::is_plain")]
     pub process: Process,
+    /// For the fault-free run, if not the usual one. No result depends on it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub instruction_limit: Option<u64>,
 }
 
 /// What a Linux program has besides its arguments and its files.

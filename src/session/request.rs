@@ -106,7 +106,8 @@ impl<'a> Request<'a> {
             ..origin
         });
         let (args, firmware) = (launch.args.clone(), launch.firmware.clone());
-        self.with_board(launch, Workload { isa: launch.isa, binary, args, stdin, inputs, firmware, process })
+        let Launch { isa, instruction_limit, .. } = *launch;
+        self.with_board(launch, Workload { isa, binary, args, stdin, inputs, firmware, process, instruction_limit })
     }
 
     fn read(&mut self, launch: &Launch, file: &FilePath, path: &[&str]) -> Result<Vec<u8>, Failure> {

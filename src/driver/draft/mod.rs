@@ -48,6 +48,7 @@ fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
         inputs: Default::default(),
         firmware: None,
         process: Default::default(),
+        instruction_limit: None,
     }
 }
 

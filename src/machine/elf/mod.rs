@@ -39,14 +39,16 @@ impl From<Trap> for LoadError {
 
 pub fn load(workload: &Workload) -> Result<Image, LoadError> {
     let executable = file::parse(workload.isa, &workload.binary)?;
-    match &workload.firmware {
+    let mut image = match &workload.firmware {
         Some(_) if executable.interpreter.is_some() => Err(LoadError::new(
             "the program is linked dynamically, which firmware cannot be",
             "link it with `-static`, or run it under Linux by declaring no `memory` map",
         )),
         Some(firmware) => firmware::start(workload, firmware, executable),
         None => process::start(workload, executable),
-    }
+    }?;
+    image.instruction_limit = workload.instruction_limit;
+    Ok(image)
 }
 
 /// Whether firmware's code may depend on exceptions or timers.

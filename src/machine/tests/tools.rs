@@ -48,6 +48,7 @@ pub fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
         inputs: BTreeMap::new(),
         firmware: None,
         process: Default::default(),
+        instruction_limit: None,
     }
 }
 

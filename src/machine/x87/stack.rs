@@ -164,7 +164,7 @@ impl Stack<'_> {
     }
 
     /// Replaces the top with two results.
-    fn into_two(&mut self, compute: impl FnOnce(&mut Environment, Quad) -> [Extended; 2]) {
+    fn on_top_and_push(&mut self, compute: impl FnOnce(&mut Environment, Quad) -> [Extended; 2]) {
         let x = self.get(0);
         self.has_room();
         let [below, top] = self.apply([x], |environment, [x]| compute(environment, x));
@@ -188,7 +188,7 @@ impl Stack<'_> {
         };
         match action {
             Action::Sine | Action::Cosine => self.on_top(|environment, x| compute(environment, x)[0]),
-            _ => self.into_two(compute),
+            _ => self.on_top_and_push(compute),
         }
     }
 
@@ -304,7 +304,7 @@ impl Stack<'_> {
             Round => self.on_top(Environment::round_to_whole),
             Power => self.on_top(Environment::power),
             Scale => self.on_both(0, Environment::scale),
-            Split => self.into_two(Environment::split),
+            Split => self.on_top_and_push(Environment::split),
             Remainder | NearestRemainder => {
                 self.environment.status &= !C2;
                 self.on_both(0, |environment, x, y| environment.remainder(x, y, action == NearestRemainder));

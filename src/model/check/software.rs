@@ -164,6 +164,7 @@ impl Checker<'_> {
             args: texts("args"),
             env: self.environment(block),
             sysroot: block.text("sysroot").cloned(),
+            instruction_limit: block.number("instruction_limit").map(|count| count as u64),
             stdin: block.text("stdin").cloned(),
             inputs: paths("inputs"),
             firmware: self.firmware(block),

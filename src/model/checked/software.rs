@@ -63,6 +63,7 @@ pub struct Code {
     /// Each as `NAME=value`.
     pub env: Vec<String>,
     pub sysroot: Option<FilePath>,
+    pub instruction_limit: Option<u64>,
     pub stdin: Option<FilePath>,
     pub inputs: Vec<FilePath>,
     /// `None` for a program that declares no memory.
