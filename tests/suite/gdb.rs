@@ -37,9 +37,11 @@ fn gdb_finds_each_isa_just_before_the_read_and_follows_it_to_the_crash() {
     for (file, system) in
         [("measured.syra", "plain"), ("isas.syra", "on_x86"), ("isas.syra", "on_rv64"), ("isas.syra", "on_rv32")]
     {
+        // The firmware has no handler for the trap.
+        let (ending, signal) =
+            if system == "on_rv32" { ("locks up", "SIGABRT") } else { ("reads the unmapped", "SIGSEGV") };
         let crashes_later = |story: &Value| {
-            story["ending"].as_str().unwrap().starts_with("reads the unmapped")
-                && story["wrong_registers"][0].is_object()
+            story["ending"].as_str().unwrap().starts_with(ending) && story["wrong_registers"][0].is_object()
         };
         let (fault, story) = find(&project, &format!("{file} --system {system} --outcome crash"), crashes_later);
         let register = &story["wrong_registers"][0];
@@ -51,10 +53,12 @@ fn gdb_finds_each_isa_just_before_the_read_and_follows_it_to_the_crash() {
             format!("$2 = {}\n", register["found"].as_str().unwrap()),
             format!("$3 = {end}\n"),
         ];
-        let function = story["end"]["function"].as_str().unwrap();
-        for words in
-            values.iter().map(String::as_str).chain(["received signal SIGSEGV", "terminated with signal", function])
-        {
+        let function = story["end"]["function"].as_str().unwrap_or("??");
+        for words in values.iter().map(String::as_str).chain([
+            &format!("received signal {signal}"),
+            "terminated with signal",
+            function,
+        ]) {
             assert!(said.contains(words), "{system}: no `{words}` in:\n{said}");
         }
     }

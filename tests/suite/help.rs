@@ -136,8 +136,8 @@ fn ir_links_with_the_cpp_library_and_newer_ir_names_its_clang() {
     let project =
         project("x86_64", r#"sources = ["main.ll"]"#, &[("main.cpp", cpp), ("main.c", PRINTS), ("value.c", VALUE)]);
     tool(&project, "clang++ -O1 -S -emit-llvm main.cpp -o main.ll");
-    assert_eq!(printed(&project), "42\n");
     project.edit("model.syra", "20%", "20%, software = mutants");
+    assert_eq!(printed(&project), "42\n");
     has_figures(&project);
 
     let model = project.read("model.syra");
@@ -153,10 +153,11 @@ fn ir_links_with_the_cpp_library_and_newer_ir_names_its_clang() {
 #[test]
 fn mutants_keep_the_calls_that_must_be_jumps() {
     let source = r#"#include <stdio.h>
+        #define FRAME volatile char room[1 << 16]; room[n & 0xffff] = 0
         int odd(int n, int sum);
-        __attribute__((noinline)) int even(int n, int sum) { if (!n) return sum; __attribute__((musttail)) return odd(n - 1, sum + n); }
-        __attribute__((noinline)) int odd(int n, int sum) { if (!n) return sum; __attribute__((musttail)) return even(n - 1, sum ^ n); }
-        int main(int count, char **arguments) { printf("%d\n", even(600000 * count, 0)); }"#;
+        __attribute__((noinline)) int even(int n, int sum) { FRAME; if (!n) return sum; __attribute__((musttail)) return odd(n - 1, sum + n); }
+        __attribute__((noinline)) int odd(int n, int sum) { FRAME; if (!n) return sum; __attribute__((musttail)) return even(n - 1, sum ^ n); }
+        int main(int count, char **arguments) { printf("%d\n", even(5000 * count, 0)); }"#;
     let project =
         project("x86_64", r#"sources = ["main.c"], flags = ["-O2"], compiler = clang"#, &[("main.c", source)]);
     project.edit("model.syra", "20%", "25%, software = mutants");
@@ -182,6 +183,8 @@ fn long_double_and_x86_64_v2_print_what_the_host_prints() {
     assert_eq!(printed(&project), finish(&mut Command::new(project.path("native"))).stdout);
     project.edit("model.syra", "20%", "10%");
     project.run("validate model.syra --strict").fails(0, &[]);
+    project.edit("model.syra", "-O3", "-mlong-double-64");
+    project.run("check model.syra").fails(0, &["warning[no-effect]", "remove it"]);
 }
 
 #[test]
@@ -210,7 +213,7 @@ fn a_long_run_is_told_from_an_endless_one_and_its_limit_can_be_raised() {
     project.write("main.c", "int main(void) { for (;;); }");
     let finished = project.run("run model.syra --fast");
     says(&finished, &["make the program exit"]);
-    assert!(finished.stderr.contains("never ends") && !finished.stderr.contains("instruction_limit ="));
+    assert!(finished.stderr.contains("never ends") && !finished.stderr.contains("exceeds"));
 }
 
 #[test]

@@ -134,7 +134,7 @@ impl Checker<'_> {
                         "list at least one file",
                     );
                 }
-                self.flags_are_apart(block);
+                self.doubt_flags(block);
                 let flags_folder = match block.list("flags").first().and_then(|flag| flag.text()) {
                     Some(flag) => flag.folder.clone(),
                     None => folder(&sources.place.origin.file).into(),
@@ -184,9 +184,15 @@ impl Checker<'_> {
         texts(block, "env")
     }
 
-    /// No shell splits them, so `"-DA -DB"` would define `A` alone.
-    fn flags_are_apart(&mut self, program: &Block) {
+    /// No shell splits flags, so `"-DA -DB"` would define `A` alone.
+    fn doubt_flags(&mut self, program: &Block) {
         for flag in program.list("flags") {
+            // The first release advised it.
+            if flag.text().is_some_and(|text| text.written == "-mlong-double-64") {
+                let message =
+                    "this has no effect on the C library, which then misreads each `long double` that it is given";
+                self.error(Code::NoEffect, &flag.place, message, "remove it: `long double` runs as it is");
+            }
             if let Some((_, rest)) = flag.text().and_then(|text| text.written.split_once(" -")) {
                 let message = format!("this is one argument, so `-{rest}` has no effect as a flag");
                 self.error(

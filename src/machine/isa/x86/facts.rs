@@ -36,7 +36,7 @@ pub const X86_64: Facts = Facts {
             pc: 168,
             mask: 296,
             has_restorer: true,
-            cleared: &[super::DOWNWARDS],
+            cleared: &[super::DOWNWARDS, crate::machine::x87::TAGS],
             way_back: None,
         },
         file_offset: |arguments| arguments[3],

@@ -65,7 +65,7 @@ pub fn instrument(modules: &[Module], observers: &HashMap<String, usize>, detect
     let numbers: HashMap<String, usize> = functions.iter().cloned().zip(0..).collect();
     let blocks: Vec<u32> = own_functions(modules).map(|function| numbers[&function.name] as u32).collect();
     let mut catalog = Catalog { functions, entry_blocks: blocks.len(), blocks, ..Catalog::default() };
-    let symbols = own_functions(modules).filter_map(|it| it.header.split_once('@')?.1.split('(').next()).collect();
+    let symbols = own_functions(modules).filter_map(|it| it.header.split_once('@')?.1.split(" (").next()).collect();
     let mut entry_blocks = 0..;
     let mut rewrite = |module: &Module| {
         let mut lines = Vec::new();
