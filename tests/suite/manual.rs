@@ -1,10 +1,11 @@
 //! The examples in the docs.
 //!
 //! A fence `syra` is a model without diagnostics, and `syra wrong` one that gets its section's. `file=NAME` saves a
-//! fence's text and `append=NAME` adds it to a file. In a `console` fence, each `$ syra …` line runs, and must print
+//! fence's text and `append=NAME` adds it to a file. In a `console` fence, each `$ …` line runs, and must print
 //! the lines below it in that order; a `…` stands for the rest of a line.
 
 use std::path::Path;
+use std::process::Command;
 
 use crate::support::{Project, finish, repository};
 
@@ -27,13 +28,21 @@ fn save(project: &Project, info: &str, text: &str) -> bool {
     true
 }
 
+/// Another program than syra.
+fn tool(project: &Project, line: &str) -> Command {
+    let mut words = line.split(' ');
+    let mut command = Command::new(words.next().unwrap());
+    command.args(words).current_dir(project.path(""));
+    command
+}
+
 /// Gives all that the commands said on standard error.
 fn run_console(project: &Project, text: &str) -> String {
     let mut said = String::new();
     for step in format!("\n{text}").split("\n$ ").skip(1) {
         let (line, expected) = step.split_once('\n').unwrap_or((step, ""));
         let (without_tools, line) = line.strip_prefix("PATH= ").map_or((false, line), |rest| (true, rest));
-        let mut command = project.command(line.strip_prefix("syra ").unwrap());
+        let mut command = line.strip_prefix("syra ").map_or_else(|| tool(project, line), |line| project.command(line));
         let finished = finish(if without_tools { command.env("PATH", "") } else { &mut command });
         let printed = format!("{}{}", finished.stderr, finished.stdout);
         assert!(
@@ -79,6 +88,11 @@ pub fn follow(name: &str) {
 #[test]
 fn the_tutorial_works_as_written() {
     follow("tutorial.md");
+}
+
+#[test]
+fn the_pages_on_firmware_work_as_written() {
+    ["firmware.md", "microcontrollers.md"].into_iter().for_each(follow);
 }
 
 #[test]
