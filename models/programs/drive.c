@@ -64,7 +64,7 @@ __attribute__((noipa)) static void control(int copy, int32_t load) {
     drive->speed += (torque - load - drive->speed / 4) / 16;
     drive->angle += drive->speed;
     for (int phase = 0; phase < 3; phase++)
-        drive->duty[phase] = FULL_DUTY / 2 + (torque * sine(copy, drive->angle + 21845 * phase) >> 17);
+        drive->duty[phase] = FULL_DUTY / 2 + (torque * sine(copy, drive->angle + 21845 * phase) >> 10);
     drive->steps++;
 }
 
@@ -95,7 +95,7 @@ int main(void) {
     /* Bhaskara's approximation, over each half of the circle. */
     for (int copy = 0; copy < COPIES; copy++)
         for (int32_t index = 0; index < SINES; index++) {
-            int32_t product = index % 128 * (128 - index % 128), half = 32767 * 4 * product / (20480 - product);
+            int32_t product = index % 128 * (128 - index % 128), half = 255 * 4 * product / (20480 - product);
             ((volatile int16_t *)sines[copy])[index] = (index < 128 ? half : -half) ^ -copy;
         }
     UART_CONTROL = 1;

@@ -23,6 +23,8 @@ const INSTRUCTION_LIMIT: u64 = 4_000_000_000;
 pub(super) const SLICE: u64 = 1 << 16;
 /// However little of a long run is exposed, a faulty one may take this many instructions more.
 const LEAST_ALLOWANCE: u64 = 10_000_000;
+/// Firmware that mostly sleeps has time for far more instructions than it ran, as when it recovers from a fault.
+const LEAST_ON_BOARD: u64 = 1_000_000;
 const SIGABRT: u64 = 6;
 
 /// A program that has run to its exit.
@@ -132,7 +134,8 @@ impl FaultFree {
     pub fn deadline(&self) -> u64 {
         let all = self.instructions();
         let to_bite = self.end.os.chip.as_ref().map_or(0, |chip| chip.instructions_to_bite());
-        all + all.min(LEAST_ALLOWANCE.max(2 * (all - self.lead_in()))) + to_bite
+        let least = if self.end.os.has_board() { LEAST_ON_BOARD } else { 0 };
+        all + all.min(LEAST_ALLOWANCE.max(2 * (all - self.lead_in()))).max(least) + to_bite
     }
 
     pub fn output(&self) -> &Output {

@@ -132,9 +132,9 @@ pub fn notes(fault_free: &FaultFree) -> Vec<String> {
     note(busiest(chip, diary.unjudged.iter().map(|(&address, writes)| (address, writes.count))).map(|list| {
         format!("These writes to devices are not judged, so a wrong value in them counts as masked: {list}. `output = true` judges a register.")
     }));
-    let never_written = diary.undeclared.iter().filter(|(address, _)| !diary.unjudged.contains_key(address));
+    let never_written = diary.unmodelled.iter().filter(|(address, _)| !diary.unjudged.contains_key(address));
     note(busiest(chip, never_written.map(|(&address, &count)| (address, count))).map(|list| {
-        format!("These reads of devices gave 0, as no register is declared there: {list}. `reads` or `values` gives a register its input.")
+        format!("These reads of devices gave only the value at reset, as the model has no input for them: {list}. `reads` or `values` gives a register its input.")
     }));
     let missed = never_came(guest, chip, diary);
     note((!missed.is_empty()).then(|| {

@@ -99,9 +99,10 @@ impl Devices {
         u64::from_le_bytes(bytes)
     }
 
-    /// Whether a register says what the address reads as, or a write to it has an effect.
-    pub fn is_declared(&self, address: u64) -> bool {
-        self.wiring.owners.contains_key(&address)
+    /// Whether the model says what the address reads as, or takes it for an output.
+    pub fn is_modelled(&self, address: u64) -> bool {
+        let register = self.wiring.owners.get(&address).map(|&index| &self.wiring.registers[index].register);
+        register.is_some_and(|it| !it.values.is_empty() || !it.bits.is_empty() || it.output.is_some())
     }
 
     pub fn load(&mut self, address: u64, size: Size) -> u64 {

@@ -19,7 +19,7 @@ pub struct Diary {
     /// The writes to each address of a device, other than outputs and watchdogs.
     pub unjudged: BTreeMap<u64, Writes>,
     /// How often each address of a device was read where no register is declared.
-    pub undeclared: BTreeMap<u64, u64>,
+    pub unmodelled: BTreeMap<u64, u64>,
     /// The latest run of equal reads, and the longest.
     pub poll: Poll,
     pub longest_poll: Poll,
@@ -57,7 +57,7 @@ pub struct Poll {
 }
 
 impl Diary {
-    pub(super) fn read(&mut self, address: u64, value: u64, is_declared: bool, instructions: u64) {
+    pub(super) fn read(&mut self, address: u64, value: u64, is_modelled: bool, instructions: u64) {
         if (self.poll.address, self.poll.value) != (address, value) || self.poll.reads == 0 {
             self.poll = Poll { address, value, reads: 0, first: instructions, last: 0 };
         }
@@ -65,8 +65,8 @@ impl Diary {
         if self.poll.reads >= self.longest_poll.reads {
             self.longest_poll = self.poll;
         }
-        if !is_declared && self.undeclared.len() < MOST_ADDRESSES {
-            *self.undeclared.entry(address).or_default() += 1;
+        if !is_modelled && self.unmodelled.len() < MOST_ADDRESSES {
+            *self.unmodelled.entry(address).or_default() += 1;
         }
     }
 

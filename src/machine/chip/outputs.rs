@@ -12,6 +12,9 @@ pub struct Outputs {
     /// For each channel, the time of each output of the fault-free run.
     times: Arc<Vec<Vec<u64>>>,
     is_fault_free: bool,
+    /// Whether any output is still owed, and the first cycle in which one is too late.
+    pub is_behind: bool,
+    pub overdue: u64,
 }
 
 impl Outputs {
@@ -19,32 +22,29 @@ impl Outputs {
         let registers = board.outputs().map(|(.., port)| port.deadline.or(board.deadline));
         let deadlines: Arc<[_]> = [board.deadline].into_iter().chain(registers).collect();
         let times = Arc::new(vec![Vec::new(); deadlines.len()]);
-        Outputs { counts: vec![0; deadlines.len()], deadlines, times, is_fault_free: true }
+        Outputs { counts: vec![0; deadlines.len()], deadlines, times, is_fault_free: true, is_behind: false, overdue: NEVER }
     }
 
     pub fn compare_with(&mut self, fault_free: &Outputs) {
         (self.times, self.is_fault_free) = (fault_free.times.clone(), false);
+        self.reckon();
     }
 
     pub fn add(&mut self, channel: usize, now: u64) {
         self.counts[channel] += 1;
         if self.is_fault_free {
             Arc::make_mut(&mut self.times)[channel].push(now);
+        } else {
+            self.reckon();
         }
     }
 
-    /// For each channel that still owes an output, when that came in the fault-free run, and its deadline.
-    fn owed(&self) -> impl Iterator<Item = (u64, Option<u64>)> {
-        let channels = self.times.iter().zip(&self.counts).zip(self.deadlines.iter());
-        channels.filter_map(|((times, &count), &deadline)| Some((*times.get(count)?, deadline)))
-    }
-
-    pub fn is_behind(&self) -> bool {
-        self.owed().next().is_some()
-    }
-
-    /// The first cycle in which an output is too late.
-    pub fn overdue(&self) -> u64 {
-        self.owed().filter_map(|(time, deadline)| Some(time + deadline? + 1)).min().unwrap_or(NEVER)
+    fn reckon(&mut self) {
+        (self.is_behind, self.overdue) = (false, NEVER);
+        for (channel, times) in self.times.iter().enumerate() {
+            let Some(time) = times.get(self.counts[channel]) else { continue };
+            self.is_behind = true;
+            self.overdue = self.overdue.min(self.deadlines[channel].map_or(NEVER, |deadline| time + deadline + 1));
+        }
     }
 }

@@ -128,14 +128,14 @@ impl Chip {
 
     /// The next thing that would end the run, and its time.
     fn ending(&self) -> (u64, Trap) {
-        let at_limit = if self.outputs.is_behind() && self.stop_at != NEVER { Trap::Late } else { Trap::Hang };
-        let endings = [(self.outputs.overdue(), Trap::Late), (self.devices.bite(), Trap::Watchdog)];
+        let at_limit = if self.outputs.is_behind && self.stop_at != NEVER { Trap::Late } else { Trap::Hang };
+        let endings = [(self.outputs.overdue, Trap::Late), (self.devices.bite(), Trap::Watchdog)];
         endings.into_iter().fold((self.limit, at_limit), |first, other| if other.0 <= first.0 { other } else { first })
     }
 
     /// When the run stops. One that owes outputs or is handling a fault goes on, since it has not shown its outcome.
     fn stop(&self) -> u64 {
-        if self.stop_at == NEVER || self.outputs.is_behind() || self.controller.in_fault() {
+        if self.stop_at == NEVER || self.outputs.is_behind || self.controller.in_fault() {
             NEVER
         } else {
             self.stop_at
@@ -211,7 +211,7 @@ impl Chip {
         instructions: u64,
     ) -> Result<Flow, Trap> {
         let now = self.clock.now(instructions);
-        self.attention = 0;
+        let attention = std::mem::take(&mut self.attention);
         self.diary.iter_mut().for_each(|diary| diary.uses += 1);
         match (uop.op, trap) {
             (Op::Control(Control::Wait(wait)), _) => self.sleep(wait, cpu, instructions)?,
@@ -227,7 +227,14 @@ impl Chip {
                     return Err(if trap == Trap::Read(refused) { Trap::Read(edge) } else { Trap::Write(edge) });
                 }
                 self.advance(now);
-                execute(uop.op, uop, cpu, &mut ChipBus { chip: self, memory, address: refused, instructions })?;
+                let (end, stop) = (self.ending().0, self.stop());
+                let mut bus = ChipBus { chip: self, memory, address: refused, instructions, reached_controller: false };
+                execute(uop.op, uop, cpu, &mut bus)?;
+                // Most accesses to a device bring no event any nearer.
+                if !bus.reached_controller && self.ending().0 >= end && self.stop() >= stop {
+                    self.attention = attention;
+                    return Ok(Flow::Next);
+                }
                 self.controller.publish(cpu);
             }
             _ => return Err(trap),
@@ -268,19 +275,21 @@ struct ChipBus<'a> {
     memory: &'a mut dyn Bus,
     address: u64,
     instructions: u64,
+    reached_controller: bool,
 }
 
 impl ChipBus<'_> {
     fn read(&mut self, address: u64, size: Size) -> Result<u64, Trap> {
         let Chip { controller, devices, diary, clock, .. } = &mut *self.chip;
         if let Some(result) = controller.load(address, size, clock.now(self.instructions)) {
+            self.reached_controller = true;
             return result;
         }
         if !devices.covers(address) {
             return if controller.is_reserved(address) { Ok(0) } else { Err(Trap::Read(address)) };
         }
         let value = devices.load(address, size);
-        diary.iter_mut().for_each(|it| it.read(address, value, devices.is_declared(address), self.instructions));
+        diary.iter_mut().for_each(|it| it.read(address, value, devices.is_modelled(address), self.instructions));
         Ok(value)
     }
 
@@ -288,6 +297,7 @@ impl ChipBus<'_> {
         let Chip { controller, devices, diary, clock, outputs, emitted, .. } = &mut *self.chip;
         let now = clock.now(self.instructions);
         if let Some(result) = controller.store(address, size, value, now) {
+            self.reached_controller = true;
             return result;
         }
         if !devices.covers(address) {

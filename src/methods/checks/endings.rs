@@ -99,10 +99,9 @@ impl Endings {
         let (mut all, mut groups) = (0.0, BTreeMap::<&Ending, (usize, f64)>::new());
         for (array, record) in self.records.iter().flat_map(|(array, all)| all.iter().map(move |it| (*array, it))) {
             all += if record.fails() { weight(array) } else { 0.0 };
-            let is_undeclared = matches!(
-                (record.outcome, &record.ending),
-                (Outcome::Crash, _) | (Outcome::Sdc, Some(Ending::Detection))
-            );
+            // A detection that counts as a crash came after the fault-tolerant time.
+            let outcome = if record.ending == Some(Ending::Detection) { Outcome::Sdc } else { Outcome::Crash };
+            let is_undeclared = record.outcome == outcome;
             if let Some(ending) = record.ending.as_ref().filter(|_| is_undeclared) {
                 let (count, sum) = groups.entry(ending).or_default();
                 (*count, *sum) = (*count + 1, *sum + weight(array));

@@ -131,7 +131,8 @@ fn describe_method(builder: &mut Builder, run: &RunSummary) {
     }
     let is_data = |array: &crate::model::Array| !matches!(array.kind, ArrayKind::Tags { .. } | ArrayKind::Control);
     let only_data = if builder.system.core.arrays.iter().all(is_data) { "; only data bits are struck" } else { "" };
-    builder.approximate(&format!("The simulated core runs no kernel code and no mispredicted path{only_data}."));
+    let no_kernel = if run.chip.is_some() { "" } else { "no kernel code and " };
+    builder.approximate(&format!("The simulated core runs {no_kernel}no mispredicted path{only_data}."));
     let detects = |guard: &Guard| guard.row.pair(&builder.tables.numbers.values).1 > 0.0;
     if builder.tables.functions.iter().flat_map(|function| &function.guard).any(detects) {
         builder.approximate("In measured code, a function detects only the faults that would have failed the run.");

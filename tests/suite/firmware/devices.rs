@@ -64,7 +64,9 @@ fn an_svd_file_gives_the_map_the_names_and_the_reset_values() {
     let refused = project.run("run m.syra");
     refused.fails(4, &["`RCC.CR`", "0x40023800", "`HSERDY`"]);
     project.edit("m.syra", "device usart2", &format!("{}, device usart2", suggestion(&refused.stderr, "device RCC")));
-    assert_eq!(run(&project, "m.syra")["stdout"], "30083 5 f0f0f0f0");
+    let ran = run(&project, "m.syra");
+    assert_eq!(ran["stdout"], "30083 5 f0f0f0f0");
+    assert_noted(&ran["notes"], &["only the value at reset", "`RCC."]);
     project.edit("m.syra", "register DR", "register DRR");
     project.run("run m.syra").fails(1, &["did you mean `DR`?"]);
     for (damaged, cause) in [

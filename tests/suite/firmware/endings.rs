@@ -29,7 +29,8 @@ fn guarded(on_error: &str, [core, program, system]: [&str; 3]) -> Project {
         }}"
     );
     let device = if core.is_empty() { "device w { start = 0x4000_1000 }" } else { core };
-    let core = format!("memory SRAM {{ size = 16 KiB }}, {OUTPUT}, {device}");
+    let arrays = "memory SRAM { size = 16 KiB }, registers RF = none, registers PC = none, registers FP = none";
+    let core = format!("{arrays}, {OUTPUT}, {device}");
     firmware("cortex_m4", &code, [&core, &format!("stop {{ time = 101 ms }}, {program}"), system])
 }
 
@@ -84,7 +85,7 @@ fn a_hang_is_a_crash_and_a_watchdog_detects_it_in_a_known_time() {
     let project = guarded(hang, [WATCHDOG, "", "fault_tolerant_time = 8 ms"]);
     let system = assert_shares(&project, &[("detected", 0.3), ("crash", 0.7)], 0.15);
     assert_within(&system["detection_time"]["late_share"], 0.7, 0.15);
-    project.text("validate m.syra --strict");
+    assert_eq!(project.run("validate m.syra --strict").stderr, "");
     let impatient = guarded(hang, [&WATCHDOG.replace("15 ms", "5 ms"), "", ""]);
     impatient.run("run m.syra").fails(4, &["bitten by its watchdog", "`timeout`"]);
 }
