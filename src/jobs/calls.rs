@@ -36,6 +36,7 @@ impl Job for CallsJob {
         // A call may go through a stub that has no name, so the caller is the last function that was left.
         let (mut inside, mut caller) = (0..0, None);
         loop {
+            guest.attend();
             let from = guest.cpu.location;
             if !inside.contains(&isa.address(from)) {
                 let symbol = symbols.symbol_at(isa.address(from));

@@ -28,6 +28,12 @@ impl Guest {
             && self.os.same_future(&other.os)
     }
 
+    /// Starts an interrupt that is due, so that the location is that of the instruction which runs next. If the run is
+    /// over instead, the next step says so.
+    pub fn attend(&mut self) {
+        _ = self.os.attend(&mut self.cpu, self.instructions);
+    }
+
     /// In cycles if it has a board, and otherwise in instructions.
     pub fn now(&self) -> u64 {
         self.os.chip.as_ref().map_or(self.instructions, |chip| chip.clock.now(self.instructions))

@@ -36,7 +36,7 @@ struct Load {
 
 /// Runs one instruction, and gives its last load.
 fn step(core: &mut FastCore, image: &Image, guest: &mut Guest) -> Option<Load> {
-    guest.os.attend(&mut guest.cpu, guest.instructions).ok()?;
+    guest.attend();
     let (before, mut bytes, mut found) = (guest.clone(), [0; LONGEST_INSTRUCTION], None);
     guest.memory.pages.read(image.isa.address(guest.cpu.location), &mut bytes);
     let uops = image.front_end().decode(guest.cpu.location, &bytes)?.uops;

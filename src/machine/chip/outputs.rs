@@ -22,7 +22,14 @@ impl Outputs {
         let registers = board.outputs().map(|(.., port)| port.deadline.or(board.deadline));
         let deadlines: Arc<[_]> = [board.deadline].into_iter().chain(registers).collect();
         let times = Arc::new(vec![Vec::new(); deadlines.len()]);
-        Outputs { counts: vec![0; deadlines.len()], deadlines, times, is_fault_free: true, is_behind: false, overdue: NEVER }
+        Outputs {
+            counts: vec![0; deadlines.len()],
+            deadlines,
+            times,
+            is_fault_free: true,
+            is_behind: false,
+            overdue: NEVER,
+        }
     }
 
     pub fn compare_with(&mut self, fault_free: &Outputs) {

@@ -135,11 +135,7 @@ impl Chip {
 
     /// When the run stops. One that owes outputs or is handling a fault goes on, since it has not shown its outcome.
     fn stop(&self) -> u64 {
-        if self.stop_at == NEVER || self.outputs.is_behind || self.controller.in_fault() {
-            NEVER
-        } else {
-            self.stop_at
-        }
+        if self.stop_at == NEVER || self.outputs.is_behind || self.controller.in_fault() { NEVER } else { self.stop_at }
     }
 
     /// To be called before each instruction. Gives the count of instructions before which the next call may be left

@@ -111,3 +111,18 @@ fn hardening_the_motor_controller_shows_as_coverage() {
     let left = |total: &Value| number(&total["single_point_fit"]) + number(&total["residual_fit"]);
     assert!(left(hardened) < left(plain) / 4.0, "{hardened} {plain}");
 }
+
+#[test]
+fn every_method_and_story_follows_a_run_through_its_interrupts() {
+    let code = "static uint32_t sum;
+    void SysTick_Handler(void) { WORD(0x40000000) = sum = 3 * sum + 1; }
+    int main(void) { START_TICKS(1000); for (;;) SLEEP(); }";
+    let core = format!("{OUTPUT}, registers FP = none, cache L1D {{ holds = data, size = 1 KiB }}");
+    let project = firmware("cortex_m4", code, [&core, "stop { time = 200 us }", ""]);
+    let compared = project.text("compare m.syra");
+    assert!(compared.lines().any(|line| line.starts_with("  trace_network")), "{compared}");
+    let faults = project.text("faults m.syra");
+    let stacked = faults.lines().find(|line| line.contains("s/RF/") && line.contains("(exception entry")).unwrap();
+    let story = project.text(&format!("replay m.syra {}", stacked.split_whitespace().next().unwrap()));
+    assert!(story.contains("(wdo), in (exception entry and return)"), "{story}");
+}

@@ -91,7 +91,7 @@ pub fn story(
     let mut faulty = SteppedRun::before_read(fault_free, config, fault, monitor)?;
     let mut right = SteppedRun::fault_free(fault_free, config);
     right.run_to(faulty.instructions(), monitor)?;
-    let read = record.landing.as_ref().map(|_| point(place(&faulty)));
+    let read = record.landing.as_ref().map(|landing| point((faulty.instructions(), landing.pc)));
     let (mut wrong_registers, mut divergence) = (None, None);
     while read.is_some() && divergence.is_none() && faulty.ending().or(right.ending()).is_none() {
         let last = place(&faulty);

@@ -6,6 +6,8 @@ use std::ops::Range;
 use super::masking;
 use super::memory::{Exposures, LoadedFrom, Version, elapsed};
 use super::solver::{ErrorEnd, Resources, TraceNode, WindowSolver};
+use crate::machine::chip::is_routine;
+use crate::machine::trace::FrontEnd;
 use serde::{Deserialize, Serialize};
 
 use crate::inject::{FaultFree, Monitor, Stage, Stopped};
@@ -51,6 +53,7 @@ pub fn solve(
     let image = &fault_free.image;
     let mut walk = NetworkBuilder {
         isa: image.isa,
+        front_end: image.front_end(),
         masking: &masking,
         shadow: (FastCore::new(image.front_end()), image.start()),
         uops: Vec::new(),
@@ -90,6 +93,7 @@ pub fn solve(
 /// Builds the network as the timed core runs.
 struct NetworkBuilder<'a> {
     isa: Isa,
+    front_end: FrontEnd,
     masking: &'a BTreeMap<&'a str, f64>,
     /// One instruction behind. It tells which micro-operations ran.
     shadow: (FastCore, Guest),
@@ -114,6 +118,11 @@ struct NetworkBuilder<'a> {
 impl NetworkBuilder<'_> {
     fn finish_instruction(&mut self) {
         let ((core, guest), mut executed) = (&mut self.shadow, 0);
+        guest.attend();
+        // The entry to a handler and the return from it are not fetched.
+        if guest.os.chip.is_some() && is_routine(guest.cpu.location) {
+            self.uops = self.front_end.decode(guest.cpu.location, &[0; 4]).map_or(Vec::new(), |routine| routine.uops);
+        }
         _ = core.step(guest, &mut Unwatched, |index, _| executed = index + 1);
         let uops = &self.uops[..executed];
         let is_load = |uop: &Uop| uop.op.class() == Class::Load;
@@ -177,7 +186,7 @@ impl NetworkBuilder<'_> {
 
 impl Probe for NetworkBuilder<'_> {
     fn instruction(&mut self, completed: u64, _: u64) {
-        if completed > 0 {
+        if completed > self.shadow.1.instructions {
             self.finish_instruction();
         }
     }

@@ -64,6 +64,7 @@ pub fn analyse(fault_free: &FaultFree) -> BTreeMap<&'static str, f64> {
         let at = random.random_range(total * look / looks..total * (look + 1) / looks);
         let mut bytes = [0; LONGEST_INSTRUCTION];
         _ = core.run(&mut guest, at, &mut Unwatched);
+        guest.attend();
         guest.memory.pages.read(image.isa.address(guest.cpu.location), &mut bytes);
         let Some(instruction) = image.front_end().decode(guest.cpu.location, &bytes) else { continue };
         _ = core.step(&mut guest, &mut Unwatched, |index, cpu| {

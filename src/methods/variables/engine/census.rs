@@ -95,6 +95,7 @@ pub fn take(
         if guest.instructions % BETWEEN_REPORTS == 0 {
             monitor.progress(Stage::Sampling, guest.instructions, total)?;
         }
+        guest.attend();
         let (address, stack) = (image.isa.address(guest.cpu.location), guest.cpu[image.isa.stack_pointer()]);
         while let Some(frame) =
             census.frames.pop_if(|it| stack > it.base || (stack == it.base && address == it.returns_to))
