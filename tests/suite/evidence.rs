@@ -130,7 +130,7 @@ fn results_name_what_they_were_made_from_and_the_page_has_the_calls() {
     assert_eq!(hashes, ["board.syra", "m.syra"].map(sha256));
     let program = json!([{
         "name": "p", "form": "build", "sha256": sha256("out/s/program.elf"), "compiler": compiler, "flags": ["-O2", "-g"],
-        "args": ["-v"], "inputs": [{ "file": "sum.c", "sha256": sha256("sum.c") }],
+        "args": ["-v"], "env": [], "inputs": [{ "file": "sum.c", "sha256": sha256("sum.c") }],
     }]);
     assert_eq!(provenance["programs"], program);
     assert_eq!(provenance["systems"][0]["seed"], 5);

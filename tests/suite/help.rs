@@ -183,6 +183,7 @@ fn long_double_and_x86_64_v2_print_what_the_host_prints() {
     assert_eq!(printed(&project), finish(&mut Command::new(project.path("native"))).stdout);
     project.edit("model.syra", "20%", "10%");
     project.run("validate model.syra --strict").fails(0, &[]);
+    assert!(project.json("analyze model.syra")["systems"][0]["not_struck"].to_string().contains("x87 registers"));
     project.edit("model.syra", "-O3", "-mlong-double-64");
     project.run("check model.syra").fails(0, &["warning[no-effect]", "remove it"]);
 }

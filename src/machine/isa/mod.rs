@@ -75,6 +75,11 @@ impl Isa {
         self.facts().word
     }
 
+    /// The most bits of x87 registers that a run can have had live, if it ended so.
+    pub fn x87_bits(self, end: &Cpu) -> u32 {
+        if self == Isa::X86_64 { super::x87::used_bits(end) } else { 0 }
+    }
+
     /// How often its encodings have been given a meaning where they trapped before. That changes what some faults do.
     pub fn revision(self) -> u32 {
         // The first release had neither the x87 nor x86-64-v2.

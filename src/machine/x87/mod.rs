@@ -10,7 +10,7 @@ mod stack;
 mod transcendental;
 
 pub use op::{Action, Form, X87Op};
-pub use stack::{CONTROL, CONTROL_AT_RESET, STATUS, TAGS, execute, register};
+pub use stack::{CONTROL, CONTROL_AT_RESET, STATUS, TAGS, execute, register, used_bits};
 
 /// The bits of the status word.
 mod status {

@@ -29,6 +29,11 @@ pub fn register(cpu: &Cpu, depth: u64) -> u128 {
     u128::from(high) << 64 | u128::from(significand)
 }
 
+/// Those of the registers that have ever held a number, which a pop leaves in them.
+pub fn used_bits(cpu: &Cpu) -> u32 {
+    80 * (0..8).filter(|&depth| register(cpu, depth) != 0).count() as u32
+}
+
 fn number(status: u64, depth: u64) -> u8 {
     ((status >> status::TOP_AT).wrapping_add(depth) & 7) as u8
 }

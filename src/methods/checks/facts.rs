@@ -55,6 +55,9 @@ pub struct RunFacts {
     /// The nanoseconds for which a Linux program sleeps.
     pub slept: u64,
     pub is_dynamic: bool,
+    /// No array stands for these.
+    #[serde(default)]
+    pub x87_bits: u32,
 }
 
 pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Result<RunFacts, SimulationError> {
@@ -75,6 +78,7 @@ pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Resul
         || RunFacts {
             unjudged_stderr: unjudged_stderr(fault_free),
             clocked: clocked_output(fault_free),
+            x87_bits: setup.workload.isa.x87_bits(&fault_free.end.cpu),
             slept: fault_free.end.os.slept(),
             is_dynamic: !setup.workload.process.libraries.is_empty(),
             all_ignored: all_ignored(fault_free),

@@ -7,7 +7,7 @@ use super::unstruck;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::inject::Ending;
 use crate::jobs::run::RunSummary;
-use crate::lower::{Builder, Findings, Guard, Place, Problem, ZoneMap, array_ids};
+use crate::lower::{Builder, Findings, Guard, NotStruck, Place, Problem, ZoneMap, array_ids};
 use crate::machine::config::ArrayId;
 use crate::methods::replay::Replayed;
 use crate::stats::rough;
@@ -33,6 +33,8 @@ impl Findings for Checked {
             builder.approximate("The simulated core did not run the program, so nothing checked its standard error, its exit statuses or its clock.");
             return Ok(());
         };
+        let x87 = NotStruck { name: "x87 registers".into(), live_bits: Some(facts.x87_bits.into()) };
+        builder.tables.gaps.not_struck.extend((facts.x87_bits > 0).then_some(x87));
         builder.tables.time_shares.clone_from(&facts.time_shares);
         doubt_the_output(builder, facts);
         if let Some(replayed) = &self.replayed {
