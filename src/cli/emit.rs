@@ -100,7 +100,7 @@ fn job_files(plan: &Plan, job: &CampaignSetup, folder: &Path) -> Files {
     let measured = plan.simulation.arrays.iter().filter(|(_, id)| job.arrays.contains(id));
     let description = json!({
         "schema": JOB_SCHEMA, "isa": workload.isa.name(), "build": build, "args": workload.args,
-        "env": workload.process.env, "libraries": Vec::from_iter(workload.process.libraries.keys()),
+        "extensions": workload.extensions.names(), "env": workload.process.env, "libraries": Vec::from_iter(workload.process.libraries.keys()),
         "inputs": Vec::from_iter(workload.inputs.keys()), "firmware": workload.firmware, "core": job.core,
         "arrays": Vec::from_iter(measured.map(|(name, _)| name)), "sampling": job.sampling,
     });

@@ -85,6 +85,16 @@ pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError
             let length = image.isa.decode(guest.cpu.location, &bytes).map_or(4, |instruction| instruction.length);
             let shown: Vec<String> = bytes[..length.into()].iter().map(|byte| format!("{byte:02x}")).collect();
             let (kind, fix) = match cause {
+                Cause::Unsupported if let Some(all) = image.isa.extensions_for(guest.cpu.location, &bytes) => {
+                    let (what, flag) = image.isa.advice_for_unsupported(guest.cpu.location, &bytes);
+                    let line = format!("extensions = [{}]", all.names().join(", "));
+                    (
+                        format!("{what}, which the core lacks"),
+                        format!(
+                            "add `{line}` to the core, as far as the chip has that; or compile the program with `{flag}`"
+                        ),
+                    )
+                }
                 Cause::Unsupported if image.built_for.is_none() => {
                     let (what, flag) = image.isa.advice_for_unsupported(guest.cpu.location, &bytes);
                     concern = Concern::Flag(flag);

@@ -103,10 +103,11 @@ pub fn output_key(stdout: &[u8]) -> Key {
 }
 
 pub fn workload_key(kind: &str, workload: &Workload, core: Option<&CoreConfig>) -> Key {
-    let Workload { isa, binary, args, stdin, inputs, firmware, process, instruction_limit: _ } = workload;
+    let Workload { isa, binary, args, stdin, inputs, firmware, process, extensions, instruction_limit: _ } = workload;
     let start = Key::builder(kind, VERSION).value(&(isa, args, firmware, core)).bytes(binary).bytes(stdin);
     let start =
         if process.is_plain() { start } else { start.value(&(&process.env, process.full_system, inputs.len())) };
+    let start = if extensions.is_empty() { start } else { start.value(&extensions.names()) };
     inputs.iter().chain(&process.libraries).fold(start, |key, (name, content)| key.bytes(name).bytes(content)).finish()
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::chip::Board;
-use super::isa::Isa;
+use super::isa::{Extensions, Isa};
 
 /// A program and all that it can see.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -25,6 +25,9 @@ pub struct Workload {
     /// For the fault-free run, if not the usual one. No result depends on it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub instruction_limit: Option<u64>,
+    /// Those of the core that runs it.
+    #[serde(default, skip_serializing_if = "Extensions::is_empty")]
+    pub extensions: Extensions,
 }
 
 /// What a Linux program has besides its arguments and its files.

@@ -209,6 +209,9 @@ pub fn execute(op: Op, uop: &Uop, cpu: &mut Cpu, bus: &mut impl Bus) -> Result<F
         Op::Packed(op) => op.execute(a, b),
         Op::Wide(op) => op.execute(a, b, cpu[uop.c]),
         Op::X87(op) => x87::execute(op, uop, cpu),
+        Op::Vector(op) => op.execute(a, b, &mut cpu[Reg::FLOAT_STATUS]),
+        Op::Floats(op) => op.execute([a, b, cpu[uop.c]], &mut cpu[Reg::FLOAT_STATUS]),
+        Op::Move(op, lane) => op.execute(lane, [a, cpu[uop.b], cpu[uop.c]], uop.imm as u32),
         Op::Load { size, scale, signed_to } => {
             let value = bus.load(cpu.scaled(uop, scale), size)?;
             if signed_to == size { value } else { signed_to.truncate(size.signed(value) as u64) }

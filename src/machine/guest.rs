@@ -2,7 +2,7 @@
 
 use super::elf::Symbols;
 use super::execute::Cpu;
-use super::isa::Isa;
+use super::isa::{Extensions, Isa};
 use super::memory::{Memory, SystemMemory};
 use super::os::Os;
 use super::trace::{FrontEnd, Seen, TracedMemory, Tracer};
@@ -71,6 +71,7 @@ pub fn system_call(os: &mut Os, cpu: &mut Cpu, memory: &mut dyn SystemMemory, in
 #[derive(Clone, Debug)]
 pub struct Image {
     pub isa: Isa,
+    pub extensions: Extensions,
     pub symbols: Symbols,
     /// See [`FrontEnd::checkpoint`].
     pub checkpoint: Option<u64>,
@@ -91,6 +92,7 @@ impl Image {
         Image {
             isa,
             symbols,
+            extensions: Extensions::NONE,
             checkpoint: None,
             marks: Vec::new(),
             built_for: None,
@@ -113,7 +115,7 @@ impl Image {
     /// The decoder that cores must use for it.
     pub fn front_end(&self) -> FrontEnd {
         let mut front_end = self.start.cpu.tracer.as_ref().map_or(self.isa.into(), |tracer| tracer.front_end());
-        front_end.checkpoint = self.checkpoint;
+        (front_end.extensions, front_end.checkpoint) = (self.extensions, self.checkpoint);
         front_end.marks = self.marks.as_slice().into();
         front_end.has_chip = self.start.os.chip.is_some();
         front_end.has_signals = self.start.os.is_full;

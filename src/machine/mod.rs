@@ -21,5 +21,6 @@ pub mod timed;
 pub mod trace;
 pub mod trap;
 pub mod uop;
+pub mod vector;
 pub mod wide;
 pub mod x87;

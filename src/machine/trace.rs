@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::chip::{is_routine, routine};
 use super::execute::Cpu;
-use super::isa::{Isa, signal_routine};
+use super::isa::{Extensions, Isa, signal_routine};
 use super::memory::{Access, Mapping, SystemMemory};
 use super::pages::Pages;
 use super::trap::Trap;
@@ -40,6 +40,7 @@ pub struct ObservedBody {
 #[derive(Clone, Debug)]
 pub struct FrontEnd {
     pub isa: Isa,
+    pub extensions: Extensions,
     /// The address of the symbol where a bare-metal program may stop.
     pub checkpoint: Option<u64>,
     /// The addresses whose instructions give [`Cause::Mark`].
@@ -55,6 +56,7 @@ impl From<Isa> for FrontEnd {
     fn from(isa: Isa) -> FrontEnd {
         FrontEnd {
             isa,
+            extensions: Extensions::NONE,
             checkpoint: None,
             marks: Arc::new([]),
             has_chip: false,
@@ -78,7 +80,7 @@ impl FrontEnd {
         {
             return Some(checkpoint);
         }
-        let mut instruction = self.isa.decode(location, bytes)?;
+        let mut instruction = self.isa.decode_with(self.extensions, location, bytes)?;
         if self.marks.contains(&self.isa.address(location)) {
             return Some(Instruction { uops: vec![Uop::new(Op::Trap(Cause::Mark))], link: Link::None, ..instruction });
         }

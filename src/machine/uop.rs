@@ -3,6 +3,7 @@
 use super::float::FloatOp;
 use super::packed::PackedOp;
 use super::trace::TraceEvent;
+use super::vector::{FloatLanes, LaneMove, VectorOp};
 use super::wide::WideOp;
 use super::x87::X87Op;
 
@@ -237,6 +238,12 @@ pub enum Op {
     Wide(WideOp),
     /// See [`super::x87::execute`].
     X87(X87Op),
+    /// `d = vector(a, B)`. It may set [`super::vector::SATURATED`].
+    Vector(VectorOp),
+    /// `d = floats(a, B, c)`.
+    Floats(FloatLanes),
+    /// `d = move(a, b, c, imm)`, on lanes of that size.
+    Move(LaneMove, Size),
     /// Loads from `a + (b << scale) + imm`, and copies the sign bit up to `signed_to`: `size` itself zero-extends.
     Load {
         size: Size,
@@ -353,6 +360,8 @@ impl Op {
             Op::Packed(op) => op.class(),
             Op::Float(op) => op.class(),
             Op::X87(op) => op.class(),
+            Op::Vector(op) => op.class(),
+            Op::Floats(op) => op.class(),
             Op::Load { .. } => Class::Load,
             Op::Store { .. } => Class::Store,
             Op::Jump | Op::JumpIf(_) | Op::JumpCompare(..) | Op::JumpIndirect => Class::Branch,

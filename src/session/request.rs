@@ -105,9 +105,13 @@ impl<'a> Request<'a> {
             env: launch.env.clone(),
             ..origin
         });
+        let extensions = launch.isa.facts().extensions.among(&self.system.core.extensions);
         let (args, firmware) = (launch.args.clone(), launch.firmware.clone());
         let Launch { isa, instruction_limit, .. } = *launch;
-        self.with_board(launch, Workload { isa, binary, args, stdin, inputs, firmware, process, instruction_limit })
+        self.with_board(
+            launch,
+            Workload { isa, binary, args, stdin, inputs, firmware, process, extensions, instruction_limit },
+        )
     }
 
     fn read(&mut self, launch: &Launch, file: &FilePath, path: &[&str]) -> Result<Vec<u8>, Failure> {

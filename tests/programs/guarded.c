@@ -8,6 +8,8 @@
 #endif
 
 static volatile unsigned gains[32], gains_copy[32], limits[16], limits_copy[16], trim[16], noise[16];
+/* It is checked only when it has long been used. */
+static volatile unsigned bias[48];
 static unsigned state = 1;
 
 __attribute__((noinline)) void safe_state(void) {
@@ -20,6 +22,7 @@ __attribute__((noinline)) unsigned step(void) {
     if (sum != again) safe_state();
     for (int i = 0; i < 16; i++)
         if (limits[i] != limits_copy[i]) _exit(42);
+    for (int i = 0; i < 48; i++) sum += bias[i];
     return state = state * 31 + sum + trim[state % 16];
 }
 
@@ -32,8 +35,8 @@ static void put(int descriptor, char tag, unsigned value) {
 __attribute__((noinline)) int report(void) {
     unsigned chatter = 0, total = 0;
     for (int i = 0; i < 16; i++) chatter += noise[i], total += limits[i];
-    for (int i = 8; i < 16; i++)
-        if (trim[i] != (unsigned)i) safe_state();
+    for (int i = 0; i < 48; i++)
+        if (bias[i]) safe_state();
     put(1, '#', chatter);
     put(2, 'e', trim[3]);
     return total != 120;

@@ -207,3 +207,20 @@ fn the_environment_reaches_mutants_too() {
     project.edit("model.syra", "SIZE=4", "SIZE");
     project.run("check").fails(1, &["no environment variable"]);
 }
+
+#[test]
+fn a_core_runs_its_extensions_and_tells_which_it_lacks() {
+    assert_eq!(Project::copy_of("programs/mcpu-a9").json("run --fast")["systems"][0]["run"]["exit"], 0);
+    let project = Project::new(&[("main.c", &repository("tests/programs/vectors.c"))]);
+    for (isa, flag) in [("armv7", "-mcpu=cortex-a9"), ("rv64gc", "-march=rv64gc_zba_zbb_zbs")] {
+        project.write("model.syra", model(isa, &format!(r#"sources = ["main.c"], flags = ["-O3", "{flag}"]"#)));
+        let refusal = project.run("run --fast").stderr;
+        let line = &refusal[refusal.find("extensions = [").unwrap()..].split('`').next().unwrap();
+        project.edit("model.syra", "core c {", &format!("core c {{ {line}"));
+        assert_eq!(printed(&project, ""), printed(&project, "--fast"));
+    }
+    project.edit("model.syra", "zba", "neon");
+    project.run("check").fails(1, &["not this core's ISA"]);
+    project.write("model.syra", "use std.cores\ncore c extends cortex_a9 { isa = rv32imac }");
+    assert_eq!(project.run("check").stderr, "");
+}

@@ -49,6 +49,7 @@ fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
         firmware: None,
         process: Default::default(),
         instruction_limit: None,
+        extensions: Default::default(),
     }
 }
 

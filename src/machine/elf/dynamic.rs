@@ -131,7 +131,7 @@ fn symbols_of(name: &str, library: &ElfFile, taken: &BTreeSet<&str>) -> Vec<Symb
 /// Runs `image`, which starts in the loader, and gives the one that starts in the program.
 pub(super) fn link(workload: &Workload, program: &ElfFile, mut image: Image) -> Result<Image, LoadError> {
     let isa = workload.isa;
-    image.marks = vec![isa.address(program.entry)];
+    (image.extensions, image.marks) = (workload.extensions, vec![isa.address(program.entry)]);
     let mut guest = image.start();
     let end = FastCore::new(image.front_end()).run(&mut guest, MOST_INSTRUCTIONS, &mut Unwatched).err();
     if end != Some(End::Trap(Trap::Instruction(Cause::Mark))) {

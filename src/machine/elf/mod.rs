@@ -48,6 +48,7 @@ pub fn load(workload: &Workload) -> Result<Image, LoadError> {
         None => process::start(workload, executable),
     }?;
     image.instruction_limit = workload.instruction_limit;
+    image.extensions = workload.extensions;
     Ok(image)
 }
 

@@ -65,21 +65,22 @@ fn build_stack(
     }
     let random = push(&0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c834_u128.to_le_bytes(), 16)?;
     let [headers, header_size, header_count] = executable.headers;
+    let capabilities = (linux.capabilities)(workload.extensions);
     let auxiliary = [
-        (3, headers),             // AT_PHDR
-        (4, header_size),         // AT_PHENT
-        (5, header_count),        // AT_PHNUM
-        (6, PAGE),                // AT_PAGESZ
-        (9, executable.entry),    // AT_ENTRY
-        (11, USER_ID),            // AT_UID
-        (12, USER_ID),            // AT_EUID
-        (13, USER_ID),            // AT_GID
-        (14, USER_ID),            // AT_EGID
-        (16, linux.capabilities), // AT_HWCAP
-        (17, 100),                // AT_CLKTCK
-        (23, 0),                  // AT_SECURE
-        (25, random),             // AT_RANDOM
-        (31, words[1]),           // AT_EXECFN
+        (3, headers),          // AT_PHDR
+        (4, header_size),      // AT_PHENT
+        (5, header_count),     // AT_PHNUM
+        (6, PAGE),             // AT_PAGESZ
+        (9, executable.entry), // AT_ENTRY
+        (11, USER_ID),         // AT_UID
+        (12, USER_ID),         // AT_EUID
+        (13, USER_ID),         // AT_GID
+        (14, USER_ID),         // AT_EGID
+        (16, capabilities),    // AT_HWCAP
+        (17, 100),             // AT_CLKTCK
+        (23, 0),               // AT_SECURE
+        (25, random),          // AT_RANDOM
+        (31, words[1]),        // AT_EXECFN
         (0, 0),
     ];
     words.push(0);

@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use super::Isa;
 use super::convention::Convention;
 use super::debugger::DebugView;
+use super::{Extensions, Isa};
 use crate::machine::chip::{Board, Controller};
 use crate::machine::execute::Cpu;
 use crate::machine::uop::{Instruction, Location, Reg, Size};
@@ -23,7 +23,8 @@ pub struct Facts {
     pub flags: u32,
     /// The bits of a location that are its address.
     pub address_mask: u64,
-    pub decode: fn(Location, &[u8]) -> Option<Instruction>,
+    pub extensions: Extensions,
+    pub decode: fn(Extensions, Location, &[u8]) -> Option<Instruction>,
     /// What an instruction that we lack is, such as "a NEON instruction", and the compiler flag that avoids it.
     pub unsupported: fn(Location, &[u8]) -> (String, &'static str),
     /// For an ISA whose models give instructions as `bytes`.
@@ -62,7 +63,7 @@ pub struct Linux {
     /// What `uname` calls the machine.
     pub machine: &'static str,
     /// The features that the C library may use, as AT_HWCAP has them.
-    pub capabilities: u64,
+    pub capabilities: fn(Extensions) -> u64,
     pub stack_top: u64,
     /// Code that the kernel offers at fixed addresses.
     pub helpers: &'static [(u64, &'static [u32])],

@@ -4,6 +4,7 @@ mod arm;
 mod builder;
 mod convention;
 mod debugger;
+mod extensions;
 mod facts;
 mod pattern;
 mod riscv;
@@ -15,6 +16,7 @@ pub use builder::UNPRIVILEGED;
 pub use builder::{Counted, Request, THREAD_POINTER};
 pub use convention::{Returned, Scalar, ValueRegisters};
 pub use debugger::DebugView;
+pub use extensions::Extensions;
 pub use facts::{BareMetal, Disassembler, Facts, Linux};
 use serde::{Deserialize, Serialize};
 pub use signal_routines::{HandlerCall, SIGNAL_FRAME_BYTES, signal_routine};
@@ -134,7 +136,19 @@ impl Isa {
 
     /// Decodes the instruction that `bytes` start with, or gives `None` if they end before it does.
     pub fn decode(self, location: Location, bytes: &[u8]) -> Option<Instruction> {
-        (self.facts().decode)(location, bytes)
+        self.decode_with(Extensions::NONE, location, bytes)
+    }
+
+    pub fn decode_with(self, extensions: Extensions, location: Location, bytes: &[u8]) -> Option<Instruction> {
+        (self.facts().decode)(extensions, location, bytes)
+    }
+
+    /// The extensions that would let a processor run an instruction which it lacks.
+    pub fn extensions_for(self, location: Location, bytes: &[u8]) -> Option<Extensions> {
+        let all = self.facts().extensions;
+        let traps =
+            self.decode_with(all, location, bytes)?.uops.iter().any(|uop| matches!(uop.op, super::uop::Op::Trap(_)));
+        (!traps).then_some(all)
     }
 
     /// The instruction that hands over to the debugger of a bare-metal program, ahead of the one at `location`. It goes
@@ -161,6 +175,15 @@ impl Isa {
 
 #[cfg(test)]
 impl Isa {
+    /// A random encoding of one of its extensions.
+    pub fn likely_extension(self, thumb: bool, random: &mut impl rand::RngExt) -> [u8; 4] {
+        let encodings = if self == Isa::Armv7 { arm::neon_encodings(thumb) } else { riscv::bit_encodings() };
+        let (fixed, ones) = encodings[random.random_range(0..encodings.len())];
+        // Quadword registers have even numbers.
+        let odd = if self == Isa::Armv7 && random.random() { 0x1_1001 } else { 0 };
+        ((random.random::<u32>() & !fixed & !odd) | ones).rotate_left(if thumb { 16 } else { 0 }).to_le_bytes()
+    }
+
     /// The start of a random instruction, with every kind of encoding about as likely as the others.
     pub fn likely_encoding(self, location: Location, random: &mut impl rand::RngExt) -> Vec<u8> {
         let is_arm = self.facts().elf_machine == object::elf::EM_ARM;

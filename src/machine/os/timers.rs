@@ -125,7 +125,8 @@ impl Timers {
         };
         Some(match name.trim_end_matches("64") {
             "alarm" => self.interval_timer(0).map(|timer| {
-                let left = timer.remaining(clock, used).map_or(0, |left| ((left + SECOND / 2) / SECOND).max(1));
+                let left =
+                    timer.remaining(clock, used).map_or(0, |left| (left.saturating_add(SECOND / 2) / SECOND).max(1));
                 let span = u64::from(a as u32) * SECOND;
                 (timer.due, timer.interval) = ((span > 0).then(|| clock.at(used, MONOTONIC).saturating_add(span)), 0);
                 left

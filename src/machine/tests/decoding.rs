@@ -57,10 +57,15 @@ fn any_bytes_decode_and_run() {
         for _ in 0..150_000 {
             let location = if random.random_ratio(1, 500) { routine(random.random()) } else { awkward(&mut random) };
             let bytes = encoding(isa, location, &mut random);
-            let instruction = isa.decode(location, &bytes).unwrap();
+            let extensions = if random.random() { isa.facts().extensions } else { Default::default() };
+            let instruction = isa.decode_with(extensions, location, &bytes).unwrap();
             let length = usize::from(instruction.length);
             assert_well_formed(isa, &instruction);
-            assert_eq!(isa.decode(location, &bytes[..length]).as_ref(), Some(&instruction), "{bytes:x?}");
+            assert_eq!(
+                isa.decode_with(extensions, location, &bytes[..length]).as_ref(),
+                Some(&instruction),
+                "{bytes:x?}"
+            );
             isa.advice_for_unsupported(location, &bytes);
             for uop in &instruction.uops {
                 for reg in [uop.a, uop.b, uop.c].into_iter().filter(|reg| reg.is_architectural()) {
@@ -100,5 +105,19 @@ fn a_misaligned_sc_traps_without_a_reservation_too() {
             let expected = if address == 0x1000 { Ok(Flow::Jump(4)) } else { Err(Trap::Misaligned(address)) };
             assert_eq!(flows.find(|flow| *flow != Ok(Flow::Next)), Some(expected));
         }
+    }
+}
+
+#[test]
+fn ctzw_looks_at_the_low_word_alone() {
+    const CTZW_A0_A0: u32 = 0x6015_151b;
+    let (isa, a0) = (Isa::Rv64gc, Isa::Rv64gc.system_call_result());
+    for (value, zeros) in [(8, 3), (1 << 40, 32), (3 << 31, 31)] {
+        let mut cpu = isa.reset(0, false);
+        cpu[a0] = value;
+        for uop in isa.decode_with(isa.facts().extensions, 0, &CTZW_A0_A0.to_le_bytes()).unwrap().uops {
+            execute(uop.op, &uop, &mut cpu, &mut Noise(&mut ChaCha8Rng::seed_from_u64(0))).unwrap();
+        }
+        assert_eq!(cpu[a0], zeros);
     }
 }

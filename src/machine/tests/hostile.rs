@@ -34,7 +34,7 @@ fn the_quickstart_binary_belongs_to_its_source() {
 #[test]
 fn a_file_that_cannot_run_is_refused_with_its_cause() {
     let build = |flag| compile_with("arm-linux-gnueabihf-gcc", &[source("models/programs/crc.c")], &[flag]);
-    assert!(refusal(Isa::Armv7, build("-O1")).contains("linked dynamically: link it with `-static`"));
+    assert!(refusal(Isa::Armv7, build("-O1")).contains("needs its loader"));
     assert!(refusal(Isa::Armv7, build("-c")).contains("an object"));
     assert!(refusal(Isa::Armv7, b"#!/bin/sh\necho hello, world\n".into()).contains("not an ELF file"));
     assert!(refusal(Isa::Armv7, Vec::new()).contains("empty"));
@@ -72,10 +72,14 @@ fn functions_have_their_plainest_names() {
 #[test]
 fn calls_with_wild_arguments_end_in_a_result() {
     let mut random = ChaCha8Rng::seed_from_u64(1);
-    for isa in [Isa::Armv7, Isa::X86_64, Isa::Rv64gc] {
+    for (isa, full_system) in
+        [Isa::Armv7, Isa::X86_64, Isa::Rv64gc].into_iter().flat_map(|isa| [(isa, false), (isa, true)])
+    {
+        let process = crate::machine::config::Process { full_system, ..Default::default() };
         let inputs = [("a".into(), vec![7; 10_000])].into();
         let image =
-            elf::load(&Workload { inputs, ..workload(isa, compile(isa, "models/programs/crc.c", &[])) }).unwrap();
+            elf::load(&Workload { inputs, process, ..workload(isa, compile(isa, "models/programs/crc.c", &[])) })
+                .unwrap();
         let mut succeeded = 0;
         for _ in 0..40 {
             let mut guest = image.start();
@@ -93,6 +97,7 @@ fn calls_with_wild_arguments_end_in_a_result() {
                 }
                 guest.cpu[number] = random.random_range(0..440);
                 let result = guest.os.call(&mut guest.cpu, &mut guest.memory, awkward(&mut random) >> 8);
+                _ = guest.os.attend(&mut guest.cpu, awkward(&mut random) >> 8);
                 succeeded += u32::from(result.is_ok() && isa.word().signed(guest.cpu[isa.system_call_result()]) >= 0);
             }
             assert!(guest.os.bytes_apart_from(&image.start().os) + guest.memory.most_resident() < 100 << 20);

@@ -57,3 +57,20 @@ fn x86_64() {
     check_workloads(Isa::X86_64, &[]);
     check_libraries(Isa::X86_64, &["-O3"]);
 }
+
+#[test]
+fn vectorised_and_bit_manipulating_code() {
+    for (isa, flags) in [
+        (Isa::Armv7, ["-mcpu=cortex-a9", "-ffast-math"]),
+        (Isa::Rv64gc, ["-march=rv64gc_zba_zbb_zbs", "-funroll-loops"]),
+    ] {
+        let mut needed = 0;
+        for name in WORKLOADS {
+            let plain =
+                workload(isa, compile(isa, &format!("models/programs/{name}.c"), &[&["-O3"][..], &flags].concat()));
+            needed += u32::from(matches!(super::tools::run(&plain).0, crate::machine::trap::End::Trap(_)));
+            assert_runs_as_under_qemu(name, &Workload { extensions: isa.facts().extensions, ..plain });
+        }
+        assert!(needed >= 3, "only {needed} programs use an extension of {isa:?}");
+    }
+}

@@ -11,7 +11,7 @@ use super::x87;
 use crate::machine::config::Workload;
 use crate::machine::elf;
 use crate::machine::fast::{FastCore, Unwatched};
-use crate::machine::isa::Isa;
+use crate::machine::isa::{Extensions, Isa};
 use crate::machine::trap::{End, Trap};
 use crate::machine::uop::{Cause, Class, Instruction, Location, Op};
 
@@ -90,7 +90,10 @@ pub fn is_comparable(isa: Isa, instruction: &Instruction, bytes: &[u8]) -> bool 
     let is_absent = |(high, low): (u16, u16)| high & 0x0c00 == 0x0c00 && matches!(low >> 8 & 15, 1 | 2 | 9);
     let is_undefined = instruction.uops.iter().any(|uop| uop.op == Op::Trap(Cause::Undefined));
     let may_be_absent = isa == Isa::Armv7 && is_undefined && pairs().zip(pairs().rev()).any(is_absent);
-    stays && !writes_fpscr && !is_setend && !may_be_absent
+    // For a low word of zero, qemu 7.2 lets CTZW count on into the high one.
+    let is_ctzw =
+        isa == Isa::Rv64gc && matches!(bytes, [0x1b | 0x9b, second, 0x10..0x20, 0x60] if second & 0x70 == 0x10);
+    stays && !is_ctzw && !writes_fpscr && !is_setend && !may_be_absent
 }
 
 /// Keeps track of the flags that x86 leaves undefined, and refuses what would read one or has no defined result.
@@ -127,12 +130,15 @@ pub fn follow_x86_flags(bytes: &[u8], case: &mut Case) -> bool {
     true
 }
 
-fn random_case(random: &mut ChaCha8Rng, isa: Isa, mut location: Location) -> Case {
+fn random_case(random: &mut ChaCha8Rng, isa: Isa, extensions: Extensions, mut location: Location) -> Case {
     let mut case = Case { instructions: Vec::new(), start: random_state(random, isa), compared: [!0; 36] };
     let (count, mut depth) = (random.random_range(1..=4), 5);
     while case.instructions.len() < count {
-        let bytes = encoding(isa, location, random);
-        let instruction = isa.decode(location, &bytes).unwrap();
+        let mut bytes = encoding(isa, location, random);
+        if !extensions.is_empty() && random.random_ratio(7, 8) {
+            bytes[..4].copy_from_slice(&isa.likely_extension(location & 1 != 0, random));
+        }
+        let instruction = isa.decode_with(extensions, location, &bytes).unwrap();
         let bytes = &bytes[..instruction.length.into()];
         let mut new_depth = depth;
         if is_comparable(isa, &instruction, bytes)
@@ -258,12 +264,16 @@ fn allow_for_sse_nans_in_qemu(ours: &mut [State], theirs: &[State]) {
     }
 }
 
-/// `SYRA_SEQUENCE_ROUNDS` asks for a longer search.
 fn check(isa: Isa, thumb: bool) {
+    check_with(isa, Extensions::NONE, thumb);
+}
+
+/// `SYRA_SEQUENCE_ROUNDS` asks for a longer search.
+fn check_with(isa: Isa, extensions: Extensions, thumb: bool) {
     for seed in 0..std::env::var("SYRA_SEQUENCE_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap()) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let cases: Vec<Case> = (0..10_000).map(|_| random_case(&mut random, isa, thumb.into())).collect();
-        let workload = build(isa, &assembly(&mut random, isa, thumb, &cases).unwrap());
+        let cases: Vec<Case> = (0..10_000).map(|_| random_case(&mut random, isa, extensions, thumb.into())).collect();
+        let workload = Workload { extensions, ..build(isa, &assembly(&mut random, isa, thumb, &cases).unwrap()) };
         let (output, traps) = run_with_handler(&workload);
         let (mut ours, theirs) = (states(isa, &output), states(isa, &under_qemu(&workload).stdout));
         allow_for_misalignment_in_qemu(isa, &cases, &mut ours, &theirs, &traps);
@@ -307,4 +317,14 @@ fn rv32imac() {
 #[test]
 fn x86_64() {
     check(Isa::X86_64, false);
+}
+
+#[test]
+fn neon() {
+    [false, true].into_iter().for_each(|thumb| check_with(Isa::Armv7, Extensions::NEON, thumb));
+}
+
+#[test]
+fn bit_manipulation() {
+    [Isa::Rv64gc, Isa::Rv32imac].into_iter().for_each(|isa| check_with(isa, Extensions::BIT_MANIPULATION, false));
 }

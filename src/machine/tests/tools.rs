@@ -49,6 +49,7 @@ pub fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
         firmware: None,
         process: Default::default(),
         instruction_limit: None,
+        extensions: Default::default(),
     }
 }
 
@@ -81,6 +82,7 @@ pub fn under_qemu(workload: &Workload) -> Behaviour {
         Isa::Armv7 => ("qemu-arm", "cortex-a15"),
         Isa::X86_64 => ("qemu-x86_64", "qemu64,+bmi1,+ssse3,+sse4.1,+sse4.2,+popcnt"),
         Isa::Rv64gc => ("qemu-riscv64", "rv64,h=false"),
+        Isa::Rv32imac if !workload.extensions.is_empty() => ("qemu-riscv32", "rv32,f=false,d=false,h=false"),
         Isa::Rv32imac => ("qemu-riscv32", "sifive-e31"),
         Isa::Armv6m | Isa::Armv7m | Isa::Armv7emFpv4 | Isa::Armv7emFpv5 => unreachable!("{ON_BOARDS}"),
     };

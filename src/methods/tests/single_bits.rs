@@ -9,9 +9,9 @@ use crate::fault::codes::Damage;
 use crate::fault::{Exposure, Outcomes};
 use crate::inject::*;
 use crate::machine::arrays::ArrayUpset;
-use crate::machine::config::{ArrayId, Process, Workload};
+use crate::machine::config::{ArrayId, CoreConfig, Entries, Process, Workload};
 use crate::machine::elf::{Needs, file_name};
-use crate::machine::isa::Isa;
+use crate::machine::isa::{Extensions, Isa};
 use crate::machine::tests::tools::{compile, compile_with, source, tool, workload};
 use crate::methods::injection::engine::plain::inject;
 use crate::methods::replay::engine::Sample;
@@ -144,5 +144,24 @@ fn each_sampled_fault_ends_as_under_plain_injection_with_shared_libraries_and_si
             }
         }
         assert!(["(signal entry and return)", "(libc.so.6)"].iter().all(|&it| functions.contains(it)), "{functions:?}");
+    }
+}
+
+#[test]
+fn each_sampled_fault_ends_as_under_plain_injection_with_neon() {
+    let binary = compile(Isa::Armv7, "tests/programs/vectors.c", &["-O3", "-mcpu=cortex-a9", "-ffast-math"]);
+    let fault_free =
+        FaultFree::run(&Workload { extensions: Extensions::NEON, ..workload(Isa::Armv7, binary) }).unwrap();
+    for seed in 0..2 {
+        let floats = Some(Entries { count: 40, bits: 64 });
+        let config = CoreConfig { floats, ..random_core(Isa::Armv7, &mut ChaCha8Rng::seed_from_u64(seed)) };
+        let samples = samples(&fault_free, &config, &[], 0.5).1;
+        assert!(samples.iter().any(|sample| sample.array == ArrayId::Floats && sample.failures() > 20));
+        for Sample { array, records, .. } in samples {
+            let upsets = Vec::from_iter(records.iter().map(|record| upset_of(array, record)));
+            for (record, outcome) in records.iter().zip(inject(&fault_free, &config, &upsets, || Ok(())).unwrap()) {
+                assert_eq!(record.outcome, outcome, "seed {seed}, {array:?}: {record:x?}");
+            }
+        }
     }
 }

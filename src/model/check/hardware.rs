@@ -36,7 +36,9 @@ pub fn core<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Checked<Core
         let arrays =
             all(members.all.iter().map(|(name, array)| checker.array(name, array, block, (&members, isa.as_deref()))));
         let (memories, peripherals) = (checker.core_memories(block), checker.peripherals(block));
+        let extensions = checker.extensions(block, isa.as_deref());
         Some(Core {
+            extensions,
             origin: checker.origin.clone(),
             isa: if block.has("isa") { Some(isa?) } else { None },
             clock_hz: block.number("clock"),
@@ -87,6 +89,23 @@ fn reached_from(arrays: &Members<'_>, holds: impl Fn(&str) -> bool) -> Vec<bool>
 }
 
 impl Checker<'_> {
+    fn extensions(&mut self, core: &Block, isa: Option<&crate::model::Isa>) -> Vec<String> {
+        let mut names = Vec::new();
+        for (name, place) in
+            core.list("extensions").iter().filter_map(|it| Some((it.name()?.text.to_string(), &it.place)))
+        {
+            let owners: &[&str] = if name == "neon" { &["armv7"] } else { &["rv32imac", "rv64gc"] };
+            if place.origin == core.place.origin
+                && isa.is_some_and(|isa| isa.decoder.is_none_or(|it| !owners.contains(&it)))
+            {
+                let message = format!("`{name}` extends `{}`, which is not this core's ISA", owners.join("` and `"));
+                self.error(Code::WrongValue, place, message, "remove it");
+            }
+            names.push(name);
+        }
+        names
+    }
+
     /// A core has one of each of these, or the simulator could not tell which is meant.
     fn single_arrays(&mut self, core: &Block) {
         let holding = |what| {

@@ -10,6 +10,8 @@ use crate::fault::layout::{Events, Layout};
 pub struct Core {
     pub origin: Origin,
     pub isa: Option<Arc<Isa>>,
+    /// Those that it inherits may be of another ISA, and then have no effect.
+    pub extensions: Vec<String>,
     pub clock_hz: Option<f64>,
     pub pipeline: Pipeline,
     /// In the order written. There is at least one, at most one register file of each kind, and at most one store queue.

@@ -10,6 +10,11 @@ use crate::units::Dimension;
 pub static CORE: BlockSchema = BlockSchema {
     fields: &[
         field("isa", Type::Reference(Kind::Isa), "The instruction set. A measured program needs it."),
+        field(
+            "extensions",
+            Type::List(&Type::Choice(EXTENSIONS)),
+            "The optional parts of the ISA that it has. They also decide what a flipped instruction becomes.",
+        ),
         field("clock", CLOCK, "The clock frequency. A measured program needs it."),
         field("cell", Type::Reference(Kind::Cell), "The cell of every array that names none."),
         field("svd", Type::Path, "A vendor's CMSIS-SVD file, which declares the chip's devices and their registers."),
@@ -27,6 +32,13 @@ pub static CORE: BlockSchema = BlockSchema {
         "A processor, and the arrays in it that upsets strike.",
     )
 };
+
+const EXTENSIONS: &[Choice] = &[
+    ("neon", "The vector instructions of `armv7`."),
+    ("zba", "RISC-V's instructions for addresses."),
+    ("zbb", "RISC-V's basic bit manipulation."),
+    ("zbs", "RISC-V's instructions for single bits."),
+];
 
 const ORDERS: &[Choice] = &[
     ("out_of_order", "Operations start as soon as their operands are ready."),

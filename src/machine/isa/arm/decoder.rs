@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::ops::Deref;
 
 use super::cortex_m::{self, Profile};
-use super::{ALWAYS, PC, WORD, a32, system, thumb16, thumb32, vfp};
+use super::{ALWAYS, PC, WORD, a32, neon, system, thumb16, thumb32, vfp};
 use crate::machine::chip::is_routine;
 use crate::machine::isa::builder::{Builder, Decoded, require};
 use crate::machine::isa::pattern::{self, Fields, Rule, find};
@@ -37,6 +37,7 @@ pub(super) struct Arm {
     pub(super) thumb: bool,
     /// `None` is the A profile.
     pub(super) profile: Option<Profile>,
+    pub(super) has_neon: bool,
     /// Whether it has named a register that this processor lacks.
     pub(super) lacks_register: Cell<bool>,
     pub(super) in_it_block: bool,
@@ -146,7 +147,7 @@ fn recognise(thumb: bool, word: u32, length: u8) -> Option<(Fields, Handler)> {
     }
 }
 
-pub fn decode(profile: Option<Profile>, location: Location, bytes: &[u8]) -> Option<Instruction> {
+pub fn decode(profile: Option<Profile>, has_neon: bool, location: Location, bytes: &[u8]) -> Option<Instruction> {
     let thumb = location & 1 != 0;
     let is_routine = profile.is_some() && is_routine(location);
     if !thumb && !is_routine && (location & 2 != 0 || profile.is_some()) {
@@ -157,6 +158,12 @@ pub fn decode(profile: Option<Profile>, location: Location, bytes: &[u8]) -> Opt
     let (found, is_float) = match profile {
         Some(_) if is_routine => (None, false),
         Some(profile) => cortex_m::recognise(profile, word, length),
+        None if has_neon
+            && length == 4
+            && let Some(found) = neon::recognise(thumb, word) =>
+        {
+            (Some(found), false)
+        }
         None => (recognise(thumb, word, length), false),
     };
     let (fields, handler) = found.unwrap_or((Fields::default(), undefined));
@@ -171,6 +178,7 @@ pub fn decode(profile: Option<Profile>, location: Location, bytes: &[u8]) -> Opt
         address,
         thumb,
         profile,
+        has_neon,
         lacks_register: false.into(),
         in_it_block,
         next: next.into(),

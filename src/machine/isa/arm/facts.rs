@@ -2,9 +2,9 @@
 
 use super::calls::CALLS;
 use super::{LR, SP, cortex_m, decoder, system};
-use crate::machine::isa::Isa;
 use crate::machine::isa::convention::{Convention, Returned, ValueRegisters, filled};
 use crate::machine::isa::facts::{BareMetal, Facts, Linux, SignalFrame};
+use crate::machine::isa::{Extensions, Isa};
 use crate::machine::uop::{Location, Reg, Size};
 
 pub const ARMV7: Facts = Facts {
@@ -14,7 +14,8 @@ pub const ARMV7: Facts = Facts {
     float_slots: &[16, 32],
     flags: 4,
     address_mask: 0xffff_fffe,
-    decode: |location, bytes| decoder::decode(None, location, bytes),
+    extensions: Extensions::NEON,
+    decode: |extensions, location, bytes| decoder::decode(None, extensions.has(Extensions::NEON), location, bytes),
     unsupported: decoder::unsupported_family,
     disassembler: None,
     debug_view: super::debugger::view,
@@ -45,8 +46,8 @@ pub const ARMV7: Facts = Facts {
         file_offset: |[.., low, high]| low | (high << 32),
         stat: (104, [96, 16, 20, 24, 28, 48, 56, 64]),
         machine: "armv7l",
-        // SWP, half, Thumb, fast multiply, VFP, DSP, VFPv3, TLS, VFPv4, both divides and D32; no NEON.
-        capabilities: 0b1111_1010_0000_1101_0111,
+        // SWP, half, Thumb, fast multiply, VFP, DSP, VFPv3, TLS, VFPv4, both divides and D32; and perhaps NEON.
+        capabilities: |extensions| 0b1111_1010_0000_1101_0111 | u64::from(extensions.has(Extensions::NEON)) << 12,
         stack_top: 0xbf00_0000,
         helpers: HELPERS,
         targets: &["arm-linux-gnueabihf", "arm-none-linux-gnueabihf", "arm-unknown-linux-gnueabihf"],

@@ -1,4 +1,4 @@
-//! ARMv7-A: A32, Thumb-2 and VFPv4, without NEON. The microcontrollers share its Thumb and VFP encodings.
+//! ARMv7-A: A32, Thumb-2 and VFPv4, and NEON as an extension. The microcontrollers share its Thumb and VFP encodings.
 //!
 //! A location is the address, with bit 0 set in Thumb state and the state of an IT block from bit 32 up. A32 and Thumb
 //! patterns use the same letters for the same fields, so that both share one meaning.
@@ -13,6 +13,7 @@ mod decoder;
 mod facts;
 mod media;
 mod multiply;
+mod neon;
 mod system;
 mod thumb16;
 mod thumb32;
@@ -24,6 +25,8 @@ pub use cortex_m::{ARMV6M, ARMV7EM_FPV4, ARMV7EM_FPV5, ARMV7M};
 pub use decoder::encodings;
 use decoder::{Arm, Rules, condition, nothing, rule, undefined, unsupported};
 pub use facts::ARMV7;
+#[cfg(test)]
+pub use neon::neon_encodings;
 
 use crate::machine::uop::{Reg, Size};
 

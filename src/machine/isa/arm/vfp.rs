@@ -239,16 +239,20 @@ impl Arm {
         Ok(())
     }
 
+    fn shared_status(&self) -> u64 {
+        SHARED_STATUS | if self.has_neon { crate::machine::vector::SATURATED } else { 0 }
+    }
+
     /// Sets `d` to the FPSCR.
     pub(super) fn float_status(&self, d: Reg) -> Reg {
-        let shared = self.get(Op::And(WORD), Reg::FLOAT_STATUS, SHARED_STATUS);
+        let shared = self.get(Op::And(WORD), Reg::FLOAT_STATUS, self.shared_status());
         let rounding = self.extract(Reg::FLOAT_STATUS, status::ROUNDING_AT.into(), 2, false);
         self.set(d, Op::Insert { at: 28, bits: 4 }, self.insert(shared, 22, 2, rounding), FLOAT_FLAGS)
     }
 
     pub(super) fn set_float_status(&self, value: Reg) {
         self.copy(FLOAT_FLAGS, self.extract(value, 28, 4, false));
-        let shared = self.get(Op::And(WORD), value, SHARED_STATUS);
+        let shared = self.get(Op::And(WORD), value, self.shared_status());
         let rounded = self.insert(shared, status::ROUNDING_AT.into(), 2, self.extract(value, 22, 2, false));
         let flushes = self.extract(value, status::FLUSH_RESULTS.ilog2(), 1, false);
         self.copy(Reg::FLOAT_STATUS, self.insert(rounded, status::FLUSH_INPUTS.ilog2(), 1, flushes));

@@ -3,6 +3,7 @@
 use std::ops::Deref;
 
 use super::{atomic, compressed, float, integer, system, x};
+use crate::machine::isa::Extensions;
 use crate::machine::isa::builder::{Builder, Decoded, require};
 use crate::machine::isa::pattern::{self, Fields, Rule, find};
 use crate::machine::uop::{Cause, Instruction, Link, Location, Op, Reg, Size, Uop};
@@ -81,14 +82,16 @@ impl RiscV {
     }
 }
 
-pub fn decode(word: Size, location: Location, bytes: &[u8]) -> Option<Instruction> {
+pub fn decode(word: Size, extensions: Extensions, location: Location, bytes: &[u8]) -> Option<Instruction> {
     let first = u16::from_le_bytes(*bytes.first_chunk()?);
     let (found, length) = if first & 3 != 3 {
         let own = if word == Size::Word { compressed::RULES_OF_32_BITS } else { &[] };
         (find(own, first.into()).or_else(|| find(compressed::RULES, first.into())), 2)
     } else {
         let bits = u32::from_le_bytes(*bytes.first_chunk()?);
-        (FULL_SIZE.iter().find_map(|rules| find(rules, bits)), 4)
+        let added =
+            super::bits::TABLES.iter().filter(|(extension, _)| extensions.has(*extension)).map(|(_, rules)| rules);
+        (added.chain(&FULL_SIZE).find_map(|rules| find(rules, bits)), 4)
     };
     let (fields, handler) = found.unwrap_or((Fields::default(), |_| require(false)));
     // An indirect jump leaves bit 0 in the location, where it has no meaning.

@@ -2,6 +2,7 @@
 
 use super::calls::{CALLS, CALLS_OF_32_BITS};
 use super::{RA, SP, decoder, traps, x};
+use crate::machine::isa::Extensions;
 use crate::machine::isa::convention::{Convention, Returned, ValueRegisters, filled};
 use crate::machine::isa::facts::{BareMetal, Facts, Linux, SignalFrame};
 use crate::machine::uop::{Reg, Size};
@@ -13,7 +14,8 @@ pub const RV64GC: Facts = Facts {
     float_slots: &[32],
     flags: 0,
     address_mask: !1,
-    decode: |location, bytes| decoder::decode(Size::Double, location, bytes),
+    extensions: Extensions::BIT_MANIPULATION,
+    decode: |extensions, location, bytes| decoder::decode(Size::Double, extensions, location, bytes),
     unsupported: |_, bytes| (decoder::unsupported_family(bytes), "-march=rv64gc"),
     disassembler: None,
     debug_view: super::debugger::view_of_64_bits,
@@ -43,7 +45,7 @@ pub const RV64GC: Facts = Facts {
         stat: (128, [8, 16, 20, 24, 28, 48, 56, 64]),
         machine: "riscv64",
         // A bit for each letter of IMAFDC.
-        capabilities: 0b1_0001_0010_1101,
+        capabilities: |_| 0b1_0001_0010_1101,
         stack_top: 0x40_0000_0000,
         helpers: &[],
         targets: &["riscv64-linux-gnu"],
@@ -60,7 +62,7 @@ pub const RV32IMAC: Facts = Facts {
     float_slots: &[],
     word: Size::Word,
     address_mask: 0xffff_fffe,
-    decode: |location, bytes| decoder::decode(Size::Word, location, bytes),
+    decode: |extensions, location, bytes| decoder::decode(Size::Word, extensions, location, bytes),
     unsupported: |_, bytes| (decoder::unsupported_family(bytes), "-march=rv32imac -mabi=ilp32"),
     debug_view: super::debugger::view_of_32_bits,
     linux: Linux {

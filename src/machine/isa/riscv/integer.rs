@@ -64,7 +64,7 @@ impl RiscV {
         Address::at(self.source('n'), self.immediate())
     }
 
-    fn operation_size(&self) -> Size {
+    pub(super) fn operation_size(&self) -> Size {
         if self.field('w') == 1 { Size::Word } else { self.word }
     }
 
@@ -127,11 +127,11 @@ impl RiscV {
     }
 }
 
-fn binary(rv: &RiscV, op: fn(Size) -> Op) -> Decoded {
+pub(super) fn binary(rv: &RiscV, op: fn(Size) -> Op) -> Decoded {
     rv.compute(rv.field('d'), op, rv.source('n'), Operand { reg: rv.source('m'), imm: rv.immediate() as u64 })
 }
 
-fn shift(rv: &RiscV, op: fn(Size) -> Op) -> Decoded {
+pub(super) fn shift(rv: &RiscV, op: fn(Size) -> Op) -> Decoded {
     if let Some(amount) = rv.fields.optional('i') {
         return rv.shift_by(rv.field('d'), op, rv.source('n'), amount);
     }

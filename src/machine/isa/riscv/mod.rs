@@ -1,6 +1,7 @@
 //! RISC-V: RV64GC and RV32IMAC. `x0` is no slot of the register file, so `x1` is its first.
 
 mod atomic;
+mod bits;
 mod calls;
 mod compressed;
 mod debugger;
@@ -11,6 +12,8 @@ mod integer;
 mod system;
 mod traps;
 
+#[cfg(test)]
+pub use bits::bit_encodings;
 #[cfg(test)]
 pub use decoder::encodings;
 use decoder::{RiscV, Rules, rule};

@@ -2,6 +2,7 @@
 
 use super::calls::CALLS;
 use super::{RAX, RDI, RDX, RSI, RSP, decoder};
+use crate::machine::isa::Extensions;
 use crate::machine::isa::convention::{Convention, filled};
 use crate::machine::isa::facts::{Disassembler, Facts, Linux, SignalFrame};
 use crate::machine::uop::{Reg, Size};
@@ -13,7 +14,8 @@ pub const X86_64: Facts = Facts {
     float_slots: &[32],
     flags: 6,
     address_mask: !0,
-    decode: decoder::decode,
+    extensions: Extensions::NONE,
+    decode: |_, location, bytes| decoder::decode(location, bytes),
     unsupported: |_, bytes| decoder::unsupported_family(bytes),
     disassembler: Some(Disassembler { mnemonic: decoder::mnemonic, nop: 0x90 }),
     debug_view: super::debugger::view,
@@ -42,7 +44,7 @@ pub const X86_64: Facts = Facts {
         file_offset: |arguments| arguments[3],
         stat: (144, [8, 24, 16, 28, 32, 48, 56, 64]),
         machine: "x86_64",
-        capabilities: 0,
+        capabilities: |_| 0,
         stack_top: 0x7fff_ffff_f000,
         helpers: &[],
         targets: &["x86_64-linux-gnu", "x86_64-pc-linux-gnu", "x86_64-redhat-linux"],
