@@ -3,12 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::path::{Path, PathBuf};
 
-use crate::diagnostic::{Code, Diagnostic};
 use crate::jobs::build::{Language, Toolchain, run_tool};
 use crate::jobs::read_file;
-use crate::lower::{Launch, Place, Problem, ProgramSource};
-use crate::machine::elf::{Needs, file_name};
+use crate::machine::elf::{LoadError, Needs, file_name};
 use crate::machine::isa::Isa;
+use crate::model::display_path;
 
 const MOST_LINKS: usize = 16;
 
@@ -46,29 +45,27 @@ fn follow(mut path: PathBuf, root: Option<&Path>) -> PathBuf {
     path
 }
 
+/// Where a program's libraries may be.
+pub struct LibrarySearch {
+    pub isa: Isa,
+    /// The program's folder.
+    pub home: PathBuf,
+    pub sysroot: Option<PathBuf>,
+    pub inputs: Vec<PathBuf>,
+}
+
 /// The loader and all libraries, by name. There are none for a static program. `read` gains their paths.
-pub fn gather(
-    launch: &Launch,
+pub fn gather_libraries(
+    search: LibrarySearch,
     binary: &[u8],
     inputs: &BTreeMap<String, Vec<u8>>,
     read: &mut BTreeSet<PathBuf>,
-) -> Result<BTreeMap<String, Vec<u8>>, Problem> {
-    let (isa, mut found) = (launch.isa, BTreeMap::new());
+) -> Result<BTreeMap<String, Vec<u8>>, LoadError> {
+    let (LibrarySearch { isa, home, sysroot: root, inputs: given }, mut found) = (search, BTreeMap::new());
     let Some(mut needs @ Needs { loader: Some(_), .. }) = Needs::of(isa, binary) else { return Ok(found) };
-    let (home, field) = match &launch.program {
-        ProgramSource::Binary(file) => (file.resolved().with_file_name(""), "binary"),
-        ProgramSource::Build(job) => (job.folder.clone(), "sources"),
-    };
-    let root = launch.sysroot.as_ref().map(|it| it.resolved());
-    let refuse = |cause: String, fix: String| {
-        let place = Place::new(&launch.origin, &[if root.is_some() { "sysroot" } else { field }]);
-        Problem::from(Diagnostic::new(Code::InvalidBinary, cause, fix).at(place))
-    };
-    if let Some(stated) = launch.sysroot.as_ref().filter(|it| !it.resolved().is_dir()) {
-        return Err(refuse(
-            format!("the sysroot `{}` is no folder", stated.written),
-            "name the folder that holds the target's `lib`".into(),
-        ));
+    if let Some(root) = root.as_ref().filter(|root| !root.is_dir()) {
+        let cause = format!("the sysroot `{}` is no folder", display_path(root));
+        return Err(LoadError { cause, fix: "name the folder that holds the target's `lib`".into() });
     }
     let system = root.as_ref().map_or_else(|| toolchain_folders(isa), |root| folders_of(isa, root));
     // musl's loader is its C library too.
@@ -95,7 +92,7 @@ pub fn gather(
             if found.contains_key(name) || (is_musl && name.starts_with("libc.")) {
                 continue;
             }
-            let given = launch.inputs.iter().map(|it| it.resolved()).filter(|it| it.ends_with(name));
+            let given = given.iter().filter(|it| it.ends_with(name)).cloned();
             let beside = path.contains('/').then(|| home.join(path)).filter(|_| !path.starts_with('/'));
             let mut candidates =
                 given.chain(beside).chain(asked_for.iter().chain(&system).map(|folder| folder.join(name)));
@@ -111,7 +108,7 @@ pub fn gather(
                     isa.name()
                 );
                 let fix = "put it beside the program, or give the `sysroot` of the system that the program runs on";
-                return Err(refuse(cause, fix.into()));
+                return Err(LoadError { cause, fix: fix.into() });
             };
             waiting.push_back((format!("`{name}`"), own, path.with_file_name("")));
             found.insert(name.to_owned(), bytes);

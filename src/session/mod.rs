@@ -9,6 +9,7 @@ mod request;
 mod state;
 
 pub use failure::{Failure, explain_build, explain_simulation};
+pub use libraries::{LibrarySearch, gather_libraries};
 pub use provenance::{Assumptions, HashedFile, Provenance};
 pub use request::Request;
 pub use state::{Log, Session};

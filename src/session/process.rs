@@ -4,15 +4,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::failure::Failure;
-use super::libraries;
+use super::libraries::{LibrarySearch, gather_libraries};
 use super::request::Request;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::inject::FaultFree;
 use crate::jobs::Worker;
 use crate::jobs::run::workload_key;
-use crate::lower::{Launch, Place};
+use crate::lower::{Launch, Place, ProgramSource};
 use crate::machine::config::{Process, Workload};
+use crate::machine::elf::LoadError;
 use crate::machine::os::is_library_probe;
+use crate::model::FilePath;
 
 impl Request<'_> {
     pub(super) fn process(
@@ -22,12 +24,23 @@ impl Request<'_> {
         inputs: &BTreeMap<String, Vec<u8>>,
     ) -> Result<Process, Failure> {
         let is_firmware = launch.firmware.is_some();
-        let libraries = match is_firmware {
-            true => BTreeMap::new(),
-            false => {
-                libraries::gather(launch, binary, inputs, &mut self.session.files).map_err(|it| self.refuse(it))?
-            }
+        let (home, field) = match &launch.program {
+            ProgramSource::Binary(file) => (file.resolved().with_file_name(""), "binary"),
+            ProgramSource::Build(job) => (job.folder.clone(), "sources"),
         };
+        let place = Place::new(&launch.origin, &[if launch.sysroot.is_some() { "sysroot" } else { field }]);
+        let sysroot = launch.sysroot.as_ref().map(FilePath::resolved);
+        let search = LibrarySearch {
+            isa: launch.isa,
+            home,
+            sysroot,
+            inputs: launch.inputs.iter().map(FilePath::resolved).collect(),
+        };
+        let found =
+            (!is_firmware).then(|| gather_libraries(search, binary, inputs, &mut self.session.files)).transpose();
+        let refuse =
+            |LoadError { cause, fix }| self.refuse(Diagnostic::new(Code::InvalidBinary, cause, fix).at(place).into());
+        let libraries = found.map_err(refuse)?.unwrap_or_default();
         let mut doubt = |field: &str, cause: &str| {
             let warning = Diagnostic::new(Code::NoEffect, format!("`{field}` has no effect on {cause}"), "remove it");
             self.session.warn(self.db, &warning.at(Place::new(&launch.origin, &[field])));

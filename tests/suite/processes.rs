@@ -162,6 +162,9 @@ fn libraries_are_found_named_and_part_of_the_key() {
     tool(&project, "mv root/lib/libweigh.so .");
     project.write("model.syra", model("armv7", r#"binary = "app""#));
     assert_eq!(printed(&project, "--fast"), "600\n");
+    tool(&project, "rm model.syra");
+    assert!(!project.run("init app").stderr.contains("does not run"));
+    assert_eq!(printed(&project, "--fast"), "600\n");
 }
 
 #[test]

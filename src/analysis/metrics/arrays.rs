@@ -202,13 +202,15 @@ fn source(tables: &Tables, array: &lower::Array) -> Source {
 
 fn upset_table(tables: &Tables, array: &lower::Array) -> UpsetTable {
     let (upset, values) = (&tables.upsets[array.upset], &tables.numbers.values);
+    let mut harmless = 0.0;
     let (mut moves, mut landings) = (BTreeMap::<_, f64>::new(), BTreeMap::<_, [f64; 4]>::new());
     for (route, &chance) in
         upset.routes.iter().zip(upset.row.of(values)).filter(|(route, chance)| **chance > 0.0 && route.fates.exist())
     {
         let mut through = route.through;
         match route.to {
-            Destination::Unread => {}
+            // A wrong tag may be looked up, and still lead to no wrong byte.
+            Destination::Unread => harmless += if through.is_none() { chance } else { 0.0 },
             Destination::Upset(table) => through = Some(Holder::Array(tables.upsets[table].array)),
             Destination::Function(landing) => {
                 let (sdc, crash) = landing.effect.pair(values);
@@ -239,7 +241,7 @@ fn upset_table(tables: &Tables, array: &lower::Array) -> UpsetTable {
         }
     };
     UpsetTable {
-        masked: existing_share(tables, upset).map_or_else(|| upset.row.rest(values), |share| 1.0 - share),
+        masked: existing_share(tables, upset).map_or_else(|| upset.row.rest(values), |share| 1.0 - share) + harmless,
         moves: moves.into_iter().map(|(holder, probability)| Move { name: name(holder), probability }).collect(),
         landings: landings.into_iter().map(reader).collect(),
     }

@@ -10,9 +10,11 @@ use trial::Trial;
 use crate::inject::{FaultFree, RunError};
 use crate::jobs::build::{BuildJob, Language, Toolchain, bare_metal};
 use crate::jobs::{Effort, Runner, Unserved, read_file};
+use crate::machine::config::Process;
 use crate::machine::config::{Holds, MemoryRegion, Workload};
 use crate::machine::elf::ElfOutline;
 use crate::machine::isa::Isa;
+use crate::session::{LibrarySearch, gather_libraries};
 
 /// What firmware's sources are built for, unless the model is then told otherwise.
 const USUAL_MICROCONTROLLER: &str = "armv7em_fpv4";
@@ -49,7 +51,8 @@ fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
         firmware: None,
         process: Default::default(),
         instruction_limit: None,
-        extensions: Default::default(),
+        // The standard cores have no other.
+        extensions: isa.facts().extensions.among(&["neon".into()]),
     }
 }
 
@@ -62,7 +65,8 @@ pub fn draft(files: &ProgramFiles, folder: &Path, runner: &mut Runner) -> Result
     let outline = ElfOutline::of(&binary).map_err(|error| (error.cause, error.fix))?;
     let (workload, explain) = (workload(outline.isa, binary), |error: RunError| (error.cause, error.fix));
     let is_microcontroller = outline.isa.facts().linux.debian.is_none();
-    let as_linux = (!is_microcontroller).then(|| try_under_linux(workload.clone(), folder));
+    let home = files.binary.as_ref().map_or(folder.to_owned(), |path| path.with_file_name(""));
+    let as_linux = (!is_microcontroller).then(|| try_under_linux(workload.clone(), folder, home));
     if let Some((inputs, run)) = as_linux.filter(|(_, run)| outline.is_for_linux || run.is_ok()) {
         let text = text::for_linux(files, folder, outline.isa, &inputs, run.as_ref().ok());
         return Ok(Draft { text, obstacle: run.err().map(explain) });
@@ -77,8 +81,13 @@ pub fn draft(files: &ProgramFiles, folder: &Path, runner: &mut Runner) -> Result
 }
 
 /// Gives the program those of the files that it asks for which lie in the model's folder.
-fn try_under_linux(mut workload: Workload, folder: &Path) -> (Vec<String>, Result<FaultFree, RunError>) {
+fn try_under_linux(mut workload: Workload, folder: &Path, home: PathBuf) -> (Vec<String>, Result<FaultFree, RunError>) {
     const MOST_ROUNDS: usize = 8;
+    let search = LibrarySearch { isa: workload.isa, home, sysroot: None, inputs: Vec::new() };
+    match gather_libraries(search, &workload.binary, &workload.inputs, &mut Default::default()) {
+        Ok(libraries) => workload.process = Process { libraries, full_system: true, env: Vec::new() },
+        Err(error) => return (Vec::new(), Err(error.into())),
+    }
     let mut run = FaultFree::run(&workload);
     for _ in 0..MOST_ROUNDS {
         let missing = run.as_ref().map_or(Vec::new(), |run| run.end.os.missing_files());

@@ -84,6 +84,9 @@ impl BuildJob {
     pub(super) fn link_failure(&self, linker: &Toolchain, output: String) -> BuildError {
         let linker = linker.path().file_name().unwrap_or_default().display();
         let fix = match missing_library(&output) {
+            _ if output.contains(".rs: file format not recognized") => {
+                "`sources` are C, C++ or LLVM IR: build Rust with `rustc -O` or cargo, and give the result as `binary`".into()
+            }
             _ if is_for_another_processor(&output) => {
                 format!("that file is built for another processor or ABI: build it with `{linker}`, or list its sources in `sources`")
             }

@@ -13,6 +13,9 @@ const ALL_MEMORY: u64 = crate::machine::memory::MEMORY_LIMIT * 4;
 /// Physical addresses are taken to have no more bits than this.
 const MOST_ADDRESS_BITS: u32 = 48;
 
+/// Following tags doubles the cost, so in a longer run all that the program's memory could fill are taken to be live.
+const LONGEST_WITH_TAGS: u64 = 2_000_000;
+
 /// The core with every array that it could have, as far as the program can write to it.
 fn whole_core(setup: &CampaignSetup) -> CoreConfig {
     let (mut core, isa) = (setup.core.clone(), setup.workload.isa);
@@ -45,14 +48,24 @@ pub fn live_bits(
     fault_free: &FaultFree,
     monitor: &dyn Monitor,
 ) -> Result<Vec<(ArrayId, f64)>, SimulationError> {
-    let core = whole_core(setup);
+    let (mut core, mut bounded) = (whole_core(setup), Vec::new());
+    if fault_free.instructions() - fault_free.lead_in() > LONGEST_WITH_TAGS {
+        let used = fault_free.end.memory.most_resident();
+        for tags in core.clone().arrays().filter(|&it| setup.core.arrays().all(|own| own != it)) {
+            let ArrayId::Tags(index) = tags else { continue };
+            let bits = core.bits(tags) as f64;
+            let cache = &mut core.caches[index];
+            bounded.push((tags, bits * (used as f64 / cache.bytes as f64).min(1.0)));
+            cache.tags = None;
+        }
+    }
     let survey = Survey::take::<SimulationError>(fault_free, &core, monitor)?;
     let measured = core
         .arrays()
         .filter(|&it| it != ArrayId::Control)
         .map(|it| (it, survey.live_share(&core, it) * core.bits(it) as f64));
     // Every instruction needs the program counter.
-    Ok(measured.chain([(ArrayId::Control, setup.workload.isa.control_bits().into())]).collect())
+    Ok(measured.chain(bounded).chain([(ArrayId::Control, setup.workload.isa.control_bits().into())]).collect())
 }
 
 fn name_of(array: ArrayId) -> &'static str {
