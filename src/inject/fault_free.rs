@@ -191,6 +191,10 @@ impl FaultFree {
             Some(End::Exit(status)) if status == self.exit => return None,
             Some(End::Exit(status)) if self.judge.outcomes.detected_exit.contains(&(status as u8)) => Ending::Detection,
             Some(End::Trap(trap)) if guest.os.detects(trap) => Ending::Detection,
+            // A C library's own handler of faults exits too, and its status is no verdict of the program's.
+            Some(End::Exit(_)) if guest.os.chip.as_ref().is_some_and(|chip| chip.controller.in_fault()) => {
+                Ending::In(String::new())
+            }
             Some(End::Exit(status)) => Ending::Exit(status),
             Some(End::Trap(Trap::Signal(SIGABRT))) => Ending::In("abort".into()),
             Some(End::Trap(_)) | None => Ending::In(function.unwrap_or_default().into()),

@@ -107,8 +107,9 @@ def add_program(system: Any) -> None:
     inputs.mkdir(exist_ok=True)
     system.workload = objects.SEWorkload.init_compatible(program)
     command = ["program"] + JOB["args"]
-    system.cpu.workload = objects.Process(executable=program, cmd=command, input=str(FOLDER / "stdin"), cwd=str(inputs))
-    system.cpu.workload[0].env = JOB["env"]
+    system.cpu.workload = objects.Process(
+        executable=program, cmd=command, env=JOB["env"], input=str(FOLDER / "stdin"), cwd=str(inputs)
+    )
     system.cpu.createThreads()
 
 

@@ -18,6 +18,6 @@ __attribute__((noipa)) static int filter(int round) {
 
 int main(void) {
     unsigned all = 0;
-    for (int round = 1; round < 9; round++) all = 31 * all + filter(round);
+    for (int round = 1; round < 9; round++) all = 31 * all + filter(round) + __builtin_popcount(all);
     printf("%u\n", all);
 }

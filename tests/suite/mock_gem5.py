@@ -24,7 +24,7 @@ NAMES = {
     "FIFORP": "",
     "L2XBar": "cpu_side_ports mem_side_ports",
     "LRURP": "",
-    "Process": "executable cmd input cwd",
+    "Process": "executable cmd env input cwd",
     "RandomRP": "",
     "RiscvISA": "riscv_type",
     "Root": "full_system",

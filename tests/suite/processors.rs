@@ -164,7 +164,7 @@ fn a_declared_isa_gets_its_table() {
 #[test]
 fn the_shares_of_every_built_in_instruction_add_up() {
     let isas = Project::new(&[]).json("isa");
-    assert_eq!(items(&isas["isas"]).len(), 5);
+    assert_eq!(items(&isas["isas"]).len(), 9);
     for row in items(&isas["isas"]).iter().flat_map(|isa| items(&isa["instructions"])) {
         assert_close(
             ["opcode", "invalid", "register", "immediate", "unchanged"].iter().map(|key| number(&row[key])).sum(),

@@ -87,10 +87,10 @@ fn pruning_removes_the_damaged_and_the_unused_and_nothing_else() {
     }
     assert_eq!(project.json("cache prune")["removed"]["entries"], 2);
 
-    // A rerun uses the whole results, and none of their shards.
+    // A rerun uses the six whole results and three checks, and none of their shards.
     project.json("analyze m.syra");
     let pruned = project.json("cache prune --older-than 30d");
-    assert!(pruned["entries"] == 6 && pruned["removed"]["entries"] == all.len() - 6, "{pruned}");
+    assert!(pruned["entries"] == 9 && pruned["removed"]["entries"] == all.len() - 9, "{pruned}");
     assert!(all_cached(&project.json("analyze m.syra")));
     assert!(project.json("cache prune --max-size 100KiB")["bytes"].as_u64().unwrap() <= 100 << 10);
     assert_eq!(project.json("cache prune --max-size 0")["entries"], 0);

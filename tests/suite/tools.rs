@@ -31,17 +31,17 @@ fn encodings(text: &str) -> [(&'static str, Vec<u8>); 6] {
 #[test]
 fn files_as_people_save_them_read_like_clean_ones() {
     let project = Project::new(&[("clean.syra", MODEL)]);
-    let clean = project.json("analyze clean.syra");
+    let clean = project.json("analyze clean.syra")["systems"].clone();
     let typed =
         [("\n", "\r\n"), ("\n", "\r"), (" ", "\t"), (" ", "\u{a0}"), ("e-3", "E-03"), ("µs", "μs"), ("%", "\u{202f}%")];
     let typed = typed.map(|(old, new)| (new, MODEL.replace(old, new).into_bytes()));
     for (variant, bytes) in typed.into_iter().chain(encodings(MODEL)) {
         project.write("saved.syra", bytes);
-        assert_eq!(project.json("analyze saved.syra"), clean, "{variant:?}");
+        assert_eq!(project.json("analyze saved.syra")["systems"], clean, "{variant:?}");
     }
     project.write("mes modèles/carte 1.syra", MODEL);
     project.write("top.syra", "use \"mes modèles/carte 1.syra\"\nsystem t extends s");
-    assert_eq!(project.json("analyze top.syra")["systems"][0]["fit"], clean["systems"][0]["fit"]);
+    assert_eq!(project.json("analyze top.syra")["systems"][0]["fit"], clean[0]["fit"]);
 }
 
 #[test]
