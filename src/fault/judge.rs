@@ -120,16 +120,19 @@ impl Judge {
     /// Whether a run that was cut short has put out nothing wrong. Its last line may be unfinished.
     pub fn accepts_start(&self, right: &Output, found: &Output) -> bool {
         found.iter().all(|(name, found)| {
-            let (right, found) = past_equal_lines(right.get(name).map_or(&[], Vec::as_slice), found);
+            let right = right.get(name).map_or(&[][..], Vec::as_slice);
+            if right.starts_with(found) {
+                return true;
+            }
+            let (right, found) = past_equal_lines(right, found);
             let mut expected = lines(right).filter(|line| !self.ignores(name, line));
-            right.starts_with(found)
-                || lines(found).filter(|line| !self.ignores(name, line)).all(|line| {
-                    let accepts = |right: &[u8]| {
-                        let is_cut = !line.ends_with(b"\n") && line.len() < right.len();
-                        self.tolerance.accepts(if is_cut { &right[..line.len()] } else { right }, line)
-                    };
-                    expected.next().is_some_and(accepts)
-                })
+            lines(found).filter(|line| !self.ignores(name, line)).all(|line| {
+                let accepts = |right: &[u8]| {
+                    let is_cut = !line.ends_with(b"\n") && line.len() < right.len();
+                    self.tolerance.accepts(if is_cut { &right[..line.len()] } else { right }, line)
+                };
+                expected.next().is_some_and(accepts)
+            })
         })
     }
 }

@@ -66,14 +66,15 @@ pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Resul
     let continued = later_stop.and_then(|stop| continued(setup, fault_free, stop));
     let (timed, untimed) = rayon::join(
         || -> Result<_, SimulationError> {
-            let live_bits = unstruck::live_bits(setup, fault_free, monitor)?;
-            let later =
-                continued.as_ref().map(|run| Survey::take::<SimulationError>(run, &setup.core, monitor)).transpose()?;
+            let (later, live_bits) = rayon::join(
+                || continued.as_ref().map(|run| Survey::take::<SimulationError>(run, &setup.core, monitor)).transpose(),
+                || unstruck::live_bits(setup, fault_free, monitor),
+            );
             let weight = |array| setup.events.iter().find(|it| it.0 == array).map_or(1.0, |it| it.1.total_weight());
             let shares = |survey: Survey| {
                 setup.core.arrays().map(|it| (it, survey.live_share(&setup.core, it) * weight(it))).collect()
             };
-            Ok((live_bits, later.map_or(Vec::new(), shares)))
+            Ok((live_bits?, later?.map_or(Vec::new(), shares)))
         },
         || RunFacts {
             unjudged_stderr: unjudged_stderr(fault_free),
