@@ -118,6 +118,6 @@ fn chip_scope(system: &model::System) -> String {
     let model::Outcomes { detects_reset, detects_lock_up, .. } = system.program.outcomes;
     let [reset, lock_up] = [detects_reset, detects_lock_up].map(|it| if it { "a detection" } else { "a crash" });
     format!(
-        "A wrong number in an output register counts as sdc, whatever follows. A hang or a late output counts as a crash, a reset request as {reset} and a lock-up as {lock_up}. Upsets in the registers of devices, of the interrupt controller and of the MPU are left out, and no input reacts to a wrong output."
+        "A wrong number in an output register counts as sdc, whatever follows. A hang or a late output counts as a crash, a reset request as {reset} and a lock-up as {lock_up}. Upsets in the registers of devices, of the interrupt controller and of the MPU are left out, and no input reacts to a wrong output. No device reads memory by itself, so a buffer that only DMA reads seems unused."
     )
 }

@@ -57,8 +57,14 @@ impl Method for FaultsInVariables {
         let [(sdc, _), (crash, _), (detected, _), (_, margin)] =
             pvfs.map(|pvf| weighted(&variables, WEIGHTS[2].1, pvf, confidence));
         let [sdc, crash, detected, margin] = [sdc, crash, detected, margin].map(|bits| bits / cache.bits as f64);
+        let is_firmware = request.plan.is_some_and(|plan| plan.launch.firmware.is_some());
+        let tasks = if is_firmware {
+            " It follows one stack, so under an RTOS it loses the tasks' local variables."
+        } else {
+            ""
+        };
         let note = format!(
-            "`{}` is from the variables that it holds, by size, lifetime and cache factor. That method does not hold for crash rates.",
+            "`{}` is from the variables that it holds, by size, lifetime and cache factor. That method does not hold for crash rates.{tasks}",
             cache.name
         );
         Ok(vec![Estimate { array: cache.name.clone(), sdc, crash, detected, margin, note, ..Estimate::default() }])
