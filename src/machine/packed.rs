@@ -58,7 +58,7 @@ fn saturate(value: i128, bits: u32, signed: bool) -> i128 {
 
 /// Joins lanes of `bits` bits into a value.
 #[inline(always)]
-fn join(bits: u32, lane: impl Fn(u32) -> i128) -> u64 {
+pub(super) fn join(bits: u32, mut lane: impl FnMut(u32) -> i128) -> u64 {
     let bits = bits.min(64);
     (0..64 / bits).fold(0, |all, index| all | ((lane(index) as u64 & (u64::MAX >> (64 - bits))) << (index * bits)))
 }

@@ -117,6 +117,11 @@ impl Isa {
         calls.binary_search_by_key(&number, |&(known, _)| known).ok().map(|index| calls[index].1)
     }
 
+    /// Where a `siginfo_t` has the fields that depend on its signal: after three `int`s, aligned for a pointer.
+    pub fn signal_details_at(self) -> usize {
+        12_usize.next_multiple_of(self.word().bytes())
+    }
+
     pub fn stack_pointer(self) -> Reg {
         self.facts().convention.stack_pointer
     }

@@ -85,7 +85,7 @@ fn enter(isa: Isa, code: &Builder) {
     code.store(Size::Double, frame.plus(OWN + 8), code.get(Op::AndNot(Size::Double), HANDED.interrupted, address_mask));
     code.store(word, context.plus(layout.pc as i64), code.get(Op::And(word), HANDED.interrupted, address_mask));
     code.store(Size::Double, context.plus(layout.mask as i64), HANDED.mask);
-    let own = 12_usize.next_multiple_of(word.bytes()) as i64;
+    let own = isa.signal_details_at() as i64;
     let fields = [(0, Size::Double), (8, Size::Word), (own, Size::Double), (own + 8, word)];
     fields.into_iter().zip(HANDED.info).for_each(|((offset, size), reg)| code.store(size, info.plus(offset), reg));
 

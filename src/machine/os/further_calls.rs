@@ -84,7 +84,7 @@ pub fn call(name: &str, caller: &mut Caller, cpu: &Cpu, process: &mut LinuxProce
 }
 
 fn queue(caller: &mut Caller, process: &mut LinuxProcess, signal: u64, info: u64) -> Reply {
-    let own = 12_u64.next_multiple_of(caller.word() as u64);
+    let own = caller.isa.signal_details_at() as u64;
     let [code] = caller.read_numbers(info.wrapping_add(8), 4)?;
     let [value] = caller.read_numbers(info.wrapping_add(own + 8), caller.word())?;
     process.signals.send(caller, Raised { value, ..Raised::by_the_program(signal, code as i32) })

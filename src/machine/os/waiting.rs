@@ -159,7 +159,7 @@ impl WaitingCall<'_, '_> {
         let Some(raised) = self.process.signals.take(set) else {
             return self.unless_interrupted(0).and(Err(Errno::TryAgain.into()));
         };
-        let own = 12_usize.next_multiple_of(word);
+        let own = self.caller.isa.signal_details_at();
         let fields =
             [(0, 4, raised.signal), (8, 4, raised.code as u64), (own, 8, raised.origin), (own + 8, word, raised.value)];
         (info != 0).then(|| self.caller.write_structure(info, 128, &fields)).transpose().map(|_| raised.signal)

@@ -8,6 +8,7 @@ pub use floats::FloatLanes;
 pub use integers::IntegerLanes;
 pub use moves::LaneMove;
 
+use super::packed::join;
 use super::uop::{Class, Size};
 
 /// The bit of the floating-point status that says that a result has saturated.
@@ -18,11 +19,6 @@ pub struct VectorOp {
     kind: IntegerLanes,
     lane: Size,
     signed: bool,
-}
-
-/// Joins lanes of `bits` bits into a value.
-fn join(bits: u32, mut lane: impl FnMut(u32) -> i128) -> u64 {
-    (0..64 / bits).fold(0, |all, index| all | ((lane(index) as u64 & (u64::MAX >> (64 - bits))) << (index * bits)))
 }
 
 fn read(value: u64, size: Size, index: u32, signed: bool) -> i128 {
