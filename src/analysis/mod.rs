@@ -1,5 +1,6 @@
 //! The questions that can be asked of a solved system. Nothing here runs a job.
 
+mod allotter;
 mod cells;
 mod comparison;
 mod diagnosis;
@@ -14,6 +15,7 @@ mod solved;
 mod tests;
 mod uncertainty;
 
+pub use allotter::Allotter;
 pub use cells::{CellFigures, CircuitFigures, StrikeFigures, SweepPoint};
 pub use comparison::{ArrayResult, Comparison, MethodResult, validated};
 pub use diagnosis::{Clue, Consequences, Diagnosis, Ranked, consequences, diagnose};

@@ -34,6 +34,7 @@ enum DrawsName {
 
 impl Analyze {
     pub fn run(mut self, options: &Options) -> Outcome {
+        self.target.analyses = true;
         if self.watch {
             return super::watch::run(&self.target, options);
         }

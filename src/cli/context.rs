@@ -7,14 +7,15 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::init::OrStarter;
+use super::lookout::Lookout;
 use super::progress::Bar;
 use super::{Format, Options, Outcome, Status};
 use crate::analysis::Solved;
 use crate::diagnostic::{Diagnostic, Style, closest};
-use crate::driver;
+use crate::driver::{self, Onlooker};
 use crate::jobs::{Effort, Runner, Store};
 use crate::lower;
-use crate::model::{self, Database, Db, Declaration, Kind, SourceFile};
+use crate::model::{self, Database, Db, Declaration, Kind, Snapshot, SourceFile};
 use crate::report::{self, Report};
 use crate::session::{Failure, Log, Session};
 
@@ -30,6 +31,9 @@ pub struct Target {
     /// See [`Session::explores`].
     #[arg(skip)]
     pub explores: bool,
+    /// Whether the command prints the systems' figures, so that Ctrl-C prints them as far as they are known.
+    #[arg(skip)]
+    pub analyses: bool,
 }
 
 /// The results of one command for each system, and the jobs behind them.
@@ -46,7 +50,7 @@ impl Target {
         question: impl FnMut(&mut Session, &Database, Declaration, &Bar) -> Result<T, Failure>,
     ) -> Outcome<Results<T>> {
         let (db, mut session) = (Database::default(), Session::new(options.runner()?));
-        let systems = self.ask_in(&db, &mut session, question);
+        let systems = self.ask_in(options, &db, &mut session, question);
         let log = session.take_log();
         log.warnings.iter().for_each(|warning| show(&db, warning));
         Ok(Results { systems: systems?, log })
@@ -55,6 +59,7 @@ impl Target {
     /// Leaves the log in the session.
     pub fn ask_in<T>(
         &self,
+        options: &Options,
         db: &Database,
         session: &mut Session,
         mut question: impl FnMut(&mut Session, &Database, Declaration, &Bar) -> Result<T, Failure>,
@@ -69,7 +74,16 @@ impl Target {
         show_all(db, &Vec::from_iter(problems.take(1).map(|problem| lower::locate(db, problem))))?;
         let answers = {
             let bar = Bar::new();
-            systems.into_iter().map(|system| question(session, db, system, &bar)).collect::<Result<_, _>>()
+            let lookout = Lookout {
+                onlooker: Onlooker::new(Snapshot::of(db, file), &session.runner),
+                systems: systems.iter().map(|system| system.name(db).into()).collect(),
+                bar: &bar,
+                analysis: self.analyses.then_some(options),
+            };
+            lookout.beside(|turn_to| {
+                let each = systems.into_iter().enumerate().inspect(|(index, _)| turn_to(*index));
+                each.map(|(_, system)| question(session, db, system, &bar)).collect::<Result<_, _>>()
+            })
         };
         answers.map_err(|failure| fail(db, failure))
     }
@@ -139,7 +153,7 @@ impl Options {
         let store = self.cache.clone().map(Store::at).or_else(Store::of_user);
         let store = store
             .ok_or_else(|| Status::Failed.because("this user has no cache folder", "name one with `--cache DIR`"))?;
-        Ok(Runner { store, cluster: self.cluster.cluster()?, log: Vec::new() })
+        Ok(Runner::new(store, self.cluster.cluster()?))
     }
 
     pub fn print(&self, report: &dyn Report, log: Option<&Log>) -> Outcome {

@@ -70,7 +70,7 @@ impl Emit {
         };
         let systems = match has_circuit && model::declarations(&db, file, Kind::System).is_empty() {
             true => show_all(&db, model::diagnostics(&db, file)).map(|()| Vec::new()),
-            false => self.target.ask_in(&db, &mut session, files_of),
+            false => self.target.ask_in(options, &db, &mut session, files_of),
         };
         let netlists = systems.is_ok().then(|| netlist_files(&mut session, &db, &cells).map_err(|it| fail(&db, it)));
         let log = session.take_log();

@@ -19,6 +19,7 @@ mod fmt;
 mod gdb;
 mod init;
 mod isa;
+mod lookout;
 mod lsp;
 mod progress;
 mod replay;

@@ -34,7 +34,7 @@ pub fn run(target: &Target, options: &Options) -> Outcome {
         let files = scope(&db, db.file(&target.file)).files.iter().map(|file| file.path(&db).to_path_buf());
         let models: Vec<_> = files.filter(|path| !stdlib::contains(path)).collect();
         let before = Stamps::of(models.iter().chain(&inputs));
-        let results = target.ask_in(&db, &mut session, |session, db, system, bar| {
+        let results = target.ask_in(options, &db, &mut session, |session, db, system, bar| {
             let progress = Interruptible { bar, files: &before, next_look: Mutex::new(Some(Instant::now())) };
             Ok(crate::driver::solve(session, db, system, Effort::Run(&progress))?.metrics)
         });

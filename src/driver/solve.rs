@@ -3,17 +3,71 @@
 use std::sync::Arc;
 
 use super::cells::{notes, rate};
-use crate::analysis::Solved;
+use crate::analysis::{Allotter, Solved};
+use crate::inject::Allotment;
 use crate::jobs::cell::CellJob;
-use crate::jobs::{Effort, ShardedKind};
+use crate::jobs::{Effort, JobRecord, ShardedKind};
 use crate::lower::JobResults;
 use crate::methods;
-use crate::model::{Case, Db, Declaration};
-use crate::session::{Failure, Session};
+use crate::model::{self, Case, Db, Declaration};
+use crate::session::{Failure, Request, Session};
 
 pub fn solve(session: &mut Session, db: &dyn Db, declaration: Declaration, effort: Effort) -> Result<Solved, Failure> {
-    let mut solved = figures(session, db, declaration, effort)?;
-    for note in solved.system.core.arrays.iter().flat_map(|array| notes(session, &array.cell)) {
+    let campaign = model::system(db, declaration).ok_or(Failure::Unchecked)?.campaign;
+    let Some(precision) = campaign.fit_precision else { return figures(session, db, declaration, effort, &[], true) };
+    let (start, mut log) = (session.runner.log.len(), Vec::new());
+    let mut round = |session: &mut Session, allotments: &[Allotment], is_last| {
+        let solved = figures(session, db, declaration, effort, allotments, is_last);
+        list_once(&mut log, session.runner.log.split_off(start));
+        solved
+    };
+    let mut allotter = Allotter::new(precision, campaign.confidence, declaration.cases(db).len());
+    let mut rounds = || loop {
+        let solved = round(session, &allotter.allotments, false)?;
+        let is_whole = session.runner.lacking.is_empty();
+        if !(is_whole && allotter.advance(&solved).map_err(|problem| Failure::input(db, &problem))?) {
+            return Ok(());
+        }
+    };
+    let sampled = rounds();
+    session.drop_carried();
+    let solved = sampled.and_then(|()| round(session, &allotter.allotments, true));
+    session.runner.log.append(&mut log);
+    solved
+}
+
+/// A job that several rounds ask for is one job to the user. It has run if it did in any of them.
+fn list_once(log: &mut Vec<JobRecord>, round: Vec<JobRecord>) {
+    let earlier = log.len();
+    for job in round {
+        match log[..earlier].iter_mut().rfind(|it| (it.kind, &it.system) == (job.kind, &job.system)) {
+            Some(listed) => listed.cached &= job.cached,
+            None => log.push(job),
+        }
+    }
+}
+
+/// There is an allotment for each workload, or none. The checks change no figure, so they wait for the last round.
+fn figures(
+    session: &mut Session,
+    db: &dyn Db,
+    declaration: Declaration,
+    effort: Effort,
+    allotments: &[Allotment],
+    is_last: bool,
+) -> Result<Solved, Failure> {
+    let request = &mut Request { allotment: allotments.first(), ..methods::request(session, db, declaration, effort)? };
+    let mut solved = if request.system.program.workloads.is_empty() {
+        measured(request, declaration, is_last)?
+    } else {
+        let part = |(index, case): (usize, Case)| {
+            let allotment = allotments.get(index..=index).unwrap_or_default();
+            Ok((case.share, figures(request.session, db, case.declaration, effort, allotment, is_last)?))
+        };
+        let parts = declaration.cases(db).into_iter().enumerate().map(part).collect::<Result<_, Failure>>()?;
+        Solved::mixed(request.system, parts).map_err(|problem| request.refuse(problem))?
+    };
+    for note in solved.system.core.arrays.iter().flat_map(|array| notes(request.session, &array.cell)) {
         if !solved.metrics.approximations.contains(&note) {
             Arc::make_mut(&mut solved.metrics).approximations.push(note);
         }
@@ -21,14 +75,8 @@ pub fn solve(session: &mut Session, db: &dyn Db, declaration: Declaration, effor
     Ok(solved)
 }
 
-fn figures(session: &mut Session, db: &dyn Db, declaration: Declaration, effort: Effort) -> Result<Solved, Failure> {
-    let request = &mut methods::request(session, db, declaration, effort)?;
-    let system = request.system;
-    if !system.program.workloads.is_empty() {
-        let part = |case: Case| Ok((case.share, solve(request.session, db, case.declaration, effort)?));
-        let parts = declaration.cases(db).into_iter().map(part).collect::<Result<_, Failure>>()?;
-        return Solved::mixed(system, parts).map_err(|problem| request.refuse(problem));
-    }
+fn measured(request: &mut Request, declaration: Declaration, is_last: bool) -> Result<Solved, Failure> {
+    let Request { db, system, .. } = *request;
     let rates = system.core.arrays.iter().map(|array| rate(request, &array.cell).map(f64::to_bits));
     let (rates, mut estimates, mut measurement) = (rates.collect::<Result<Vec<_>, _>>()?, Vec::new(), None);
     request.session.provenance.add_system(system, rates.iter().copied().map(f64::from_bits));
@@ -38,10 +86,10 @@ fn figures(session: &mut Session, db: &dyn Db, declaration: Declaration, effort:
     for method in methods::chosen(system) {
         measurement = method.measure(request, measurement)?;
     }
-    let checks = methods::checks::check(request, measurement, !estimates.is_empty())?;
+    let checks = if is_last { methods::checks::check(request, measurement, !estimates.is_empty())? } else { None };
     let solved = Solved::new(db, declaration, JobResults::new(db, rates, estimates, measurement, checks));
     let solved = solved.ok_or(Failure::Unchecked)?.map_err(|problem| request.refuse(problem))?;
-    solved.network.tables.gaps.warnings.iter().for_each(|warning| request.session.warn(db, warning));
+    solved.network.tables.gaps.warnings.iter().filter(|_| is_last).for_each(|it| request.session.warn(db, it));
     Ok(solved)
 }
 

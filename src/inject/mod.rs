@@ -22,5 +22,7 @@ pub use monitor::{Monitor, Stage, Stopped};
 pub use profile::shares;
 pub use record::{Ending, FaultModel, FirstRead, Holder, Outcome, Record, StruckCluster};
 pub use run_error::{Concern, RunError};
-pub use sampling::{Sampling, ShardId, ShardStore, Sufficiency, shard_from, shards};
+pub use sampling::{
+    Allotment, Quota, Sampling, ShardId, ShardStore, Sufficiency, cap_for, shard_from, shards, whole_shards,
+};
 pub use timing::{Exposed, Timing};

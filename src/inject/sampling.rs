@@ -1,5 +1,6 @@
 //! How many faults an array gets, and how they are cut into shards.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -8,7 +9,7 @@ use super::monitor::Stopped;
 use crate::machine::config::ArrayId;
 use crate::stats::{clopper_pearson, normal_quantile};
 
-/// Any array with live bits gets this many faults.
+/// Any array with live bits gets this many faults, unless an [`Allotment`] decides.
 const FEWEST: u64 = 100;
 /// No array gets more.
 const MOST: u64 = 1_000_000;
@@ -25,6 +26,46 @@ pub struct Sampling {
     pub precision: Option<f64>,
     pub confidence: f64,
     pub seed: u64,
+}
+
+/// One round of a campaign whose sizes are chosen from outside, by what the faults so far mean for the system.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Allotment {
+    /// An array that is not listed gets [`Quota::FIRST`].
+    pub quotas: BTreeMap<ArrayId, Quota>,
+    /// Of this round's intervals. It is above the stated one, since the round that ends the campaign is picked by its
+    /// results.
+    pub confidence: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Quota {
+    pub trials: u64,
+    /// What the last round is expected to ask for.
+    pub likely: u64,
+    /// Whether more would have been asked for, but for the cap.
+    pub capped: bool,
+}
+
+impl Quota {
+    pub const FIRST: Quota = Quota { trials: 50, likely: 50, capped: false };
+}
+
+impl Allotment {
+    pub fn quota(&self, array: ArrayId) -> Quota {
+        self.quotas.get(&array).copied().unwrap_or(Quota::FIRST)
+    }
+}
+
+/// The most faults that an array gets for the sake of a relative precision: 20,000 at 10%, which is enough while 1 live
+/// fault in 28 fails.
+pub fn cap_for(precision: f64) -> u64 {
+    ((200.0 / (precision * precision)).round() as u64).clamp(FEWEST, MOST)
+}
+
+/// The size of the smallest sample of whole shards that has so many trials.
+pub fn whole_shards(trials: u64) -> u64 {
+    shards(0, trials).last().map_or(0, |shard| shard.end)
 }
 
 /// The shard that starts at trial `start`. Shards grow with the sample, and never depend on what is asked of it, so a
@@ -109,9 +150,9 @@ impl Sampling {
         self.margin.map_or(FEWEST, |margin| self.trials_for_margin(margin, live))
     }
 
-    /// Sampling for precision ends here: 20,000 faults at 10%, which is enough while 1 live fault in 28 fails.
+    /// Sampling for precision ends here.
     pub fn cap(&self) -> u64 {
-        self.precision.map_or(MOST, |precision| ((200.0 / (precision * precision)).round() as u64).clamp(FEWEST, MOST))
+        self.precision.map_or(MOST, cap_for)
     }
 
     /// Judges a sample that has at least its [`Sampling::fixed_trials`].

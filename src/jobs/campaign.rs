@@ -52,6 +52,11 @@ impl CampaignSetup {
         run.value(&(&self.criteria, &self.events, sampled.then_some((&self.arrays, self.sampling)))).finish()
     }
 
+    /// Trials depend on the seed and on nothing else that is asked of a campaign.
+    pub fn shard_key(&self, key: Key, array: ArrayId, trials: &Range<u64>) -> Key {
+        self.part("shard", key, array).value(&(array, self.sampling.seed, trials)).finish()
+    }
+
     pub fn array_key(&self, key: Key, array: ArrayId) -> Key {
         self.part("array", key, array).value(&(array, self.sampling)).finish()
     }
@@ -66,6 +71,11 @@ pub trait Engine: Sized + Sync {
 
     /// Does all that the setup asks, or `only` computes some shards into the store.
     fn run(shards: &Shards<Self>, only: Option<&[ShardId]>) -> Result<PerArray<Self::Found>, SimulationError>;
+
+    /// See [`Job::load_so_far`].
+    fn so_far(_job: &CampaignJob<Self>, _key: Key, _store: &Store) -> Option<PerArray<Self::Found>> {
+        None
+    }
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -83,7 +93,7 @@ impl<E: Engine> Job for CampaignJob<E> {
     }
 
     fn compute(&self, key: Key, worker: &Worker) -> Result<Self::Output, SimulationError> {
-        self.run(key, worker, None)
+        self.with_shards(key, worker, |shards| E::run(shards, None))
     }
 
     fn load(&self, key: Key, store: &Store) -> Option<Self::Output> {
@@ -91,11 +101,16 @@ impl<E: Engine> Job for CampaignJob<E> {
         Some(PerArray { summary: store.get(&key)?, arrays })
     }
 
+    fn load_so_far(&self, key: Key, store: &Store) -> Option<Self::Output> {
+        E::so_far(self, key, store)
+    }
+
     fn save(&self, key: Key, store: &Store, results: &Self::Output) -> Result<(), StoreError> {
         for (&array, result) in self.0.arrays.iter().zip(&results.arrays) {
             store.put(&self.0.array_key(key, array), result)?;
         }
-        store.put(&key, &results.summary)
+        // An engine may have stored it early.
+        store.get_or_compute(&key, || Ok(results.summary.clone())).map(drop)
     }
 }
 
@@ -103,7 +118,7 @@ impl<E: Engine> Sharded for CampaignJob<E> {
     type Shard = ShardId;
 
     fn compute_shards(&self, key: Key, shards: &[ShardId], worker: &Worker) -> Result<(), SimulationError> {
-        self.run(key, worker, Some(shards)).map(drop)
+        self.with_shards(key, worker, |all| E::run(all, Some(shards))).map(drop)
     }
 }
 
@@ -115,9 +130,14 @@ impl<E: Engine> CampaignJob<E> {
     }
 
     /// If the engine stops because the store or the cluster failed, that failure is the error.
-    fn run(&self, key: Key, worker: &Worker, only: Option<&[ShardId]>) -> Result<PerArray<E::Found>, SimulationError> {
+    pub fn with_shards<T>(
+        &self,
+        key: Key,
+        worker: &Worker,
+        run: impl FnOnce(&Shards<E>) -> Result<T, SimulationError>,
+    ) -> Result<T, SimulationError> {
         let shards = Shards { job: self, key, worker, failure: OnceLock::new() };
-        E::run(&shards, only).map_err(|error| shards.failure.into_inner().map_or(error, SimulationError::Work))
+        run(&shards).map_err(|error| shards.failure.into_inner().map_or(error, SimulationError::Work))
     }
 }
 
@@ -130,9 +150,8 @@ pub struct Shards<'a, E> {
 }
 
 impl<E> Shards<'_, E> {
-    /// Trials depend on the seed and on nothing else that is asked of a campaign.
     fn key(&self, array: ArrayId, trials: &Range<u64>) -> Key {
-        self.job.0.part("shard", self.key, array).value(&(array, self.job.0.sampling.seed, trials)).finish()
+        self.job.0.shard_key(self.key, array, trials)
     }
 
     fn fail(&self, error: WorkError) -> Stopped {

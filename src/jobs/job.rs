@@ -59,6 +59,11 @@ pub trait Job {
         store.get(&key)
     }
 
+    /// What the stored parts of an unfinished job tell, if anything.
+    fn load_so_far(&self, _key: Key, _store: &Store) -> Option<Self::Output> {
+        None
+    }
+
     fn save(&self, key: Key, store: &Store, output: &Self::Output) -> Result<(), StoreError> {
         if Self::HAS_OWN_ENTRY { store.put(&key, output) } else { Ok(()) }
     }
@@ -110,6 +115,10 @@ pub struct Worker<'a> {
 }
 
 impl Worker<'_> {
+    pub fn has_cluster(&self) -> bool {
+        self.cluster.is_some()
+    }
+
     /// Has the cluster, if there is one, compute those of a job's shards that are missing. Whatever is missing
     /// afterwards is the job's to compute, so where a shard ran cannot change a result.
     pub fn offer<J: Sharded>(

@@ -9,6 +9,7 @@ pub mod cell;
 pub mod cluster;
 pub mod gem5;
 mod input;
+mod interrupt;
 mod job;
 mod key;
 pub mod pace;
@@ -17,6 +18,7 @@ mod runner;
 mod store;
 
 pub use input::read_file;
+pub use interrupt::Interrupts;
 pub use job::{Job, Layer, Sharded, ShardedKind, WorkError, Worker};
 pub use key::Key;
 pub use runner::{Effort, JobRecord, Progress, Runner, Unserved};

@@ -1,5 +1,6 @@
 //! The one place that serves a job from the store or runs it, logs it, and reports its progress.
 
+use std::collections::BTreeSet;
 use std::error::Error;
 use std::path::Path;
 
@@ -31,6 +32,8 @@ impl Progress for () {}
 pub enum Effort<'a> {
     /// No tool and no simulation is started.
     StoredOnly,
+    /// The same, but a job that is unfinished gives what it has. The runner notes each as [lacking](Runner::lacking).
+    SoFar,
     Run(&'a dyn Progress),
 }
 
@@ -47,14 +50,28 @@ pub struct Runner {
     /// Computes the shards that the store lacks.
     pub cluster: Option<Cluster>,
     pub log: Vec<JobRecord>,
+    /// The kinds of the jobs that [`Effort::SoFar`] found unfinished.
+    pub lacking: BTreeSet<&'static str>,
 }
 
 impl Runner {
+    pub fn new(store: Store, cluster: Option<Cluster>) -> Self {
+        Self { store, cluster, log: Vec::new(), lacking: BTreeSet::new() }
+    }
+
     /// `user` is the system, or the cell, that needs the result.
     pub fn fetch<J: Job>(&mut self, job: &J, user: &str, effort: Effort) -> Result<J::Output, Unserved<J::Error>> {
         let (output, cached) = match effort {
             Effort::StoredOnly => {
                 let stored = job.key().ok().and_then(|key| job.load(key, &self.store));
+                (stored.ok_or(Unserved::NotStored)?, vec![true])
+            }
+            Effort::SoFar => {
+                let key = job.key().map_err(|_| Unserved::NotStored)?;
+                let stored = job.load(key, &self.store).or_else(|| {
+                    self.lacking.insert(J::KIND.1);
+                    job.load_so_far(key, &self.store)
+                });
                 (stored.ok_or(Unserved::NotStored)?, vec![true])
             }
             Effort::Run(progress) => {

@@ -53,6 +53,8 @@ pub struct Tables {
     pub propagation: model::Propagation,
     pub numbers: Numbers,
     pub confidence: f64,
+    /// At which to take the intervals of the samples, so that they keep `confidence` however their sizes were chosen.
+    pub sample_confidence: f64,
     pub seed: u64,
     /// The working modes of a task graph, and the nodes of its outputs and observed buffers.
     pub schedules: Vec<Schedule>,

@@ -1,6 +1,7 @@
 //! Inlay hints and code lenses, from declared figures and stored results alone.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
 
 use gen_lsp_types as lsp;
@@ -10,11 +11,10 @@ use serde_json::{Value, json};
 use super::lines::lines_of;
 use super::runs::{CANCEL, SIMULATE};
 use super::server::Inbound;
-use super::workspace::Snapshot;
 use crate::analysis::Metrics;
 use crate::jobs::{Effort, Runner};
 use crate::model::outline::outline;
-use crate::model::{self, Database, Kind};
+use crate::model::{self, Database, Kind, Snapshot};
 use crate::report::{self, Analysis};
 use crate::session::{Failure, Session};
 
@@ -22,15 +22,14 @@ pub struct Question {
     pub id: RequestId,
     pub uri: lsp::Uri,
     pub model: Snapshot,
+    /// The names of the systems that are being simulated.
+    pub running: Vec<String>,
     pub wanted: Annotation,
 }
 
 pub enum Annotation {
     Hints(lsp::Range),
-    /// With the names of the systems that are being simulated.
-    Lenses {
-        running: Vec<String>,
-    },
+    Lenses,
 }
 
 /// Starts the thread that answers questions.
@@ -77,11 +76,10 @@ fn answer(db: &mut Database, session: &mut Session, question: &Question) -> Valu
                 None
             ))
         };
+        let is_running = question.running.iter().any(|it| it == name);
         match &question.wanted {
-            Annotation::Lenses { running } if running.iter().any(|it| it == name) => {
-                answers.push(lens("Cancel the simulation", CANCEL))
-            }
-            Annotation::Lenses { .. } => {
+            Annotation::Lenses if is_running => answers.push(lens("Cancel the simulation", CANCEL)),
+            Annotation::Lenses => {
                 if matches!(
                     crate::driver::solve(session, db, system, Effort::StoredOnly),
                     Err(Failure::NotStored | Failure::Input(_))
@@ -92,14 +90,16 @@ fn answer(db: &mut Database, session: &mut Session, question: &Question) -> Valu
             Annotation::Hints(range) => {
                 let places = [head.end, item.range(item.entry.id).end].map(|offset| lines.position(offset));
                 let in_view = |position: &lsp::Position| (range.start..=range.end).contains(position);
+                let mut figures = || match is_running {
+                    true => crate::driver::so_far(session, db, system).map(Arc::new),
+                    false => crate::driver::solve(session, db, system, Effort::StoredOnly).ok().map(|it| it.metrics),
+                };
                 if places.iter().any(in_view)
-                    && let Ok(solved) = crate::driver::solve(session, db, system, Effort::StoredOnly)
+                    && let Some(metrics) = figures()
                 {
-                    let hints = places
-                        .into_iter()
-                        .zip(report::glance(&solved.metrics))
-                        .filter(|(position, _)| in_view(position));
-                    answers.extend(hints.map(|(position, label)| hint(position, label, &solved.metrics)));
+                    let hints =
+                        places.into_iter().zip(report::glance(&metrics)).filter(|(position, _)| in_view(position));
+                    answers.extend(hints.map(|(position, label)| hint(position, label, &metrics)));
                 }
             }
         }

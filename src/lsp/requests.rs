@@ -118,9 +118,10 @@ impl LanguageServer {
             "textDocument/inlayHint" | "textDocument/codeLens" => {
                 let wanted = match method {
                     "textDocument/inlayHint" => Annotation::Hints(read(&params["range"])?),
-                    _ => Annotation::Lenses { running: self.runs.systems_of(&uri()?) },
+                    _ => Annotation::Lenses,
                 };
-                let question = Question { id: id.clone(), uri: uri()?, model: workspace.snapshot(document()?), wanted };
+                let (model, running) = (workspace.snapshot(document()?), self.runs.systems_of(&uri()?));
+                let question = Question { id: id.clone(), uri: uri()?, model, running, wanted };
                 let asked = self.questions.send(question);
                 return asked.map(|()| None).map_err(|error| (ErrorCode::InternalError, error.to_string()));
             }

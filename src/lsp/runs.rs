@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::Sender;
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -11,11 +11,12 @@ use lsp_server::{RequestId, Response};
 use serde_json::{Value, json};
 
 use super::server::{Client, Inbound};
-use super::workspace::{Snapshot, Workspace};
+use super::workspace::Workspace;
 use crate::diagnostic::Diagnostic;
+use crate::driver::{Forecast, Onlooker};
 use crate::inject::{Monitor, Stage, Stopped};
 use crate::jobs::{Effort, Progress, Runner};
-use crate::model::{Database, Declaration, Kind};
+use crate::model::{Database, Declaration, Kind, Snapshot};
 use crate::report;
 use crate::session::{Failure, Session};
 
@@ -27,6 +28,8 @@ const BETWEEN_REPORTS: Duration = Duration::from_millis(200);
 
 pub enum RunEvent {
     Progress(String),
+    /// The headline of the figures so far.
+    Estimate(String),
     /// The headline or the failure, and the warnings.
     Done(Result<String, Failure>, Vec<Diagnostic>),
 }
@@ -38,6 +41,9 @@ pub struct LensRun {
     model: Snapshot,
     cancelled: Arc<AtomicBool>,
     bar: BarState,
+    /// The last of each event, to show together.
+    progress: String,
+    estimate: Option<String>,
 }
 
 /// The editor's progress bar for a run.
@@ -56,6 +62,13 @@ impl LensRun {
 
     fn is_over(&self) -> bool {
         matches!(self.bar, BarState::Requested(_, Some(_)))
+    }
+
+    fn show_progress(&self, client: &Client) {
+        if self.bar == BarState::Shown {
+            let message = self.estimate.iter().fold(self.progress.clone(), |progress, it| format!("{it}; {progress}"));
+            self.report(client, json!({ "kind": "report", "message": message, "cancellable": true }));
+        }
     }
 
     fn report(&self, client: &Client, value: Value) {
@@ -86,8 +99,9 @@ impl LensRuns {
             return;
         }
         self.started += 1;
+        let (cancelled, progress, estimate) = Default::default();
         let mut run =
-            LensRun { number: self.started, uri, system, model, cancelled: Arc::default(), bar: BarState::Absent };
+            LensRun { number: self.started, uri, system, model, cancelled, bar: BarState::Absent, progress, estimate };
         if client.can("/window/workDoneProgress") {
             run.bar = BarState::Requested(
                 client.request("window/workDoneProgress/create", json!({ "token": run.token() })),
@@ -98,10 +112,18 @@ impl LensRuns {
             number: run.number,
             events: self.events.clone(),
             cancelled: run.cancelled.clone(),
-            last: Mutex::new(None),
+            last: Mutex::default(),
         };
         let (model, system, runner) = (run.model.clone(), run.system.clone(), self.runner.clone());
         std::thread::spawn(move || {
+            let (mut onlooker, (going, ended)) = (Onlooker::new(model.clone(), &runner), mpsc::channel::<()>());
+            let (name, number, events) = (system.clone(), reporter.number, reporter.events.clone());
+            std::thread::spawn(move || {
+                while ended.recv_timeout(BETWEEN_REPORTS) == Err(RecvTimeoutError::Timeout) {
+                    let headline = onlooker.estimate(&name).map(|metrics| report::glance(&metrics)[0].clone());
+                    headline.into_iter().for_each(|it| _ = events.send(Inbound::Run(number, RunEvent::Estimate(it))));
+                }
+            });
             let (mut db, mut session) = (Database::default(), Session::new(runner));
             let solve = AssertUnwindSafe(|| {
                 let file = model.restore(&mut db);
@@ -113,6 +135,7 @@ impl LensRuns {
                 )
             });
             let result = catch_unwind(solve).unwrap_or(Err(Failure::NotStored));
+            drop(going);
             let headline = result.map(|solved| report::glance(&solved.metrics)[0].clone());
             reporter.send(RunEvent::Done(headline, session.take_log().warnings));
         });
@@ -150,9 +173,15 @@ impl LensRuns {
         let Some(index) = self.active.iter().position(|run| run.number == number) else { return false };
         let run = &mut self.active[index];
         let (result, mut problems) = match event {
-            RunEvent::Progress(message) => {
-                if run.bar == BarState::Shown {
-                    run.report(client, json!({ "kind": "report", "message": message, "cancellable": true }));
+            RunEvent::Progress(words) => {
+                run.progress = words;
+                run.show_progress(client);
+                return false;
+            }
+            RunEvent::Estimate(headline) => {
+                if run.estimate.replace(headline) != run.estimate {
+                    run.show_progress(client);
+                    client.refresh();
                 }
                 return false;
             }
@@ -160,7 +189,10 @@ impl LensRuns {
         };
         let (kind, outcome) = match result {
             Ok(headline) => (lsp::MessageType::Info, headline),
-            Err(Failure::Stopped) => (lsp::MessageType::Info, "cancelled; what was finished is stored".into()),
+            Err(Failure::Stopped) => {
+                let known = run.estimate.as_ref().map(|it| format!("; unfinished, {it}")).unwrap_or_default();
+                (lsp::MessageType::Info, format!("cancelled; what was finished is stored{known}"))
+            }
             Err(Failure::Unchecked) => (lsp::MessageType::Error, "the model has errors, or no such system".into()),
             Err(Failure::NotStored) => (lsp::MessageType::Error, "syra failed; the server's log says why".into()),
             Err(Failure::Input(problem) | Failure::Job(problem)) => {
@@ -187,7 +219,8 @@ struct Reporter {
     number: u32,
     events: Sender<Inbound>,
     cancelled: Arc<AtomicBool>,
-    last: Mutex<Option<Instant>>,
+    /// With the time of the last report.
+    last: Mutex<(Forecast, Option<Instant>)>,
 }
 
 impl Reporter {
@@ -197,7 +230,10 @@ impl Reporter {
 }
 
 impl Progress for Reporter {
-    fn begin(&self, _: &str, kind: &'static str) {
+    fn begin(&self, system: &str, kind: &'static str) {
+        if let Ok(mut last) = self.last.lock() {
+            last.0.begin(system, kind);
+        }
         self.send(RunEvent::Progress(kind.into()));
     }
 }
@@ -205,10 +241,11 @@ impl Progress for Reporter {
 impl Monitor for Reporter {
     fn progress(&self, stage: Stage, done: u64, total: u64) -> Result<(), Stopped> {
         if let Ok(mut last) = self.last.try_lock()
-            && last.is_none_or(|last| last.elapsed() >= BETWEEN_REPORTS)
+            && last.1.is_none_or(|last| last.elapsed() >= BETWEEN_REPORTS)
         {
-            *last = Some(Instant::now());
-            self.send(RunEvent::Progress(format!("{done} of {total} {}", stage.counts())));
+            last.1 = Some(Instant::now());
+            let left = last.0.hear(stage, done, total, Instant::now()).map(|it| format!(", {it}")).unwrap_or_default();
+            self.send(RunEvent::Progress(format!("{done} of {total} {}{left}", stage.counts())));
         }
         if self.cancelled.load(Ordering::Relaxed) { Err(Stopped) } else { Ok(()) }
     }

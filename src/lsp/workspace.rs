@@ -1,7 +1,6 @@
 //! The editor's documents and folders.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use gen_lsp_types as lsp;
 
@@ -10,7 +9,7 @@ use super::uris::{path_of, uri_of};
 use crate::diagnostic::Span;
 use crate::jobs::Key;
 use crate::model::scope::scope;
-use crate::model::{Database, Db, SourceFile, models_in, stdlib};
+use crate::model::{Database, Db, Snapshot, SourceFile, models_in, stdlib};
 
 /// The search for models in the editor's folders stops after looking at this many files and folders.
 const MOST_SEARCHED: usize = 50_000;
@@ -19,22 +18,6 @@ pub struct Document {
     pub uri: lsp::Uri,
     pub file: SourceFile,
     pub version: i32,
-}
-
-/// The text of a file and of all that it imports, for another thread's database. The file itself is last.
-#[derive(Clone, PartialEq)]
-pub struct Snapshot(Vec<(Arc<Path>, Option<Arc<str>>)>);
-
-impl Snapshot {
-    pub fn restore(&self, db: &mut Database) -> SourceFile {
-        for (path, text) in &self.0 {
-            match text {
-                Some(text) => _ = db.set_text(path, text),
-                None => db.forget_text(path),
-            }
-        }
-        db.file(&self.0.last().expect("a scope holds its own file").0)
-    }
 }
 
 pub struct Workspace {
@@ -128,8 +111,7 @@ impl Workspace {
     }
 
     pub fn snapshot(&self, file: SourceFile) -> Snapshot {
-        let copy = |file: &SourceFile| (file.path(&self.db).clone(), file.contents(&self.db).clone().ok());
-        Snapshot(scope(&self.db, file).files.iter().map(copy).collect())
+        Snapshot::of(&self.db, file)
     }
 
     /// The open files and all that they import.

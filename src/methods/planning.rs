@@ -56,5 +56,5 @@ pub fn request<'a>(
     }
     let by = declaration.method(db).map(|choice| format!(" by {}", choice.name)).unwrap_or_default();
     let (plan, name) = (plan_of(db, declaration).iter().flatten().next(), format!("{}{by}", system.name()));
-    Ok(Request { session, db, system, plan, name, effort })
+    Ok(Request { session, db, system, plan, name, effort, allotment: None })
 }

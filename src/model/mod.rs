@@ -26,6 +26,7 @@ pub use checked::*;
 pub use declaration::*;
 pub use files::database::{Database, Db, SourceFile, display_path};
 pub use files::search::{files_in, models_in};
+pub use files::snapshot::Snapshot;
 pub(crate) use files::{outline, places, scope, stdlib};
 pub use graph::Graph;
 pub use places::{diagnostics, locate};

@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use super::failure::{Failure, explain_build, explain_simulation, unreadable};
 use super::provenance::{HashedFile, ProgramOrigin, sha256};
 use super::state::Session;
+use crate::inject::Allotment;
 use crate::jobs::build::BuildJob;
 use crate::jobs::campaign::CampaignSetup;
 use crate::jobs::run::{CheckJob, SimulationError};
@@ -29,11 +30,18 @@ pub struct Request<'a> {
     /// What the log calls the system.
     pub name: String,
     pub effort: Effort<'a>,
+    /// The sizes of its samples, where the driver chooses them.
+    pub allotment: Option<&'a Allotment>,
 }
 
 impl<'a> Request<'a> {
     pub fn refuse(&self, problem: Problem) -> Failure {
         Failure::input(self.db, &problem)
+    }
+
+    /// Whether a figure may be rougher for want of a job, as long as the result says so.
+    pub fn takes_unfinished(&self) -> bool {
+        matches!(self.effort, Effort::SoFar)
     }
 
     pub fn fetch<J: Job>(&mut self, job: &J, explain: impl FnOnce(J::Error) -> Failure) -> Result<J::Output, Failure> {

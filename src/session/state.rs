@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use super::Failure;
 use super::provenance::Provenance;
@@ -48,12 +49,13 @@ pub struct Session {
     pub(super) measurements: Memo,
     /// The measurements of the round before, which are used again so that the queries on them stay valid.
     pub(super) earlier: Memo,
+    carried: Memo,
 }
 
 impl Session {
     pub fn new(runner: Runner) -> Self {
-        let (files, provenance, warnings, results, measurements, earlier) = Default::default();
-        Self { runner, files, provenance, explores: false, warnings, results, measurements, earlier }
+        let (files, provenance, warnings, results, measurements, earlier, carried) = Default::default();
+        Self { runner, files, provenance, explores: false, warnings, results, measurements, earlier, carried }
     }
 
     /// Ends a round: from here on, the programs' files are read anew.
@@ -69,6 +71,24 @@ impl Session {
             files: take(&mut self.files),
             provenance: take(&mut self.provenance),
         }
+    }
+
+    /// Working state that a job keeps from one time that it is fetched to the next. No result may depend on it.
+    pub fn carried<T: Default + Any>(&mut self, job: impl PartialEq + Any) -> Rc<T> {
+        self.carried.get(&job).unwrap_or_else(|| {
+            let fresh = Rc::<T>::default();
+            self.carried.insert(job, fresh.clone());
+            fresh
+        })
+    }
+
+    pub fn drop_carried(&mut self) {
+        self.carried = Memo::default();
+    }
+
+    /// Forgets what was measured, since a part of a job must not serve later for the whole.
+    pub fn forget_measurements(&mut self) {
+        (self.measurements, self.earlier) = Default::default();
     }
 
     /// `user` is the system, or the cell, that needs the result.

@@ -221,6 +221,15 @@ impl Explorer<'_> {
                 "Functions with no `share` in their `candidate` are taken to have equal shares of the time.".into(),
             );
         }
+        let campaign = &self.solved.system.campaign;
+        let is_sampled = self.solved.network.tables.upsets.iter().any(|upset| upset.counts.is_some());
+        if is_sampled && campaign.margin.or(campaign.precision).is_none() {
+            notes.push(
+                "The faults were chosen for the system as it is, so a design that removes most of its FIT has a wide interval. \
+                 Add `precision = 10%` to the campaign, or analyse the design with its `protect` lines."
+                    .into(),
+            );
+        }
         notes.push("A protection's own bits and added time are counted as costs, and not as more to strike.".into());
         notes
     }

@@ -37,6 +37,25 @@ pub struct Bounded {
     /// Of each array's probability.
     pub arrays: Vec<Interval>,
     pub fit: Interval,
+    pub errors: Errors,
+}
+
+/// What the interval of a FIT is made of.
+#[derive(Clone, Default)]
+pub struct Errors {
+    /// The interval if the samples had no error.
+    pub margins: Interval,
+    /// What sampling adds to each array's FIT, at the low end and at the high one. Empty if nothing is sampled.
+    pub sampling: [Vec<f64>; 2],
+    /// Whether some of those come from the same sample.
+    pub shared: bool,
+}
+
+impl Errors {
+    /// The error of a sum that has these parts.
+    pub fn sum(&self, parts: impl Iterator<Item = f64>) -> f64 {
+        if self.shared { parts.sum() } else { parts.fold(0.0, f64::hypot) }
+    }
 }
 
 /// The software at its estimate, at its mildest and at its most severe.
@@ -78,11 +97,13 @@ impl Bounds {
             return Bounded {
                 arrays: estimates.iter().copied().map(Interval::point).collect(),
                 fit: Interval::point(fit),
+                errors: Errors { margins: Interval::point(fit), ..Errors::default() },
             };
         }
         // A sample that upsets of other arrays move into moves their figures too.
         let mut routes = tables.upsets.iter().flat_map(|upset| &upset.routes);
         let shared = routes.any(|route| matches!(route.to, Destination::Upset(table) if counted(table)));
+        let mut errors = Errors { shared, ..Errors::default() };
         let [(low, low_fit), (high, high_fit)] = [End::Low, End::High].map(|end| {
             let extreme = Extreme::new(self, tables, weights, end);
             let beyond =
@@ -90,13 +111,14 @@ impl Bounds {
             let (margins, both) = (beyond(extreme.arrays(false)), beyond(extreme.arrays(true)));
             let fits =
                 |shares: &[f64]| Vec::from_iter(tables.arrays.iter().zip(shares).map(|(it, avf)| it.raw_fit * avf));
-            let errors = fits(&both).into_iter().zip(fits(&margins)).map(|(with, without)| (with - without).abs());
-            let error = if shared { errors.sum() } else { errors.fold(0.0, f64::hypot) };
-            let center: f64 = fits(&margins).iter().sum();
+            let each = fits(&both).into_iter().zip(fits(&margins)).map(|(with, without)| (with - without).abs());
+            let (error, center) = (errors.sum(each.clone()), fits(&margins).iter().sum());
+            errors.sampling[end as usize] = each.collect();
+            *(if end == End::High { &mut errors.margins.high } else { &mut errors.margins.low }) = center;
             (both, end.beyond(fit, if end == End::High { center + error } else { (center - error).max(0.0) }))
         });
         let arrays = low.into_iter().zip(high).map(|(low, high)| Interval { low, high: high.min(1.0) }).collect();
-        Bounded { arrays, fit: Interval { low: low_fit, high: high_fit } }
+        Bounded { arrays, fit: Interval { low: low_fit, high: high_fit }, errors }
     }
 }
 
@@ -246,7 +268,7 @@ impl<'a> Extreme<'a> {
         let hits: f64 =
             counts.seen.iter().zip(worths).map(|(seen, worth)| seen * (worth - least) / (most - least)).sum();
         let interval =
-            |hits: f64| clopper_pearson((hits as u64).min(counts.trials), counts.trials, self.tables.confidence);
+            |hits: f64| clopper_pearson((hits as u64).min(counts.trials), counts.trials, self.tables.sample_confidence);
         let share = match self.end {
             _ if !sampling => hits / counts.trials as f64,
             End::Low => interval((hits + 1e-6).floor()).low,

@@ -1,6 +1,6 @@
 //! Reads any metric, with its interval, from a system's factor graph.
 
-use super::bounds::{Bounds, Weights};
+use super::bounds::{Bounds, Errors, Weights};
 use super::portions::Portions;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::factor::{Evidence, Graph, JunctionTree, SolveError};
@@ -69,6 +69,7 @@ pub struct Figure {
     pub avf: f64,
     pub fit: f64,
     pub fit_interval: Interval,
+    pub errors: Errors,
 }
 
 /// Gives the figure of any metric.
@@ -119,7 +120,7 @@ impl<'a> Gauge<'a> {
         let bounded = self.bounds.of(tables, weights, &avfs);
         let fit = tables.arrays.iter().zip(&avfs).map(|(array, avf)| array.raw_fit * avf).sum();
         let avf = strikes.iter().zip(&avfs).map(|(chance, avf)| chance * avf).sum();
-        Figure { avfs, intervals: bounded.arrays, avf, fit, fit_interval: bounded.fit }
+        Figure { avfs, intervals: bounded.arrays, avf, fit, fit_interval: bounded.fit, errors: bounded.errors }
     }
 
     /// Each mode, and `detected` if anything can detect.

@@ -5,7 +5,7 @@ mod figure;
 mod outcomes;
 mod portions;
 
-pub use bounds::{Bounds, Weights};
+pub use bounds::{Bounds, Errors, Weights};
 pub use figure::{Figure, Gauge, Joint, posterior, unsolved, weights};
 pub use outcomes::{Aftermath, dot};
 pub use portions::{Portion, Portions};

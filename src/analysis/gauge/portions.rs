@@ -111,7 +111,7 @@ impl<'a> Portions<'a> {
         let whole = if end == End::High { (hits - 1e-6).ceil() } else { (hits + 1e-6).floor() };
         let key @ (hits, trials) = ((whole as u64).min(counts.trials), counts.trials);
         let mut known = self.known_limits.borrow_mut();
-        let limits = *known.entry(key).or_insert_with(|| clopper_pearson(hits, trials, self.tables.confidence));
+        let limits = *known.entry(key).or_insert_with(|| clopper_pearson(hits, trials, self.tables.sample_confidence));
         if end == End::High { limits.high } else { limits.low }
     }
 

@@ -18,6 +18,9 @@ const HOURS_PER_FIT: f64 = 1e9;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Metrics {
     pub name: String,
+    /// Whether these are the figures so far, of work that was interrupted or is still going on.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub unfinished: bool,
     pub core: String,
     pub program: String,
     pub avf: f64,
@@ -118,8 +121,11 @@ impl Metrics {
         let (variables, variable_ranking) = super::variables::variables(network);
         let exposure = run.as_ref().and_then(|run| run.exposure);
         let run_seconds = exposure.map(|it| it.seconds);
+        let requirements = Vec::from_iter(system.requirements.iter().map(|it| judge(&gauge, system, tables, it)));
+        let on_precision = super::precision::notes(system, tables, [&all, &undetected], &requirements);
         let mut metrics = Self {
             name: system.name().to_owned(),
+            unfinished: false,
             core: system.core.origin.name.clone(),
             program: system.program.origin.name.clone(),
             avf: all.avf,
@@ -153,9 +159,10 @@ impl Metrics {
             outputs,
             detection_time: tables.detection_time,
             measurements: tables.measured.clone(),
-            requirements: system.requirements.iter().map(|it| judge(&gauge, system, tables, it)).collect(),
+            requirements,
             solver: if network.responses.is_exact() { "exact" } else { "sampled" },
             approximations: [
+                on_precision,
                 approximations(network),
                 cell_caveats(system),
                 unrelated_failures(system, tables, &undetected),
@@ -170,6 +177,16 @@ impl Metrics {
         };
         metrics.set_run_seconds(system, run_seconds);
         Ok(metrics)
+    }
+
+    /// No budget is met by figures that were picked by the moment of looking.
+    pub fn mark_unfinished(&mut self, what_lacks: &str) {
+        self.unfinished = true;
+        self.approximations.insert(0, format!("UNFINISHED. {what_lacks}"));
+        for verdict in &mut self.requirements {
+            verdict.met = false;
+            verdict.caveats.insert(0, "the work is unfinished, so nothing counts as met".into());
+        }
     }
 
     /// A time that the program declares counts before the simulated one.

@@ -61,7 +61,8 @@ fn interval(tables: &Tables, most: &BTreeMap<usize, f64>, hits: &BTreeMap<usize,
         let array = &tables.arrays[*index];
         let Some(counts) = &tables.upsets[array.upset].counts else { continue };
         let (hits, scale) = (hits.get(index).unwrap_or(&0.0) / most, array.raw_fit * counts.live * most);
-        let limits = |hits: f64| clopper_pearson((hits as u64).min(counts.trials), counts.trials, tables.confidence);
+        let limits =
+            |hits: f64| clopper_pearson((hits as u64).min(counts.trials), counts.trials, tables.sample_confidence);
         let share = hits / counts.trials as f64;
         below = f64::hypot(below, scale * (share - limits((hits + 1e-6).floor()).low));
         above = f64::hypot(above, scale * (limits((hits - 1e-6).ceil()).high - share));

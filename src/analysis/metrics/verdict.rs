@@ -33,15 +33,33 @@ pub(super) fn judge(
     tables: &Tables,
     requirement: &model::Requirement,
 ) -> Verdict {
+    let (figure, budget) = as_budget(gauge, system, requirement);
     let verdict = match requirement.metric {
-        model::Metric::Spfm => judge_spfm(gauge, &system.not_safety_related, requirement),
-        _ => judge_fit(gauge, requirement),
+        model::Metric::Spfm => {
+            judge_spfm(&figure, gauge.raw_fit_without(&system.not_safety_related), requirement, &budget)
+        }
+        _ => judge_fit(&figure, requirement),
     };
     Verdict { met: verdict.met && tables.gaps.unbounded.is_empty(), caveats: caveats(tables, verdict.fit), ..verdict }
 }
 
-fn judge_fit(gauge: &Gauge, requirement: &model::Requirement) -> Verdict {
-    let (Figure { fit, fit_interval: interval, .. }, limit) = (gauge.figure(&requirement.metric), requirement.limit);
+/// The figure that a requirement is about, and the requirement in FIT. A floor on the SPFM is a budget for the
+/// undetected FIT of the safety-related arrays.
+pub fn as_budget(
+    gauge: &Gauge,
+    system: &model::System,
+    requirement: &model::Requirement,
+) -> (Figure, model::Requirement) {
+    if requirement.metric != model::Metric::Spfm {
+        return (gauge.figure(&requirement.metric), requirement.clone());
+    }
+    let unrelated = &system.not_safety_related;
+    let limit = (1.0 - requirement.limit) * gauge.raw_fit_without(unrelated);
+    (gauge.without(unrelated, &gauge.weights(&requirement.metric)), model::Requirement { limit, ..requirement.clone() })
+}
+
+fn judge_fit(figure: &Figure, requirement: &model::Requirement) -> Verdict {
+    let (&Figure { fit, fit_interval: interval, .. }, limit) = (figure, requirement.limit);
     let (relation, met) = (if requirement.inclusive { "<=" } else { "<" }, meets(interval, requirement));
     Verdict {
         metric: requirement.metric.to_string(),
@@ -56,10 +74,8 @@ fn judge_fit(gauge: &Gauge, requirement: &model::Requirement) -> Verdict {
     }
 }
 
-/// A floor on the SPFM is a budget for the undetected FIT of the safety-related arrays.
-fn judge_spfm(gauge: &Gauge, unrelated: &[String], requirement: &model::Requirement) -> Verdict {
-    let Figure { fit, fit_interval: interval, .. } = gauge.without(unrelated, &gauge.weights(&requirement.metric));
-    let (raw_fit, limit) = (gauge.raw_fit_without(unrelated), requirement.limit);
+fn judge_spfm(figure: &Figure, raw_fit: f64, requirement: &model::Requirement, budget: &model::Requirement) -> Verdict {
+    let (&Figure { fit, fit_interval: interval, .. }, limit) = (figure, requirement.limit);
     let spfm = |fit: f64| if raw_fit > 0.0 { 1.0 - fit / raw_fit } else { 0.0 };
     Verdict {
         metric: requirement.metric.to_string(),
@@ -69,8 +85,7 @@ fn judge_spfm(gauge: &Gauge, unrelated: &[String], requirement: &model::Requirem
         interval,
         spfm: Some(spfm(fit)),
         spfm_interval: Some(Interval { low: spfm(interval.high), high: spfm(interval.low) }),
-        met: raw_fit > 0.0
-            && meets(interval, &model::Requirement { limit: (1.0 - limit) * raw_fit, ..requirement.clone() }),
+        met: raw_fit > 0.0 && meets(interval, budget),
         caveats: Vec::new(),
     }
 }

@@ -47,7 +47,8 @@ fn model(isa: Isa, core: Lines, files: &ProgramFiles, folder: &Path, program: Li
     }
     format!(
         "// A first model, from trial runs of the program. Each `Check` marks a guess.\n\nuse std.cores\n\n\
-         core board extends {standard} {{\n{}{}}}\n\nprogram app {{\n{}{}}}\n\nsystem measured {{ core = board, program = app }}\n",
+         core board extends {standard} {{\n{}{}}}\n\nprogram app {{\n{}{}}}\n\n\
+         system measured {{\n    core = board\n    program = app\n    campaign {{ fit_precision = 10% }}\n}}\n",
         head.0, core.0, code.0, program.0
     )
 }

@@ -1,6 +1,5 @@
 //! Runs shards on a Slurm cluster, over a store that its nodes share.
 
-mod interrupt;
 mod rounds;
 mod slurm;
 mod ticket;

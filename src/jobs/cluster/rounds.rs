@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::interrupt::Interrupts;
 use super::slurm::{Cluster, ClusterError, Submission, unwritable};
 use super::ticket::Ticket;
 use crate::inject::{Monitor, Stage};
+use crate::jobs::interrupt::Interrupts;
 use crate::jobs::store::ROUNDS;
 use crate::jobs::{Key, Store};
 
@@ -30,10 +30,9 @@ impl Cluster {
             let (before, folder) = (ticket.shards.len(), round_folder(store)?);
             ticket.tasks = before.min(self.most_tasks.get() as usize);
             let interrupts = Interrupts::hold();
-            let ended =
-                self.round(store, &ticket, folder.path(), &interrupts, &|words| monitor.notice(words), |left| {
-                    monitor.progress(Stage::Shards, (total - left) as u64, total as u64).is_ok()
-                });
+            let ended = self.round(store, &ticket, folder.path(), &|words| monitor.notice(words), |left| {
+                monitor.progress(Stage::Shards, (total - left) as u64, total as u64).is_ok()
+            });
             let output = last_words(folder.path());
             drop((folder, interrupts));
             if let Ended::OnRequest = ended? {
@@ -60,7 +59,6 @@ impl Cluster {
         store: &Store,
         ticket: &Ticket,
         folder: &Path,
-        interrupts: &Interrupts,
         tell: &dyn Fn(&str),
         go_on: impl Fn(usize) -> bool,
     ) -> Result<Ended, ClusterError> {
@@ -71,7 +69,7 @@ impl Cluster {
         while submission.is_active(tell)? {
             left.retain(|key| !store.has(key));
             for _ in 0..pause.div_duration_f32(FIRST_PAUSE) as u32 {
-                if interrupts.arrived() || !go_on(left.len()) {
+                if Interrupts::arrived() || !go_on(left.len()) {
                     return Ok(Ended::OnRequest);
                 }
                 std::thread::sleep(FIRST_PAUSE);

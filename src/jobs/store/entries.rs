@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use tempfile::NamedTempFile;
 
 use crate::jobs::Key;
+use crate::jobs::interrupt::Interrupts;
 
 pub(super) const PARTIAL: &str = ".partial-";
 /// An entry's time of change is that of its last use, to within this.
@@ -89,6 +90,10 @@ impl Store {
     }
 
     pub fn put_blob(&self, key: &Key, payload: &[u8]) -> Result<(), StoreError> {
+        // Ctrl-C reaches our tools too, and a program that it has killed must not be stored as a crash.
+        if Interrupts::arrived() {
+            return Ok(());
+        }
         let write = || {
             let mut file = self.temporary_file(key)?;
             file.write_all(&[MAGIC, &checksum(key, payload)].concat())?;

@@ -67,6 +67,7 @@ impl<'a> Builder<'a> {
             propagation: system.program.propagation,
             numbers: Numbers::default(),
             confidence: system.campaign.confidence,
+            sample_confidence: system.campaign.confidence,
             seed: system.campaign.seed,
             schedules: Vec::new(),
             outputs: Vec::new(),

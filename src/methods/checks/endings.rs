@@ -13,7 +13,7 @@ use crate::methods::replay::engine::{Campaign, Passes, Survey};
 use crate::methods::replay::{Replay, Replayed};
 use crate::session::{Failure, Request};
 
-/// Every sample has this many faults.
+/// So many of each sample's faults are looked at, if it has them.
 const FIRST: usize = 100;
 /// An ending that fewer of them share is no pattern.
 const FEWEST: usize = 5;
@@ -67,7 +67,7 @@ pub fn find(
         })?;
         for ((sample, now), later) in samples.iter().zip(&first).zip(later) {
             let failing = now.iter().zip(later).filter(|(now, later)| !now.fails() && later.fails()).count();
-            endings.failing_later.insert(sample.array, sample.live * failing as f64 / FIRST as f64);
+            endings.failing_later.insert(sample.array, sample.live * failing as f64 / now.len().max(1) as f64);
         }
     }
     let mut places = BTreeMap::<&String, usize>::new();
@@ -79,7 +79,7 @@ pub fn find(
     let common =
         Vec::from_iter(places.into_iter().filter(|(name, count)| *count >= FEWEST && !name.is_empty()).map(|it| it.0));
     if !common.is_empty() {
-        endings.never_called = request.check(key("never called"), |_| {
+        endings.never_called = request.check(key("never called").part(&format!("{common:?}"), 0), |_| {
             let image = &setup.fault_free()?.image;
             let is_never_called = |name: &&&String| {
                 let named = image.symbols.all().iter().filter(|symbol| symbol.name == ***name);
@@ -97,14 +97,15 @@ impl Endings {
     /// Each ending that several faults share, with its share of the failures. `weight` is that of an array's sample.
     pub fn common(&self, weight: impl Fn(ArrayId) -> f64) -> Vec<(&Ending, f64)> {
         let (mut all, mut groups) = (0.0, BTreeMap::<&Ending, (usize, f64)>::new());
-        for (array, record) in self.records.iter().flat_map(|(array, all)| all.iter().map(move |it| (*array, it))) {
-            all += if record.fails() { weight(array) } else { 0.0 };
+        let each = self.records.iter().map(|(array, all)| (weight(*array) / all.len() as f64, all));
+        for (weight, record) in each.flat_map(|(weight, all)| all.iter().map(move |it| (weight, it))) {
+            all += if record.fails() { weight } else { 0.0 };
             // A detection that counts as a crash came after the fault-tolerant time.
             let outcome = if record.ending == Some(Ending::Detection) { Outcome::Sdc } else { Outcome::Crash };
             let is_undeclared = record.outcome == outcome;
             if let Some(ending) = record.ending.as_ref().filter(|_| is_undeclared) {
                 let (count, sum) = groups.entry(ending).or_default();
-                (*count, *sum) = (*count + 1, *sum + weight(array));
+                (*count, *sum) = (*count + 1, *sum + weight);
             }
         }
         groups

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::clock::{ClockedOutput, clocked_output, quoted};
 use super::unstruck;
 use crate::fault::Output;
-use crate::inject::{Arrivals, FaultFree, Monitor, shares};
+use crate::inject::{Arrivals, FaultFree, shares};
+use crate::jobs::Worker;
 use crate::jobs::campaign::CampaignSetup;
 use crate::jobs::run::SimulationError;
 use crate::machine::config::{ArrayId, Workload};
@@ -60,19 +61,18 @@ pub struct RunFacts {
     pub x87_bits: u32,
 }
 
-pub fn facts(setup: &CampaignSetup, entry: &str, monitor: &dyn Monitor) -> Result<RunFacts, SimulationError> {
-    let fault_free = &setup.fault_free()?;
+pub fn facts(setup: &CampaignSetup, entry: &str, worker: &Worker) -> Result<RunFacts, SimulationError> {
+    let (fault_free, monitor) = (&setup.fault_free()?, worker.monitor);
     let later_stop = later_stop(setup, fault_free);
     let continued = later_stop.and_then(|stop| continued(setup, fault_free, stop));
     let (timed, untimed) = rayon::join(
         || -> Result<_, SimulationError> {
             let (later, live_bits) = rayon::join(
                 || continued.as_ref().map(|run| Survey::take::<SimulationError>(run, &setup.core, monitor)).transpose(),
-                || unstruck::live_bits(setup, fault_free, monitor),
+                || unstruck::live_bits(setup, fault_free, worker),
             );
-            let weight = |array| setup.events.iter().find(|it| it.0 == array).map_or(1.0, |it| it.1.total_weight());
             let shares = |survey: Survey| {
-                setup.core.arrays().map(|it| (it, survey.live_share(&setup.core, it) * weight(it))).collect()
+                setup.core.arrays().map(|it| (it, survey.live_weight(&setup.core, &setup.events, it))).collect()
             };
             Ok((live_bits?, later?.map_or(Vec::new(), shares)))
         },

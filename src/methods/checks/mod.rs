@@ -42,7 +42,7 @@ pub fn check(
     let setup = request.campaign(plan)?;
     let checked = request.measurement((setup.clone(), entry.clone(), measured), |request| {
         let key = setup.check_key(&format!("facts of {entry}"), false);
-        let found: RunFacts = request.check(key, |worker| facts::facts(&setup, entry, worker.monitor))?;
+        let found: RunFacts = request.check(key, |worker| facts::facts(&setup, entry, worker))?;
         let endings = replayed.map(|it| endings::find(request, &setup, it, found.later_stop)).transpose()?;
         Ok(Checked { run: Some((found, endings.unwrap_or_default())), replayed: replayed.cloned() })
     });

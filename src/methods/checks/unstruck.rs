@@ -1,65 +1,22 @@
 //! What holds a program's state and is no array of its core.
 
-use crate::inject::{FaultFree, Monitor};
+use crate::inject::FaultFree;
+use crate::jobs::Worker;
 use crate::jobs::campaign::CampaignSetup;
 use crate::jobs::run::SimulationError;
 use crate::lower::{NotStruck, array_ids};
-use crate::machine::config::{ArrayId, CoreConfig, Entries, Holds, MemoryConfig, TagFormat};
-use crate::methods::replay::engine::Survey;
+use crate::machine::config::ArrayId;
+use crate::methods::replay::WholeCore;
 use crate::model::{ArrayKind, System};
 
-/// Enough for all the pages that a program can use.
-const ALL_MEMORY: u64 = crate::machine::memory::MEMORY_LIMIT * 4;
-/// Physical addresses are taken to have no more bits than this.
-const MOST_ADDRESS_BITS: u32 = 48;
-
-/// Following tags doubles the cost, so in a longer run all that the program's memory could fill are taken to be live.
-const LONGEST_WITH_TAGS: u64 = 2_000_000;
-
-/// The core with every array that it could have, as far as the program can write to it.
-fn whole_core(setup: &CampaignSetup) -> CoreConfig {
-    let (mut core, isa) = (setup.core.clone(), setup.workload.isa);
-    // So many that renaming never waits, and the timing stays as it is.
-    let slots = isa.facts().float_slots.last().map(|&slots| slots as u32 + core.window.min(256));
-    core.floats = core.floats.or(slots.map(|count| Entries { count, bits: 64 }));
-    for cache in &mut core.caches {
-        let tag_bits = isa.word().bits().min(MOST_ADDRESS_BITS) - (cache.bytes / u64::from(cache.ways)).ilog2();
-        cache.tags.get_or_insert(TagFormat { has_dirty_bit: cache.write_back, tag_bits });
-    }
-    let memory =
-        |start, bytes| MemoryConfig { start, bytes, latency: setup.core.memory_latency, cached: true, struck: true };
-    let Some(firmware) = &setup.workload.firmware else {
-        core.memories.iter_mut().for_each(|it| it.struck = true);
-        core.memories.extend(core.memories.is_empty().then(|| memory(None, ALL_MEMORY)));
-        return core;
-    };
-    for region in firmware.memory.iter().filter(|region| region.holds != Holds::Instructions).map(|it| &it.addresses) {
-        let overlaps = |it: &&mut MemoryConfig| it.addresses().start < region.end && region.start < it.addresses().end;
-        if core.memories.iter_mut().filter(overlaps).map(|it| it.struck = true).count() == 0 {
-            core.memories.push(memory(Some(region.start), region.end - region.start));
-        }
-    }
-    core
-}
-
-/// The mean number of live bits in each array of the [`whole_core`].
+/// The mean number of live bits in each array that the core could have.
 pub fn live_bits(
     setup: &CampaignSetup,
     fault_free: &FaultFree,
-    monitor: &dyn Monitor,
+    worker: &Worker,
 ) -> Result<Vec<(ArrayId, f64)>, SimulationError> {
-    let (mut core, mut bounded) = (whole_core(setup), Vec::new());
-    if fault_free.instructions() - fault_free.lead_in() > LONGEST_WITH_TAGS {
-        let used = fault_free.end.memory.most_resident();
-        for tags in core.clone().arrays().filter(|&it| setup.core.arrays().all(|own| own != it)) {
-            let ArrayId::Tags(index) = tags else { continue };
-            let bits = core.bits(tags) as f64;
-            let cache = &mut core.caches[index];
-            bounded.push((tags, bits * (used as f64 / cache.bytes as f64).min(1.0)));
-            cache.tags = None;
-        }
-    }
-    let survey = Survey::take::<SimulationError>(fault_free, &core, monitor)?;
+    let whole = WholeCore::of(setup, fault_free);
+    let (survey, WholeCore { core, bounded }) = (whole.survey(setup, fault_free, worker)?, whole);
     let measured = core
         .arrays()
         .filter(|&it| it != ArrayId::Control)

@@ -53,6 +53,18 @@ impl Method for Mutants {
     }
 
     fn measure(&self, request: &mut Request, before: Option<Measurement>) -> Result<Option<Measurement>, Failure> {
+        match self.mutate(request, before) {
+            // Replay stands in meanwhile, if it has sampled every array.
+            Err(Failure::NotStored) if request.takes_unfinished() && request.system.upsets.is_empty() => {
+                before.map(Some).ok_or(Failure::NotStored)
+            }
+            measured => measured,
+        }
+    }
+}
+
+impl Mutants {
+    fn mutate(&self, request: &mut Request, before: Option<Measurement>) -> Result<Option<Measurement>, Failure> {
         let Request { db, system, plan: Some(_), .. } = *request else { return Ok(before) };
         let build = host_build(system).map_err(|problem| request.refuse(problem))?;
         let program = build.program(request)?;

@@ -8,10 +8,10 @@ use std::collections::BTreeSet;
 use super::Replay;
 use super::engine::{Passes, Sample, UnderCode, under_code};
 use crate::fault::codes::{Checking, WordDecoder};
-use crate::inject::{FaultFree, Outcome, Record};
+use crate::inject::{FaultFree, Outcome, Record, shards};
 use crate::jobs::campaign::CampaignJob;
 use crate::jobs::run::SimulationError;
-use crate::jobs::{Job, Key, Layer, Worker};
+use crate::jobs::{Job, Key, Layer, Store, Worker};
 use crate::lower::{Fate, Fates, Wiring};
 use crate::machine::arrays::ArrayUpset;
 use crate::model::Array;
@@ -22,22 +22,53 @@ const VERSION: u32 = 1;
 /// What a code leaves of some faults of a campaign.
 struct ChangedFaults<'a> {
     campaign: &'a CampaignJob<Replay>,
-    upsets: Vec<ArrayUpset>,
+    /// Those of each shard are stored together, so a sample that grows simulates only the new ones.
+    shards: Vec<&'a [ArrayUpset]>,
+}
+
+impl ChangedFaults<'_> {
+    fn keys(&self, campaign: Key) -> impl Iterator<Item = Key> {
+        self.shards.iter().map(move |upsets| Key::builder("changed", VERSION).bytes(campaign).value(upsets).finish())
+    }
+
+    fn stored(&self, key: Key, store: &Store) -> impl Iterator<Item = Option<Vec<Record>>> {
+        self.keys(key).map(|key| store.get(&key))
+    }
 }
 
 impl Job for ChangedFaults<'_> {
     type Output = Vec<Record>;
     type Error = SimulationError;
     const KIND: (Layer, &'static str) = (Layer::Hardware, "code");
+    const HAS_OWN_ENTRY: bool = false;
 
     fn key(&self) -> Result<Key, SimulationError> {
-        Ok(Key::builder("changed", VERSION).bytes(self.campaign.key()?).value(&self.upsets).finish())
+        self.campaign.key()
     }
 
-    fn compute(&self, _: Key, worker: &Worker) -> Result<Vec<Record>, SimulationError> {
-        let setup = &self.campaign.0;
+    fn compute(&self, key: Key, worker: &Worker) -> Result<Vec<Record>, SimulationError> {
+        let (setup, stored) = (&self.campaign.0, Vec::from_iter(self.stored(key, worker.store)));
+        let missing = self.shards.iter().zip(&stored).filter(|(_, records)| records.is_none());
+        let upsets = Vec::from_iter(missing.flat_map(|(upsets, _)| upsets.iter().cloned()));
         let fault_free = FaultFree::prepare(&setup.workload, &setup.criteria, true)?;
-        Ok(Passes::new(&fault_free, &setup.core, worker.monitor).follow(&self.upsets)?)
+        let mut new = Passes::new(&fault_free, &setup.core, worker.monitor).follow(&upsets)?.into_iter();
+        let mut all = Vec::new();
+        for ((key, upsets), stored) in self.keys(key).zip(&self.shards).zip(stored) {
+            let fresh = || {
+                let records = Vec::from_iter(new.by_ref().take(upsets.len()));
+                worker.store.put(&key, &records).map(|()| records)
+            };
+            all.extend(stored.map_or_else(fresh, Ok)?);
+        }
+        Ok(all)
+    }
+
+    fn load(&self, key: Key, store: &Store) -> Option<Vec<Record>> {
+        Some(self.stored(key, store).collect::<Option<Vec<_>>>()?.concat())
+    }
+
+    fn load_so_far(&self, key: Key, store: &Store) -> Option<Vec<Record>> {
+        Some(self.stored(key, store).map_while(|records| records).flatten().collect())
     }
 }
 
@@ -86,8 +117,12 @@ pub fn under_codes(
             };
             coded.fates[index] = coded.fates[index].with(checking, fate);
         }
-        let records =
-            if upsets.is_empty() { Vec::new() } else { request.simulate(&ChangedFaults { campaign, upsets })? };
+        let before = |trial: u64| open.partition_point(|&index| index < trial as usize);
+        let by_shard = shards(0, sample.records.len() as u64).map(|it| &upsets[before(it.start)..before(it.end)]);
+        let job = ChangedFaults { campaign, shards: by_shard.filter(|it| !it.is_empty()).collect() };
+        let records = if upsets.is_empty() { Vec::new() } else { request.simulate(&job)? };
+        // Only an unfinished job leaves any, and the result then says how they count.
+        open[records.len()..].iter().for_each(|&it| coded.fates[it] = coded.fates[it].with(checking, Fate::Passes));
         for (index, record) in open.into_iter().zip(records) {
             let Record { bit, address, cluster, .. } = sample.records[index].clone();
             match record.outcome {

@@ -2,24 +2,26 @@
 
 mod coded;
 pub mod engine;
+mod job;
 mod latency;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod whole_core;
 
 pub use tables::{Replayed, Substitute};
+pub use whole_core::WholeCore;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use self::coded::{checkings, under_codes};
-use self::engine::{Campaign, Passes, Sample, Survey, early_faults};
+use self::engine::{Sample, early_faults};
+use self::job::{Carried, Round};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::fault::codes::Checking;
-use crate::inject::ShardId;
 use crate::jobs::build::Language;
-use crate::jobs::campaign::{CampaignJob, Engine, PerArray, Shards};
-use crate::jobs::run::{RunSummary, SimulationError};
+use crate::jobs::campaign::CampaignJob;
 use crate::jobs::{ShardedKind, Worker};
 use crate::lower::{Measurement, Place, Plan, Problem, ProgramSource};
 use crate::machine::config::ArrayId;
@@ -30,30 +32,6 @@ use crate::session::{Failure, Request};
 
 #[derive(Clone, PartialEq)]
 pub struct Replay;
-
-impl Engine for Replay {
-    type Found = Sample;
-    const NAMES: (&'static str, &'static str) = ("replay", "campaign");
-
-    fn run(store: &Shards<Self>, only: Option<&[ShardId]>) -> Result<PerArray<Sample>, SimulationError> {
-        let (setup, monitor, job) = (&store.job.0, store.worker.monitor, &store.job.streams().to_string());
-        let (fault_free, config, sampling) = (&setup.fault_free()?, &setup.core, setup.sampling);
-        let sample = || -> Result<_, SimulationError> {
-            let take = || Survey::take::<SimulationError>(fault_free, config, monitor);
-            let survey = store.worker.store.get_or_compute(&store.key.part("survey", 0), take)?;
-            let passes = Passes::new(fault_free, config, monitor);
-            let campaign = Campaign { passes, events: &setup.events, survey: &survey, sampling, job, store };
-            let arrays =
-                only.map_or_else(|| campaign.run(&setup.arrays), |it| campaign.run_shards(it).map(|()| vec![]))?;
-            Ok((arrays, survey))
-        };
-        let has_memory = config.memories.iter().any(|memory| memory.struck);
-        let look = || (fault_free.profile(), has_memory.then(|| fault_free.areas()));
-        let (sampled, (profile, areas)) = rayon::join(sample, || only.map_or_else(look, |_| Default::default()));
-        let (arrays, survey) = sampled?;
-        Ok(PerArray { summary: RunSummary { areas, ..RunSummary::timed(fault_free, survey.timing, profile) }, arrays })
-    }
-}
 
 impl Method for Replay {
     fn name(&self) -> &'static str {
@@ -84,7 +62,7 @@ impl Method for Replay {
     fn measure(&self, request: &mut Request, before: Option<Measurement>) -> Result<Option<Measurement>, Failure> {
         let Some(plan) = request.plan.filter(|plan| plan.simulation.needed) else { return Ok(before) };
         let job = CampaignJob::<Self>(request.campaign(plan)?, Default::default());
-        let system = request.system;
+        let Request { system, allotment, .. } = *request;
         let array_of =
             |id: &ArrayId| plan.simulation.arrays.iter().find(|it| it.1 == *id).and_then(|it| system.core.array(&it.0));
         let arrays = Vec::from_iter(job.0.arrays.iter().filter_map(array_of));
@@ -102,8 +80,15 @@ impl Method for Replay {
         let repeats = protected
             .chain(candidates.filter(|_| request.session.explores))
             .any(|(part, it)| it.repeats && matches!(part, Part::Function(_)));
-        let measurement = request.measurement((job.clone(), codes, repeats), |request| {
-            let (campaign, workload) = (request.simulate(&job)?, &job.0.workload);
+        let measurement = request.measurement((job.clone(), codes, repeats, allotment.cloned()), |request| {
+            let workload = &job.0.workload;
+            let campaign = match allotment {
+                Some(allotment) => {
+                    let carried = request.session.carried::<Carried>(job.clone());
+                    request.simulate(&Round { campaign: &job, allotment, carried: &carried })?
+                }
+                None => request.simulate(&job)?,
+            };
             let symbols = elf::load(workload).map(|image| image.symbols.clone()).unwrap_or_default();
             let coded =
                 arrays.iter().zip(&campaign.arrays).map(|(array, sample)| under_codes(request, &job, array, sample));
@@ -115,10 +100,20 @@ impl Method for Replay {
             let find = |worker: &Worker| {
                 Ok(early_faults(&job.0.fault_free()?, &job.0.core, &campaign.arrays, worker.monitor)?)
             };
-            let early = repeats.then(|| request.check(job.0.check_key("early faults", true), find)).transpose()?;
+            let sizes = Vec::from_iter(campaign.arrays.iter().map(|it| it.records.len()));
+            let key = || job.0.check_key("early faults", true).part(&format!("{sizes:?}"), 0);
+            let mut notes = tables::notes_on_floats(&job.0.core, workload.isa);
+            let early = match repeats.then(|| request.check(key(), find)).transpose() {
+                Err(Failure::NotStored) if request.takes_unfinished() => {
+                    notes.push("A protection that repeats calls gets no credit until the campaign has ended.".into());
+                    let ids = |it: &Sample| Vec::from_iter(it.records.iter().map(|one| (it.array, one.bit, one.cycle)));
+                    Some(campaign.arrays.iter().flat_map(ids).collect())
+                }
+                early => early?,
+            };
             let inlined = debug::Returns::read(workload.isa, &workload.binary).inlined;
-            let notes = tables::notes_on_floats(&job.0.core, workload.isa);
-            Ok(Replayed { campaign, coded, symbols, sources, inlined, early, notes })
+            let confidence = allotment.map(|it| it.confidence);
+            Ok(Replayed { campaign, coded, symbols, sources, inlined, early, notes, confidence })
         })?;
         let run = measurement.findings(request.db).run();
         request.warn_of_missing_files(&plan.launch, run.map_or(&[], |(run, _)| &run.missing_files));

@@ -35,6 +35,8 @@ pub struct Replayed {
     pub early: Option<BTreeSet<FaultId>>,
     /// What the core's description leaves out.
     pub notes: Vec<String>,
+    /// See [`inject::Allotment::confidence`].
+    pub confidence: Option<f64>,
 }
 
 /// Another method's run, which stands for the replay of a fault that has landed.
@@ -90,6 +92,7 @@ impl Replayed {
     ) -> Result<(), Problem> {
         if !self.campaign.arrays.is_empty() {
             check_function_names(builder, self)?;
+            builder.tables.sample_confidence = self.confidence.unwrap_or(builder.tables.confidence);
             let arrays =
                 array_ids(&builder.system.core).into_iter().map(|(name, id)| (id, builder.array(&name))).collect();
             let [masked, sdc, crash] =

@@ -2,4 +2,5 @@
 
 mod cores;
 mod single_bits;
+mod surveys;
 mod whole_chip;

@@ -116,10 +116,11 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
 
 fn campaign(block: &Block) -> Option<Campaign> {
     const PRECISION: f64 = 0.1;
-    let margin = block.number("margin");
+    let (margin, fit_precision) = (block.number("margin"), block.number("fit_precision"));
     Some(Campaign {
         margin,
-        precision: block.number("precision").or(margin.is_none().then_some(PRECISION)),
+        precision: block.number("precision").or(margin.or(fit_precision).is_none().then_some(PRECISION)),
+        fit_precision,
         confidence: block.number("confidence")?,
         seed: block.number("seed")? as u64,
         method: block.choice("method", &Vec::from_iter(METHODS.iter().map(|it| (it.0, it.0))))?,

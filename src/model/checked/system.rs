@@ -217,11 +217,12 @@ impl std::fmt::Display for Metric {
     }
 }
 
-/// How faults are sampled. At least one of `margin` and `precision` is set; where both are, both must be met.
+/// How faults are sampled. At least one of the three limits is set, and all that are must be met.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Campaign {
     pub margin: Option<f64>,
     pub precision: Option<f64>,
+    pub fit_precision: Option<f64>,
     pub confidence: f64,
     pub seed: u64,
     pub software: Software,

@@ -5,4 +5,5 @@ pub mod outline;
 pub mod places;
 pub mod scope;
 pub mod search;
+pub mod snapshot;
 pub mod stdlib;

@@ -149,7 +149,16 @@ const SOFTWARE: &[Choice] = &[
 static CAMPAIGN: BlockSchema = BlockSchema {
     fields: &[
         field("margin", SHARE, "The largest half-width, in points, of each array's AVF interval."),
-        field("precision", SHARE, "The largest half-width relative to the AVF. It is 10% if there is no `margin`."),
+        field(
+            "precision",
+            SHARE,
+            "The largest half-width relative to each array's AVF. It is 10% if there is no `margin` or `fit_precision`.",
+        ),
+        field(
+            "fit_precision",
+            SHARE,
+            "The largest half-width relative to the system's FIT, and to its undetected FIT. Faults go where they narrow those most.",
+        ),
         field("confidence", CONFIDENCE, "The confidence of the intervals.").or_number(0.99),
         field("seed", SEED, "The seed of all sampling.").or_number(1.0),
         field(

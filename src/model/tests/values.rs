@@ -116,7 +116,8 @@ fn a_row_left_out_maps_to_itself_under_the_default_modes() {
 }
 
 #[test]
-fn precision_applies_only_without_a_margin() {
+fn precision_applies_only_without_another_limit() {
+    assert_eq!(after_base("system s extends plain { campaign { fit_precision = 5% } }").campaign.precision, None);
     assert_eq!(after_base("").campaign.precision, Some(0.1));
     let campaign = after_base("system s extends plain { campaign { margin = 2%, seed = 7 } }").campaign;
     assert_eq!(
@@ -124,6 +125,7 @@ fn precision_applies_only_without_a_margin() {
         Campaign {
             margin: Some(0.02),
             precision: None,
+            fit_precision: None,
             confidence: 0.99,
             seed: 7,
             software: Software::Replay,

@@ -38,12 +38,17 @@ impl Report for Analysis<'_> {
 
     fn sheet(&self) -> Sheet {
         let more = if self.0.iter().any(|system| system.uncertainty.is_some()) { uncertainty::COLUMNS } else { "" };
-        Sheet::new(&format!("{COLUMNS} {more}"), self.0.iter().flat_map(rows))
+        let unfinished = if self.0.iter().any(|system| system.unfinished) { "unfinished" } else { "" };
+        Sheet::new(&format!("{COLUMNS} {more} {unfinished}"), self.0.iter().flat_map(rows))
     }
 }
 
 pub(super) fn heading(system: &Metrics) -> Passage {
-    Passage::Heading(format!("system {}: {} on {}", system.name, system.program, system.core))
+    Passage::Heading(format!("system {}: {} on {}{}", system.name, system.program, system.core, mark(system)))
+}
+
+fn mark(system: &Metrics) -> &'static str {
+    if system.unfinished { " (UNFINISHED)" } else { "" }
 }
 
 fn system(system: &Metrics) -> Vec<Passage> {
@@ -274,7 +279,7 @@ pub(super) fn side_by_side(systems: &[Metrics]) -> Grid {
         let (fit, avf) = (Rounded::figure(it.fit, it.fit_interval), avf(it.avf, it.fit_interval, it).value());
         let undetected = Rounded::figure(it.undetected_fit, it.undetected_fit_interval).value();
         let mttf = it.mttf_hours_interval.map_or("unbounded".into(), |interval| at_least(it.mttf_hours, interval).0);
-        vec![it.name.clone(), avf, fit.value(), fit.range(), undetected, mttf]
+        vec![format!("{}{}", it.name, mark(it)), avf, fit.value(), fit.range(), undetected, mttf]
     });
     Grid::new(&["system", ">AVF", ">FIT", ">interval", ">undetected", ">MTTF (h)"], rows)
 }
@@ -348,6 +353,7 @@ pub(super) fn rows(system: &Metrics) -> Vec<Value> {
     rows.extend(system.outputs.iter().map(|it| by_avf("output", &it.name, it.corruption, it.interval, it.fit)));
     rows.extend(system.uncertainty.iter().flat_map(uncertainty::rows));
     rows.iter_mut().for_each(|row| row["system"] = json!(system.name));
+    rows.iter_mut().filter(|_| system.unfinished).for_each(|row| row["unfinished"] = json!(true));
     rows
 }
 

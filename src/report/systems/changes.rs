@@ -12,13 +12,13 @@ use crate::report::{Analysis, Grid, Passage, Report, Rounded, Sheet};
 pub fn glance(system: &Metrics) -> [String; 2] {
     let fit = Rounded::figure(system.fit, system.fit_interval);
     let interval = Some(fit.range()).filter(|it| !it.is_empty()).map_or(String::new(), |it| format!(" ({it})"));
-    let mut headline = format!("{} FIT{interval}", fit.value());
+    let mut headline = format!("{}{} FIT{interval}", if system.unfinished { "so far " } else { "" }, fit.value());
     if system.undetected_fit != system.fit {
         headline +=
             &format!(", {} undetected", Rounded::figure(system.undetected_fit, system.undetected_fit_interval).value());
     }
     headline += &format!(", AVF {}", avf(system.avf, system.fit_interval, system).value());
-    if system.requirements.iter().any(|verdict| !verdict.met) {
+    if !system.unfinished && system.requirements.iter().any(|verdict| !verdict.met) {
         headline += ", over budget";
     }
     let mut arrays = Vec::from_iter(&system.arrays);

@@ -68,6 +68,8 @@ fn system(system: &Metrics) -> Vec<Passage> {
     ];
     let mut passages =
         vec![analysis::heading(system), analysis::headline(system), verdicts::table(&system.requirements).into()];
+    let lacks = system.approximations.first().filter(|_| system.unfinished);
+    passages.extend(lacks.map(|what| Passage::Alert(format!("system {}: {what}", system.name))));
     passages.extend(verdicts::alerts(&system.name, &system.requirements));
     for (title, content) in sections.into_iter().filter(|(_, content)| !content.iter().all(Passage::is_empty)) {
         passages.extend([Passage::Subheading(title.into())].into_iter().chain(content));

@@ -96,13 +96,16 @@ fn a_simulation_can_be_cancelled_in_either_way() {
         click(&mut editor, "syra.simulate");
         let token = progress(&mut editor, "begin")["token"].take();
         editor.hear("$/progress", |it| {
-            it["token"] == token && it["value"]["message"].as_str().is_some_and(|it| it.ends_with("faults"))
+            let is_estimate = |it: &str| it.starts_with("so far ") && it.contains(" faults, about ");
+            it["token"] == token && it["value"]["message"].as_str().is_some_and(is_estimate)
         });
+        assert!(hints(&mut editor)[0]["label"].as_str().unwrap().starts_with("so far "));
         match through_the_lens {
             true => click(&mut editor, "syra.cancel"),
             false => editor.notify("window/workDoneProgress/cancel", json!({ "token": token })),
         }
-        assert!(progress(&mut editor, "end")["value"]["message"].as_str().unwrap().starts_with("cancelled"));
+        let last_words = progress(&mut editor, "end")["value"]["message"].as_str().unwrap().to_owned();
+        assert!(last_words.starts_with("cancelled") && last_words.contains("unfinished, so far "), "{last_words}");
         assert!(hints(&mut editor).is_empty());
     }
 }

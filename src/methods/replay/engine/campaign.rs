@@ -11,16 +11,19 @@ use serde::{Deserialize, Serialize};
 
 use super::liveness::{Draw, Liveness, grain};
 use super::passes::{Drawn, Fault, Passes};
+use super::sample::{Growing, Sample};
 use super::tracker::Tracker;
 use crate::fault::layout::Events;
 use crate::inject::{
-    FaultFree, Monitor, Record, Sampling, ShardId, ShardStore, Stage, Stopped, Sufficiency, Timing, shard_from, shards,
+    Allotment, FaultFree, Monitor, Record, Sampling, ShardId, ShardStore, Stage, Stopped, Timing, shard_from, shards,
 };
 use crate::machine::config::{ArrayId, ConfigError, CoreConfig};
 use crate::stats::stream;
 
 /// Finding a fault costs little beside a pass over the whole run, so each pass finds more than seem to be needed.
 const FEWEST_FOUND: u64 = 3_000;
+/// One spare fault to so many instructions adds little to a timed run.
+const INSTRUCTIONS_PER_SPARE: u64 = 1_000;
 
 /// What the timed fault-free run tells.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -44,6 +47,12 @@ impl Survey {
         Ok(Survey { timing, live_byte_cycles })
     }
 
+    /// What it says of the arrays of a core that has fewer.
+    pub fn within(mut self, config: &CoreConfig) -> Survey {
+        self.live_byte_cycles = config.arrays().map(|array| (array, self.live_byte_cycles(array))).collect();
+        self
+    }
+
     fn live_byte_cycles(&self, array: ArrayId) -> u64 {
         self.live_byte_cycles.iter().find(|(other, _)| *other == array).map_or(0, |&(_, live)| live)
     }
@@ -53,24 +62,11 @@ impl Survey {
         grain(array) as f64 * self.live_byte_cycles(array) as f64
             / (config.bits(array) as f64 * self.timing.exposed().count() as f64)
     }
-}
 
-/// An array's sampled faults. Its AVF is `live` times the share of `records` that fail.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Sample {
-    pub array: ArrayId,
-    /// See [`Survey::live_share`]. With clusters it is that times [`Events::total_weight`], and may pass 1: the records
-    /// that do not [count](Record::counts) make up for that.
-    pub live: f64,
-    /// Independent uniform draws from the live bit-cycles, so each weighs `live / records.len()`. Empty if `live` is 0.
-    pub records: Vec<Record>,
-    /// Whether sampling ended at its cap, short of what was asked.
-    pub capped: bool,
-}
-
-impl Sample {
-    pub fn failures(&self) -> u64 {
-        self.records.iter().filter(|record| record.fails()).count() as u64
+    /// See [`Sample::live`].
+    pub fn live_weight(&self, config: &CoreConfig, events: &[(ArrayId, Events)], array: ArrayId) -> f64 {
+        let own = events.iter().find(|(other, _)| *other == array);
+        self.live_share(config, array) * own.map_or(1.0, |(_, events)| events.total_weight())
     }
 }
 
@@ -85,49 +81,93 @@ pub struct Campaign<'a> {
     pub store: &'a dyn ShardStore<Record>,
 }
 
-/// An array that needs more faults.
-struct Need {
-    array: ArrayId,
-    have: u64,
-    /// Run the trials up to here next.
-    run_to: u64,
-    /// If a pass is needed to find those, let it find the trials up to here too.
-    find_to: u64,
-}
+type Finished = BTreeMap<ShardId, Vec<Record>>;
+
+/// Faults that a timed run has met, and that have yet to be replayed.
+#[derive(Default)]
+pub struct Found(BTreeMap<ShardId, Vec<Fault>>);
 
 impl Campaign<'_> {
-    /// Each array's sample is the shortest run of whole shards that is enough, however the work was batched.
     pub fn run(&self, arrays: &[ArrayId]) -> Result<Vec<Sample>, Stopped> {
-        let live = |array| {
-            self.survey.live_share(self.passes.config, array) * self.events(array).map_or(1.0, Events::total_weight)
-        };
-        let empty = |&array| Sample { array, live: live(array), records: vec![], capped: false };
-        let mut samples: Vec<Sample> = arrays.iter().map(empty).collect();
-        let fixed: Vec<u64> = samples.iter().map(|sample| self.sampling.fixed_trials(sample.live)).collect();
-        let (mut found, mut finished) = (BTreeMap::new(), BTreeMap::new());
+        self.run_round(arrays, None, &mut Found::default())
+    }
+
+    /// The faults that are `found` and not replayed wait there for the next round, which so needs no timed run.
+    pub fn run_round(
+        &self,
+        arrays: &[ArrayId],
+        allotment: Option<&Allotment>,
+        Found(found): &mut Found,
+    ) -> Result<Vec<Sample>, Stopped> {
+        let (mut samples, mut finished) = (self.empty(arrays, allotment), BTreeMap::new());
         loop {
-            let extended = samples.iter_mut().zip(&fixed);
-            let needs: Vec<Need> =
-                extended.filter_map(|(sample, &fixed)| self.extend(sample, fixed, &mut finished)).collect();
-            if needs.is_empty() {
-                return Ok(samples);
+            self.extend(&mut samples, &mut finished);
+            if samples.iter().all(Growing::is_enough) {
+                return Ok(samples.into_iter().map(|it| it.sample).collect());
             }
-            self.store.expect(&self.missing(&needs, |need| need.run_to, &mut finished))?;
-            let due = self.missing(&needs, |need| need.run_to, &mut finished);
+            self.store.expect(&self.missing(&samples, |it| it.run_to, &mut finished))?;
+            let due = self.missing(&samples, |it| it.run_to, &mut finished);
             if due.is_empty() {
                 continue;
             }
             if !due.iter().any(|shard| found.contains_key(shard)) {
                 found.clear();
-                let later = self.missing(&needs, |need| need.find_to, &mut finished);
-                let wanted = due.iter().chain(later.iter().filter(|shard| !due.contains(shard)));
-                found = self.find(&self.batch(wanted.copied()), due.len())?;
+                *found = self.find(&self.to_find(&samples, &due, allotment, &mut finished), due.len())?;
             }
-            let kept = samples.iter().map(|sample| sample.records.len() as u64).sum::<u64>();
-            let total = kept + needs.iter().map(|need| need.run_to - need.have).sum::<u64>();
+            let (kept, total) = (samples.iter().map(Growing::have).sum(), samples.iter().map(|it| it.likely).sum());
             let ready = due.iter().filter_map(|shard| found.remove_entry(shard)).collect();
             finished.extend(self.replay(ready, kept, total)?);
         }
+    }
+
+    /// The first timed run of a campaign whose survey is only a guess. It gives `None` if the guess was wrong.
+    pub fn confirm(&self, arrays: &[ArrayId], allotment: Option<&Allotment>) -> Result<Option<Found>, Stopped> {
+        let (mut samples, mut finished) = (self.empty(arrays, allotment), BTreeMap::new());
+        self.extend(&mut samples, &mut finished);
+        let due = self.missing(&samples, |it| it.run_to, &mut finished);
+        let agrees = |timing: &Timing, liveness: &Liveness| {
+            let mut lengths = self.survey.live_byte_cycles.iter();
+            *timing == self.survey.timing && lengths.all(|&(array, length)| liveness.length(array) == length)
+        };
+        Ok(self.find_if(&self.to_find(&samples, &due, allotment, &mut finished), due.len(), agrees)?.map(Found))
+    }
+
+    fn empty(&self, arrays: &[ArrayId], allotment: Option<&Allotment>) -> Vec<Growing> {
+        let live = |array| self.survey.live_weight(self.passes.config, self.events, array);
+        arrays.iter().map(|&array| Growing::new(array, live(array), self.sampling, allotment)).collect()
+    }
+
+    fn extend(&self, samples: &mut [Growing], finished: &mut Finished) {
+        for growing in samples {
+            let array = growing.sample.array;
+            growing.extend(|trials| finished.remove(&(array, trials.start)).or_else(|| self.store.load(array, trials)));
+        }
+    }
+
+    /// The shards for one timed run: those that are due, and then those that may be.
+    fn to_find(
+        &self,
+        samples: &[Growing],
+        due: &[ShardId],
+        allotment: Option<&Allotment>,
+        finished: &mut Finished,
+    ) -> Vec<ShardId> {
+        let later = self.missing(samples, |it| self.foresee(it, samples, allotment.is_some()).max(it.run_to), finished);
+        self.batch(due.iter().chain(later.iter().filter(|shard| !due.contains(shard))).copied())
+    }
+
+    /// If a timed run is needed, it also finds the array's trials up to here, in case they are wanted later.
+    fn foresee(&self, growing: &Growing, all: &[Growing], is_allotted: bool) -> u64 {
+        if is_allotted && growing.sample.live > 0.0 {
+            // Half of what is cheap beside the run goes evenly, and half by the live bits, which mostly make the FIT.
+            let bits = |it: &Growing| it.sample.live * self.passes.config.bits(it.sample.array) as f64;
+            let share = (1.0 / all.len() as f64 + bits(growing) / all.iter().map(bits).sum::<f64>()) / 2.0;
+            let fault_free = self.passes.fault_free;
+            let cheap = (fault_free.instructions() - fault_free.lead_in()) / INSTRUCTIONS_PER_SPARE;
+            return (2 * growing.likely).max((cheap.min(self.passes.most_waiting() as u64) as f64 * share) as u64);
+        }
+        let may_grow = self.sampling.precision.is_some() && !growing.is_enough();
+        if may_grow { (2 * growing.likely).max(FEWEST_FOUND).min(self.sampling.cap()) } else { 0 }
     }
 
     /// Computes just these shards into the store.
@@ -140,51 +180,21 @@ impl Campaign<'_> {
         Ok(())
     }
 
-    /// Adds finished shards to the sample until it is enough, or the next one is missing.
-    fn extend(&self, sample: &mut Sample, fixed: u64, finished: &mut BTreeMap<ShardId, Vec<Record>>) -> Option<Need> {
-        if self.survey.live_byte_cycles(sample.array) == 0 {
-            return None;
-        }
-        loop {
-            let have = sample.records.len() as u64;
-            let sufficiency = (have >= fixed).then(|| self.sampling.sufficiency(sample.live, sample.failures(), have));
-            let (run_to, likely) = match sufficiency {
-                None => (fixed, fixed),
-                // The guess is rough, so part of the way is gone first.
-                Some(Sufficiency::More(likely)) => (have + (likely - have).div_ceil(2).min(3 * have), likely),
-                Some(end) => {
-                    sample.capped = end == Sufficiency::Capped;
-                    return None;
-                }
-            };
-            let stored = || self.store.load(sample.array, &shard_from(have));
-            let Some(records) = finished.remove(&(sample.array, have)).or_else(stored) else {
-                let generous = (2 * likely).max(FEWEST_FOUND).min(self.sampling.cap()).max(run_to);
-                let find_to = if self.sampling.precision.is_some() { generous } else { run_to };
-                return Some(Need { array: sample.array, have, run_to, find_to });
-            };
-            sample.records.extend(records);
-        }
-    }
-
-    /// The shards up to each need's `end` that are neither finished nor stored.
-    fn missing(
-        &self,
-        needs: &[Need],
-        end: fn(&Need) -> u64,
-        finished: &mut BTreeMap<ShardId, Vec<Record>>,
-    ) -> Vec<ShardId> {
+    /// The shards up to each sample's `end` that are neither finished nor stored. The arrays take turns, so that all
+    /// have an estimate early.
+    fn missing(&self, samples: &[Growing], end: impl Fn(&Growing) -> u64, finished: &mut Finished) -> Vec<ShardId> {
         let mut missing = Vec::new();
-        for need in needs {
-            for trials in shards(need.have, end(need)) {
-                let shard = (need.array, trials.start);
-                match finished.remove(&shard).or_else(|| self.store.load(need.array, &trials)) {
+        for (growing, end) in samples.iter().map(|it| (it, end(it))) {
+            for trials in shards(growing.have(), end) {
+                let shard = (growing.sample.array, trials.start);
+                match finished.remove(&shard).or_else(|| self.store.load(shard.0, &trials)) {
                     Some(records) => drop(finished.insert(shard, records)),
-                    None => missing.push(shard),
+                    None => missing.push((trials.start as f64 / end as f64, shard)),
                 }
             }
         }
-        missing
+        missing.sort_by(|a, b| a.0.total_cmp(&b.0));
+        missing.into_iter().map(|(_, shard)| shard).collect()
     }
 
     /// As many of the shards as may wait in memory together, and at least one.
@@ -202,10 +212,22 @@ impl Campaign<'_> {
     /// Draws the shards' faults, and meets them. What is not replayed meanwhile of the first `due` shards is replayed
     /// later, shard by shard, so that each is stored soon.
     fn find(&self, batch: &[ShardId], due: usize) -> Result<BTreeMap<ShardId, Vec<Fault>>, Stopped> {
+        Ok(self.find_if(batch, due, |_, _| true)?.expect("any run will do"))
+    }
+
+    fn find_if(
+        &self,
+        batch: &[ShardId],
+        due: usize,
+        as_expected: impl FnOnce(&Timing, &Liveness) -> bool + Send,
+    ) -> Result<Option<BTreeMap<ShardId, Vec<Fault>>>, Stopped> {
         let size = |&(_, start): &ShardId| shard_from(start).count();
         let drawn: Vec<Drawn> = batch.iter().flat_map(|&(array, start)| self.draws(array, shard_from(start))).collect();
-        let mut faults = self.passes.find(&drawn, batch.iter().take(due).map(size).sum())?.into_iter();
-        Ok(batch.iter().map(|shard| (*shard, faults.by_ref().take(size(shard)).collect())).collect())
+        let faults = self.passes.find(&drawn, batch.iter().take(due).map(size).sum(), as_expected)?;
+        let by_shard = |mut faults: std::vec::IntoIter<Fault>| {
+            batch.iter().map(|shard| (*shard, faults.by_ref().take(size(shard)).collect())).collect()
+        };
+        Ok(faults.map(Vec::into_iter).map(by_shard))
     }
 
     fn events(&self, array: ArrayId) -> Option<&Events> {
@@ -239,6 +261,6 @@ impl Campaign<'_> {
             self.store.save(array, &shard_from(start), &records)?;
             Ok(((array, start), records))
         };
-        ready.into_par_iter().with_max_len(1).map(finish_shard).collect()
+        ready.into_iter().par_bridge().map(finish_shard).collect()
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
-use super::campaign::Sample;
+use super::sample::Sample;
 use crate::inject::{FaultFree, Monitor, Stage, Stopped};
 use crate::machine::arrays::Cells;
 use crate::machine::config::{ArrayId, CoreConfig};

@@ -8,12 +8,14 @@ mod finder;
 mod liveness;
 mod passes;
 mod replay;
+mod sample;
 mod strays;
 mod taint;
 mod tracker;
 mod watchlist;
 
-pub use campaign::{Campaign, Sample, Survey};
+pub use campaign::{Campaign, Found, Survey};
 pub use checked::{UnderCode, under_code};
 pub use early::{FaultId, early_faults};
 pub use passes::Passes;
+pub use sample::{Growing, Sample};

@@ -15,7 +15,7 @@ use super::tracker::{Delay, Goal, LastReads, Tracker, Unfinished};
 use super::watchlist::Watchlist;
 use crate::fault::codes::Damage;
 use crate::fault::layout::Events;
-use crate::inject::{FaultFree, Monitor, Record, Stage, Stopped, StruckCluster};
+use crate::inject::{FaultFree, Monitor, Record, Stage, Stopped, StruckCluster, Timing};
 use crate::machine::arrays::ArrayUpset;
 use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::timed::Hierarchy;
@@ -33,6 +33,8 @@ pub(super) struct Fault {
 
 /// A live bit, and if it is part of a cluster, the shape's index and the bit's place in it.
 pub(super) type Drawn<'a> = (Draw, Option<(&'a Events, (usize, usize))>);
+
+type Met<F> = (Vec<Fault>, F, Option<LastReads>);
 
 pub struct Passes<'a> {
     pub(super) fault_free: &'a FaultFree,
@@ -62,20 +64,22 @@ impl<'a> Passes<'a> {
         record
     }
 
-    /// The run takes one thread, so meanwhile the others replay what it has met of the first `due` faults.
+    /// The run takes one thread, so meanwhile the others replay what it has met of the first `due` faults. `None` if
+    /// the run was not `as_expected`.
     fn run<F: Finder + Send>(
         &self,
         finder: F,
         goals: &[Goal],
         due: usize,
         known: Option<&LastReads>,
-    ) -> Result<(Vec<Fault>, F, Option<LastReads>), Stopped> {
+        as_expected: impl FnOnce(&Timing, &F) -> bool + Send,
+    ) -> Result<Option<Met<F>>, Stopped> {
         let (all_met, (sender, receiver)) = (AtomicBool::new(false), mpsc::channel());
         let meet = || {
             let mut tracker = Tracker::new((self.config, &self.fault_free.image), finder, goals, known, sender);
             let run = self.fault_free.time(self.config, &mut tracker, Stage::Sampling, self.monitor);
             all_met.store(true, Ordering::Relaxed);
-            run.map(|_| tracker.finish())
+            run.map(|timing| as_expected(&timing, &tracker.finder).then(|| tracker.finish()))
         };
         let replay_ahead = || {
             let replayer = self.replayer.get_or_init(|| Replayer::new(self.fault_free));
@@ -86,7 +90,7 @@ impl<'a> Passes<'a> {
             receiver.into_iter().par_bridge().map(take).collect::<Vec<_>>()
         };
         let (met, landed) = rayon::join(meet, replay_ahead);
-        let (records, finder, last_reads) = met?;
+        let Some((records, finder, last_reads)) = met? else { return Ok(None) };
         let mut faults = Vec::from_iter(records.into_iter().map(|record| Fault { record, unfinished: None }));
         for (fault, ending) in landed {
             let Fault { record, unfinished } = &mut faults[fault];
@@ -95,22 +99,39 @@ impl<'a> Passes<'a> {
                 Err(left) => *unfinished = Some(left),
             }
         }
-        Ok((faults, finder, last_reads))
+        Ok(Some((faults, finder, last_reads)))
     }
 
-    /// A fault for each draw. Only the first `due` are sure to be wanted.
-    pub(super) fn find(&self, drawn: &[Drawn], due: usize) -> Result<Vec<Fault>, Stopped> {
+    fn watch<'u>(
+        &self,
+        upsets: &'u [ArrayUpset],
+        goals: &[Goal],
+        due: usize,
+        known: Option<&LastReads>,
+    ) -> Result<Met<Watchlist<'u>>, Stopped> {
+        let met = self.run(Watchlist::new(self.config, upsets), goals, due, known, |_, _| true)?;
+        Ok(met.expect("any run will do"))
+    }
+
+    /// A fault for each draw. Only the first `due` are sure to be wanted. `None` if the lifelines were not `as_expected`.
+    pub(super) fn find(
+        &self,
+        drawn: &[Drawn],
+        due: usize,
+        as_expected: impl FnOnce(&Timing, &Liveness) -> bool + Send,
+    ) -> Result<Option<Vec<Fault>>, Stopped> {
         let goal = |&(Draw { array, .. }, cluster): &Drawn| match cluster.is_some() || matches!(array, ArrayId::Tags(_))
         {
             true => Goal::Place(array),
             false => Goal::Bit(array),
         };
         let (draws, goals): (Vec<Draw>, Vec<Goal>) = drawn.iter().map(|it| (it.0, goal(it))).unzip();
-        let (mut faults, _, last_reads) = self.run(Liveness::new(self.config, &draws), &goals, due, None)?;
+        let met = self.run(Liveness::new(self.config, &draws), &goals, due, None, as_expected)?;
+        let Some((mut faults, _, last_reads)) = met else { return Ok(None) };
 
         let later = Vec::from_iter((0..drawn.len()).filter(|&index| matches!(goals[index], Goal::Place(_))));
         if later.is_empty() {
-            return Ok(faults);
+            return Ok(Some(faults));
         }
         let upset = |&index: &usize| {
             let ((draw, cluster), Record { bit, cycle, .. }) = (drawn[index], &faults[index].record);
@@ -121,14 +142,14 @@ impl<'a> Passes<'a> {
         let goals = Vec::from_iter(
             upsets.iter().zip(&later).map(|(it, &index)| Goal::Upset(it, Some(faults[index].record.bit))),
         );
-        let (watchlist, due) = (Watchlist::new(self.config, &upsets), later.partition_point(|&index| index < due));
-        let (followed, watchlist, _) = self.run(watchlist, &goals, due, last_reads.as_ref())?;
+        let due = later.partition_point(|&index| index < due);
+        let (followed, watchlist, _) = self.watch(&upsets, &goals, due, last_reads.as_ref())?;
         for (((&index, mut fault), reads), upset) in later.iter().zip(followed).zip(watchlist.reads).zip(&upsets) {
             fault.record.cluster = drawn[index].1.map(|_| StruckCluster { bits: upset.damage.wrong.clone(), reads });
             fault.record.address = faults[index].record.address;
             faults[index] = fault;
         }
-        Ok(faults)
+        Ok(Some(faults))
     }
 
     /// What becomes of each of some given upsets.
@@ -136,7 +157,7 @@ impl<'a> Passes<'a> {
         let mut records = Vec::new();
         for upsets in upsets.chunks(self.most_waiting().max(1)) {
             let goals = Vec::from_iter(upsets.iter().map(|upset| Goal::Upset(upset, None)));
-            let (faults, ..) = self.run(Watchlist::new(self.config, upsets), &goals, upsets.len(), None)?;
+            let (faults, ..) = self.watch(upsets, &goals, upsets.len(), None)?;
             let finish =
                 |fault| self.monitor.progress(Stage::Faults, 0, upsets.len() as u64).map(|()| self.finish(fault));
             records.extend(faults.into_par_iter().with_max_len(1).map(finish).collect::<Result<Vec<_>, _>>()?);
