@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::gauge::Aftermath;
 use super::solved::Solved;
 use crate::fault::Outcome;
+use crate::inject::Ending;
 use crate::lower::{Destination, Flows, SampledFault, Tables};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -40,6 +41,9 @@ pub struct ListedFault {
     pub fault: Option<&'static str>,
     /// `masked`, `sdc`, `crash`, or `modelled` if the model's own probabilities decide.
     pub outcome: &'static str,
+    /// Whether the crash is of the whole machine, under a kernel.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub system_crash: bool,
     /// The chance that the system fails by it.
     pub fails: f64,
     /// The upsets that it stands for. If it fails only by chance, those of them that fail.
@@ -82,6 +86,7 @@ pub fn faults(solved: &Solved) -> FaultList {
                     pc: record.landing.as_ref().map(|landing| landing.pc),
                     fault: record.landing.as_ref().map(|landing| landing.model.name()),
                     outcome: outcome(fault, to, fails),
+                    system_crash: record.ending == Some(Ending::SystemCrash),
                     fails,
                     fit: if fails > 0.0 { weight * fails } else { weight },
                 });

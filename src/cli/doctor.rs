@@ -1,15 +1,35 @@
 //! `syra doctor`.
 
+use clap::Args;
+
 use super::{Options, Outcome};
 use crate::circuit::Ngspice;
 use crate::jobs::Store;
 use crate::jobs::build::{BuildError, Language, Toolchain};
-use crate::jobs::cluster;
+use crate::jobs::{cluster, read_file};
 use crate::machine::isa::Isa;
+use crate::machine::kernel::FETCH_ADVICE;
 use crate::report::{Tool, Tools};
 
+#[derive(Args)]
+pub struct Doctor {
+    /// Print the script that fetches Debian's kernel for `kernel { image = "vmlinuz" }`
+    #[arg(long)]
+    kernel_script: bool,
+}
+
+impl Doctor {
+    pub fn run(self, options: &Options) -> Outcome {
+        if self.kernel_script {
+            super::context::print(include_str!("../../scripts/fetch-kernel.sh"))
+        } else {
+            list_tools(options)
+        }
+    }
+}
+
 /// Missing tools are no failure: a declared model needs none of them.
-pub fn run(options: &Options) -> Outcome {
+fn list_tools(options: &Options) -> Outcome {
     let mut tools = Vec::new();
     for isa in Isa::ALL.into_iter().filter(|isa| isa.facts().linux.debian.is_some()) {
         for (language, tongue) in [(Language::C, "C"), (Language::Cpp, "C++")] {
@@ -22,7 +42,7 @@ pub fn run(options: &Options) -> Outcome {
     tools.extend(families.iter().map(|&(family, isa)| compiler(family, "bare-metal", Toolchain::for_bare_metal(isa))));
     let clang = compiler("host", "IR", Toolchain::clang());
     tools.push(Tool { name: "clang".into(), purpose: "`software = mutants`".into(), ..clang });
-    tools.extend([ngspice(), slurm(), store(&options.runner()?.store)]);
+    tools.extend([ngspice(), kernel(), slurm(), store(&options.runner()?.store)]);
     options.print(&Tools(tools), None)
 }
 
@@ -46,6 +66,17 @@ fn ngspice() -> Tool {
         Err(_) => Err("apt install ngspice".into()),
     };
     Tool { name: "ngspice".into(), purpose: "cells that are circuits".into(), state }
+}
+
+/// A model names its own image, so this looks only where the script puts one.
+fn kernel() -> Tool {
+    let path = std::path::PathBuf::from("vmlinuz");
+    let boots = |image: &Vec<u8>| {
+        Isa::ALL.iter().flat_map(|isa| &isa.facts().system_level).any(|it| (it.bootable)(image).is_ok())
+    };
+    let found = read_file(&path).ok().filter(boots).map(|_| (path, String::new()));
+    let state = found.ok_or(format!("none in this folder; {FETCH_ADVICE}"));
+    Tool { name: "Linux kernel".into(), purpose: "a program's `kernel`".into(), state }
 }
 
 /// No command is started: even for its version, one may look for a controller on the network.

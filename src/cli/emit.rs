@@ -15,6 +15,7 @@ use crate::jobs::Effort;
 use crate::jobs::campaign::CampaignSetup;
 use crate::jobs::gem5;
 use crate::lower::{Plan, ProgramSource, Propagation};
+use crate::machine::kernel::Kernel;
 use crate::methods;
 use crate::model::{self, CellRate, Database, Db, Declaration, Kind};
 use crate::report::{self, WrittenFiles};
@@ -98,12 +99,15 @@ fn job_files(plan: &Plan, job: &CampaignSetup, folder: &Path) -> Files {
         ProgramSource::Binary(_) => None,
     };
     let measured = plan.simulation.arrays.iter().filter(|(_, id)| job.arrays.contains(id));
-    let description = json!({
+    let mut description = json!({
         "schema": JOB_SCHEMA, "isa": workload.isa.name(), "build": build, "args": workload.args,
         "extensions": workload.extensions.names(), "env": workload.process.env, "libraries": Vec::from_iter(workload.process.libraries.keys()),
         "inputs": Vec::from_iter(workload.inputs.keys()), "firmware": workload.firmware, "core": job.core,
         "arrays": Vec::from_iter(measured.map(|(name, _)| name)), "sampling": job.sampling,
     });
+    if let Some(Kernel { setup, .. }) = &workload.kernel {
+        description["kernel"] = json!({ "memory_bytes": setup.memory_bytes, "command_line": setup.command_line });
+    }
     let mut files = vec![
         (folder.join("job.json"), format!("{description:#}\n").into()),
         (folder.join("program.elf"), workload.binary.clone()),

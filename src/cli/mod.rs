@@ -92,7 +92,7 @@ enum Command {
     /// Say what an error or warning code means
     Explain(explain::Explain),
     /// Show which outside tools are found
-    Doctor,
+    Doctor(doctor::Doctor),
     /// Serve an editor, over the Language Server Protocol
     Lsp(lsp::Lsp),
     /// Print the script that completes syra's commands in a shell
@@ -166,7 +166,7 @@ pub fn main() -> ExitCode {
         Command::Init(command) => command.run(&options),
         Command::Fmt(command) => command.run(),
         Command::Explain(command) => command.run(),
-        Command::Doctor => doctor::run(&options),
+        Command::Doctor(doctor) => doctor.run(&options),
         Command::Lsp(command) => command.run(&options),
         Command::Completions(command) => command.run(),
     });

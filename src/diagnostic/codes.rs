@@ -85,6 +85,7 @@ codes! {
     Error BuildFailed "build-failed",
     Error InvalidBinary "invalid-binary",
     Error RunFailed "run-failed",
+    Error KernelFailed "kernel-failed",
     Warning MissingInput "missing-input",
     Warning HostDiffers "host-differs",
     Warning DoubtfulOutcomes "doubtful-outcomes",

@@ -96,7 +96,7 @@ impl Criteria {
             let value = |address| returns.bodies.get(&address).cloned().unwrap_or_else(|| returns.any_value());
             entries.extend(addresses.into_iter().map(|address| ObservedBody { address, point, value: value(address) }));
         }
-        image.trace(Tracer::new(image.isa, entries, self.observed.len()));
+        image.trace(Tracer::new(image.isa, entries, self.observed.len(), image.symbols.kernel_start));
         Ok(untyped)
     }
 }

@@ -5,10 +5,12 @@ use std::ops::Range;
 use super::criteria::entries_of;
 use super::run_error::{Concern, RunError};
 use crate::fault::Exposure;
+use crate::machine::chip::is_routine;
 use crate::machine::fast::{FastCore, Unwatched};
 use crate::machine::guest::{Guest, Image};
+use crate::machine::isa::{Isa, running_thread};
 use crate::machine::trap::{End, Trap};
-use crate::machine::uop::Cause;
+use crate::machine::uop::{Cause, Location};
 
 /// A fault-free run that stops at each arrival at some addresses.
 pub struct Arrivals {
@@ -18,6 +20,9 @@ pub struct Arrivals {
     /// It looks no further than this many instructions.
     pub limit: u64,
     has_arrived: bool,
+    isa: Isa,
+    /// Under a kernel: the threads whose instruction at an arrival has trapped, with its location. It runs again.
+    restarting: Vec<(u64, Location)>,
 }
 
 impl Arrivals {
@@ -31,6 +36,8 @@ impl Arrivals {
             guest,
             limit: u64::MAX,
             has_arrived: false,
+            isa: image.isa,
+            restarting: Vec::new(),
         }
     }
 }
@@ -40,12 +47,21 @@ impl Iterator for Arrivals {
     type Item = u64;
 
     fn next(&mut self) -> Option<u64> {
-        if std::mem::take(&mut self.has_arrived) {
-            self.unmarked.step(&mut self.guest, &mut Unwatched, |_, _| {}).ok()?;
+        let here = |isa: Isa, Guest { cpu, .. }: &Guest| (running_thread(cpu, cpu[isa.stack_pointer()]), cpu.location);
+        loop {
+            if std::mem::take(&mut self.has_arrived) {
+                let arrival = here(self.isa, &self.guest);
+                self.unmarked.step(&mut self.guest, &mut Unwatched, |_, _| {}).ok()?;
+                self.restarting
+                    .extend((self.guest.mmu.is_some() && is_routine(self.guest.cpu.location)).then_some(arrival));
+            }
+            let end = self.marked.run(&mut self.guest, self.limit, &mut Unwatched).err();
+            self.has_arrived = end == Some(End::Trap(Trap::Instruction(Cause::Mark)));
+            let arrival = here(self.isa, &self.guest);
+            if !self.has_arrived || self.restarting.extract_if(.., |it| *it == arrival).count() == 0 {
+                return self.has_arrived.then_some(self.guest.instructions);
+            }
         }
-        let end = self.marked.run(&mut self.guest, self.limit, &mut Unwatched).err();
-        self.has_arrived = end == Some(End::Trap(Trap::Instruction(Cause::Mark)));
-        self.has_arrived.then_some(self.guest.instructions)
     }
 }
 
@@ -77,7 +93,11 @@ pub fn window(exposure: &Exposure, image: &Image, binary: &[u8], all: u64) -> Re
     if start.or(*time).is_some() && !guest.os.has_board() {
         let field = if start.is_some() { "start" } else { "time" };
         let fix = "name functions, as in `exposure { from = step, after = 100, count = 1000 }`".into();
-        return refuse(field, "only firmware has a clock that an exposure can go by".into(), fix);
+        return refuse(
+            field,
+            "only firmware and programs under a `kernel` have a clock that an exposure can go by".into(),
+            fix,
+        );
     }
     let too_short = |field| {
         let cause = "the fault-free run is over before the exposure is".into();

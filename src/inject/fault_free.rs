@@ -6,6 +6,7 @@ use std::sync::{Mutex, OnceLock};
 use super::criteria::{Criteria, refusal};
 use super::exposure::window;
 use super::firmware::{Obstacle, find_obstacle, is_polling_for_ever};
+use super::kernel;
 use super::lead_in::LeadIn;
 use super::record::{Ending, Outcome};
 use super::run_error::{Concern, RunError, explain_endless, explain_long, explain_trap, place};
@@ -25,6 +26,8 @@ pub(super) const SLICE: u64 = 1 << 16;
 const LEAST_ALLOWANCE: u64 = 10_000_000;
 /// Firmware that mostly sleeps has time for far more instructions than it ran, as when it recovers from a fault.
 const LEAST_ON_BOARD: u64 = 1_000_000;
+/// A kernel may print a warning with its backtrace, and go on.
+const LEAST_UNDER_KERNEL: u64 = 4_000_000;
 const SIGABRT: u64 = 6;
 
 /// A program that has run to its exit.
@@ -56,7 +59,9 @@ impl FaultFree {
     pub fn prepare(workload: &Workload, criteria: &Criteria, may_detect: bool) -> Result<FaultFree, RunError> {
         let mut image = elf::load(workload)?;
         let untyped = criteria.apply(&mut image, &workload.binary)?;
-        let (end, exit) = FaultFree::to_exit(&image, may_detect).map_err(|(_, error)| error)?;
+        let run = |image: &Image| FaultFree::to_exit(image, may_detect).map_err(|(_, error)| error);
+        let first = run(&image)?;
+        let (end, exit) = if kernel::collect_files(&mut image, &first.0)? { run(&image)? } else { first };
         if let Some(field) = criteria.outcomes.field_with(exit as u8) {
             let cause = format!("the fault-free run itself exits with status {exit}");
             let fix = "see with `syra run` why it does, or list only the statuses of runs that went wrong".into();
@@ -102,13 +107,16 @@ impl FaultFree {
             }
             let repeats =
                 uses(&core, &guest) == earlier.1 && guest.cpu == earlier.0.cpu && guest.memory == earlier.0.memory;
-            if (repeats && guest.os.is_still()) || is_polling_for_ever(&guest) {
+            if (repeats && guest.os.is_still()) || (!image.has_kernel() && is_polling_for_ever(&guest)) {
                 break None;
             }
             if slice.is_power_of_two() {
                 earlier = (guest.clone(), uses(&core, &guest));
             }
         };
+        if image.has_kernel() && !matches!(end, Some(End::Exit(_))) {
+            return Err((Obstacle::Other, kernel::explain(image, &guest, end, limit)));
+        }
         let here = place(image, guest.cpu.location);
         let error = match (find_obstacle(image, &guest, end), end) {
             (Some(obstacle), _) => return Err(obstacle),
@@ -135,6 +143,7 @@ impl FaultFree {
         let all = self.instructions();
         let to_bite = self.end.os.chip.as_ref().map_or(0, |chip| chip.instructions_to_bite());
         let least = if self.end.os.has_board() { LEAST_ON_BOARD } else { 0 };
+        let least = if self.image.has_kernel() { LEAST_UNDER_KERNEL } else { least };
         all + all.min(LEAST_ALLOWANCE.max(2 * (all - self.lead_in()))).max(least) + to_bite
     }
 
@@ -191,12 +200,15 @@ impl FaultFree {
             Some(End::Exit(status)) if status == self.exit => return None,
             Some(End::Exit(status)) if self.judge.outcomes.detected_exit.contains(&(status as u8)) => Ending::Detection,
             Some(End::Trap(trap)) if guest.os.detects(trap) => Ending::Detection,
+            _ if kernel::is_system_crash(end, guest) => Ending::SystemCrash,
             // A C library's own handler of faults exits too, and its status is no verdict of the program's.
             Some(End::Exit(_)) if guest.os.chip.as_ref().is_some_and(|chip| chip.controller.in_fault()) => {
                 Ending::In(String::new())
             }
             Some(End::Exit(status)) => Ending::Exit(status),
             Some(End::Trap(Trap::Signal(SIGABRT))) => Ending::In("abort".into()),
+            // The kernel has long since left the place where the program went wrong.
+            _ if self.image.has_kernel() => Ending::In(String::new()),
             Some(End::Trap(_)) | None => Ending::In(function.unwrap_or_default().into()),
         })
     }

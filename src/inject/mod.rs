@@ -6,6 +6,7 @@ mod criteria;
 mod exposure;
 mod fault_free;
 pub mod firmware;
+pub mod kernel;
 mod lead_in;
 mod monitor;
 mod profile;

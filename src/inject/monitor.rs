@@ -3,6 +3,8 @@
 /// A part of a campaign, in the order in which they begin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
+    /// A kernel's boot, counted in instructions. Their total is a guess.
+    Boot,
     /// The timed fault-free run, counted in instructions.
     Timing,
     /// A timed run that finds the sampled faults, counted in instructions.
@@ -19,6 +21,7 @@ impl Stage {
     /// What its progress is counted in.
     pub fn counts(self) -> &'static str {
         match self {
+            Stage::Boot => "instructions booted",
             Stage::Timing => "instructions timed",
             Stage::Sampling => "instructions searched",
             Stage::Faults => "faults",

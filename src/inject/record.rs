@@ -31,7 +31,8 @@ pub struct Record {
     /// The struck bit's number within its array.
     pub bit: u64,
     pub cycle: u64,
-    /// The address of the byte that the bit belonged to; registers have none.
+    /// The address of the byte that the bit belonged to; registers have none. Under a kernel, it is the virtual address
+    /// by which its page was last used.
     pub address: Option<u64>,
     /// Where the bit was copied first, unless it was read straight from the struck array.
     pub moved_to: Option<Holder>,
@@ -59,6 +60,8 @@ pub enum Ending {
     Detection,
     /// By a trap or a hang in this function. The name is empty if no symbol covers the place.
     In(String),
+    /// By an oops, a panic or a hang of the whole machine.
+    SystemCrash,
 }
 
 /// A cluster that was drawn round a live bit.

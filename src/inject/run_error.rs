@@ -3,7 +3,7 @@
 use crate::machine::elf::LoadError;
 use crate::machine::guest::{Guest, Image};
 use crate::machine::memory::MEMORY_LIMIT;
-use crate::machine::trap::Trap;
+use crate::machine::trap::{End, Trap};
 use crate::machine::uop::{Cause, LONGEST_INSTRUCTION, Location};
 
 /// What an error is about.
@@ -16,6 +16,8 @@ pub enum Concern {
     Observed(String),
     /// A field of the program's `outcomes`, or of its `exposure`.
     Field(&'static str, &'static str),
+    /// A field of its `kernel`, with the end of the console's log.
+    Kernel(&'static str, String),
     /// An instruction that this flag of the compiler avoids.
     Flag(&'static str),
 }
@@ -31,7 +33,8 @@ pub struct RunError {
 
 impl From<LoadError> for RunError {
     fn from(error: LoadError) -> RunError {
-        RunError { concern: Concern::File, cause: error.cause, fix: error.fix }
+        let concern = error.kernel.map_or(Concern::File, |(field, console)| Concern::Kernel(field, console));
+        RunError { concern, cause: error.cause, fix: error.fix }
     }
 }
 
@@ -117,6 +120,7 @@ pub(super) fn explain_trap(image: &Image, guest: &Guest, trap: Trap) -> RunError
             "no other thread or process runs, so only a timer or a timeout of its own can end a wait".into(),
         ),
         Trap::LockUp | Trap::Reset | Trap::Hang | Trap::Late | Trap::Watchdog => ("comes to a halt".into(), debug()),
+        Trap::Abort { .. } | Trap::Device(_) | Trap::Again | Trap::Panic => (End::Trap(trap).to_string(), debug()),
         Trap::SystemCall(Trap::OWN_CALL) => (
             "calls its own exception handler, and has none that can run,".into(),
             "exceptions are simulated on Cortex-M and RISC-V, where the program must set up its vectors".into(),

@@ -62,7 +62,7 @@ impl Job for CallsJob {
 /// Whether the instruction that led to a function's start is a call. A jump from another function is a tail call.
 fn enters(isa: Isa, guest: &Guest, from: Location, is_from_itself: bool) -> bool {
     let mut bytes = [0; LONGEST_INSTRUCTION];
-    guest.memory.pages.read(isa.address(from), &mut bytes);
+    guest.peek(isa.address(from), &mut bytes);
     isa.decode(from, &bytes).is_some_and(|instruction| match instruction.link {
         Link::None => !is_from_itself && instruction.uops.iter().any(|uop| uop.op.class() == Class::Branch),
         link => link == Link::Call,

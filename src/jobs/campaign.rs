@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::boot::recall_boot;
 use super::key::KeyBuilder;
 use super::run::{RunSummary, SimulationError, VERSION, revised, workload_key};
 use super::{Job, Key, Layer, Sharded, Store, StoreError, WorkError, Worker};
@@ -118,6 +119,7 @@ impl<E: Engine> Sharded for CampaignJob<E> {
     type Shard = ShardId;
 
     fn compute_shards(&self, key: Key, shards: &[ShardId], worker: &Worker) -> Result<(), SimulationError> {
+        recall_boot(&self.0.workload, worker.store);
         self.with_shards(key, worker, |all| E::run(all, Some(shards))).map(drop)
     }
 }

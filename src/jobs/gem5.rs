@@ -30,7 +30,7 @@ fn literal(value: &Value, indent: &str) -> String {
     }
 }
 
-/// The script expects `program.elf`, `stdin` and `inputs/` beside it. Bare-metal programs get none, as gem5 runs those
+/// The script expects `program.elf`, `stdin` and `inputs/` beside it. Firmware and programs under a kernel get none, as gem5 runs those
 /// only on a whole simulated board.
 pub fn script(job: &CampaignSetup, clock_hz: f64, names: &[(String, ArrayId)]) -> Option<String> {
     let (core, isa) = (&job.core, job.workload.isa);
@@ -61,5 +61,5 @@ pub fn script(job: &CampaignSetup, clock_hz: f64, names: &[(String, ArrayId)]) -
         "env": job.workload.process.env,
     });
     let filled = EMPTY_JOB.replace("{}", &literal(&description, ""));
-    job.workload.firmware.is_none().then(|| SCRIPT.replacen(EMPTY_JOB, &filled, 1))
+    (job.workload.firmware.is_none() && job.workload.kernel.is_none()).then(|| SCRIPT.replacen(EMPTY_JOB, &filled, 1))
 }

@@ -2,6 +2,7 @@
 //!
 //! The jobs that several methods need are here. Each method's own jobs are in its folder.
 
+pub mod boot;
 pub mod build;
 pub mod calls;
 pub mod campaign;

@@ -1,4 +1,4 @@
-//! The trial run that fits a board to its firmware.
+//! The trial run that fits a board to its firmware, or to a program under a kernel.
 //!
 //! The guest's clock follows the count of instructions, so that both cores take each interrupt after the same one.
 //! This job measures how many cycles an instruction takes on the timed core, and sees which outputs are text.
@@ -37,6 +37,10 @@ impl Pacing {
         ports.zip(&self.is_text).for_each(|(port, &is_text)| port.text = Some(is_text));
         board.pace = self.pace;
     }
+
+    pub fn pace(&self) -> u64 {
+        self.pace
+    }
 }
 
 impl Job for PaceJob {
@@ -58,6 +62,7 @@ impl Job for PaceJob {
             _ = core.run(&mut Plans::new(&image), MOST_INSTRUCTIONS, &mut ());
             pace = ((core.cycles() - core.cycles_asleep()) * PACE_UNIT / core.instructions().max(1)).max(1);
             workload.firmware.iter_mut().flat_map(|it| &mut it.board).for_each(|board| board.pace = pace);
+            workload.kernel.iter_mut().for_each(|kernel| kernel.pace = pace);
         }
         let outputs = || workload.firmware.iter().flat_map(|it| &it.board).flat_map(Board::outputs);
         let is_open = outputs().any(|(.., port)| port.text.is_none());

@@ -6,11 +6,13 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::key::KeyBuilder;
 use super::{Job, Key, Layer, Store, StoreError, WorkError, Worker};
 use crate::fault::{Outcomes, STDERR};
 use crate::inject::firmware::{self, ChipSummary};
-use crate::inject::{Areas, Criteria, Exposed, FaultFree, RunError, Stage, Stopped, Timing};
+use crate::inject::{Areas, Criteria, Exposed, FaultFree, RunError, Stage, Stopped, Timing, kernel};
 use crate::machine::config::{ConfigError, CoreConfig, Process, Workload};
+use crate::machine::kernel::{BootSetup, Booted, Kernel, RootEntry};
 
 /// The version of the simulator's behaviour and of its stored results.
 pub(super) const VERSION: u32 = 1;
@@ -61,9 +63,12 @@ pub struct RunSummary {
     pub areas: Option<Areas>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub chip: Option<ChipSummary>,
-    /// What a result on this run of firmware leaves out.
+    /// What a result on this run of firmware, or under a kernel, leaves out.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub chip_notes: Vec<String>,
+    /// How many of the instructions were a kernel's, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kernel_instructions: Option<u64>,
 }
 
 impl RunSummary {
@@ -80,7 +85,8 @@ impl RunSummary {
             exposure: None,
             areas: None,
             chip: ChipSummary::of(fault_free),
-            chip_notes: firmware::notes(fault_free),
+            chip_notes: (if fault_free.image.has_kernel() { kernel::notes } else { firmware::notes })(fault_free),
+            kernel_instructions: fault_free.end.kernel_instructions(),
         }
     }
 
@@ -102,12 +108,30 @@ pub fn output_key(stdout: &[u8]) -> Key {
     Key::builder("output", 1).bytes(stdout).finish()
 }
 
+pub fn boot_key(BootSetup { isa, extensions, image, memory_bytes, command_line }: &BootSetup) -> Key {
+    /// The version of the board, and of what is done to the machine before a program starts.
+    const VERSION: u32 = 1;
+    let plain = (Booted::FORMAT, isa, extensions.names(), memory_bytes, command_line);
+    Key::builder("boot", VERSION).value(&plain).bytes(image).finish()
+}
+
+fn kernel_key(Kernel { setup, symbols, root, tlbs, clock_hz, pace, booted: _ }: &Kernel) -> Key {
+    let start = Key::builder("kernel", VERSION).bytes(boot_key(setup)).value(&(tlbs, clock_hz, pace));
+    let entry = |key: KeyBuilder, (name, entry): (&String, &RootEntry)| match entry {
+        RootEntry::File(bytes) => key.bytes(name).bytes("file").bytes(bytes),
+        other => key.bytes(name).value(other),
+    };
+    root.iter().fold(start.bytes(symbols.as_deref().unwrap_or_default()), entry).finish()
+}
+
 pub fn workload_key(kind: &str, workload: &Workload, core: Option<&CoreConfig>) -> Key {
-    let Workload { isa, binary, args, stdin, inputs, firmware, process, extensions, instruction_limit: _ } = workload;
+    let Workload { isa, binary, args, stdin, inputs, firmware, process, extensions, kernel, instruction_limit: _ } =
+        workload;
     let start = Key::builder(kind, VERSION).value(&(isa, args, firmware, core)).bytes(binary).bytes(stdin);
     let start =
         if process.is_plain() { start } else { start.value(&(&process.env, process.full_system, inputs.len())) };
     let start = if extensions.is_empty() { start } else { start.value(&extensions.names()) };
+    let start = kernel.iter().fold(start, |key, kernel| key.bytes(kernel_key(kernel)));
     inputs.iter().chain(&process.libraries).fold(start, |key, (name, content)| key.bytes(name).bytes(content)).finish()
 }
 

@@ -61,6 +61,7 @@ pub struct Tables {
     pub outputs: Vec<usize>,
     /// What its mutants showed, if it has any.
     pub software: Option<SoftwareLayer>,
+    pub kernel: Option<KernelTables>,
     pub lines: Vec<LineShare>,
     /// Only where memory is struck.
     pub variables: Vec<VariableShare>,
@@ -121,6 +122,25 @@ pub struct LineShare {
     pub route: usize,
     pub file: String,
     pub line: u32,
+    pub share: f64,
+}
+
+/// What a kernel has to do with the measured faults.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct KernelTables {
+    /// In the fault-free run.
+    pub instructions: f64,
+    /// The names of its functions that faults land in.
+    pub functions: std::collections::BTreeSet<String>,
+    /// The faults that take the whole machine down.
+    pub system_crashes: Vec<RouteShare>,
+}
+
+/// A part of one route of a measured array's table.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RouteShare {
+    pub array: usize,
+    pub route: usize,
     pub share: f64,
 }
 

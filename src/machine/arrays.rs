@@ -4,7 +4,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::config::{ArrayId, CoreConfig, MOST_CACHES};
+use super::config::{ArrayId, CoreConfig, MOST_CACHES, MOST_MEMORIES};
+use super::mmu::Translation;
 use super::uop::Reg;
 use crate::fault::codes::Damage;
 
@@ -20,6 +21,7 @@ impl ArrayId {
             ArrayId::Control => 3,
             ArrayId::Tags(index) => 4 + MOST_CACHES + index,
             ArrayId::Memory(index) => 4 + 2 * MOST_CACHES + index,
+            ArrayId::Tlb(index) => 4 + 2 * MOST_CACHES + MOST_MEMORIES as usize + index,
         }
     }
 }
@@ -39,6 +41,7 @@ impl CoreConfig {
         let mut arrays = vec![ArrayId::Registers, ArrayId::StoreQueue];
         arrays.extend(caches.clone().map(ArrayId::Cache).chain([ArrayId::Floats, ArrayId::Control]));
         arrays.extend(caches.map(ArrayId::Tags).chain(memories.map(ArrayId::Memory)));
+        arrays.extend((0..self.tlbs.len()).map(ArrayId::Tlb));
         arrays.retain(|&array| self.bits(array) > 0);
         arrays.into_iter()
     }
@@ -56,6 +59,8 @@ impl CoreConfig {
                 (cache.bytes / u64::from(cache.line), cache.tags.map_or(0, |tags| tags.bits().into()))
             }
             ArrayId::Memory(index) => (self.memories[index].bytes * u64::from(self.memories[index].struck), 8),
+            // Every instruction searches it, so it counts as one entry that each of them reads.
+            ArrayId::Tlb(index) => (1, (self.tlbs[index].entries * Translation::BITS).into()),
         }
     }
 
@@ -94,6 +99,8 @@ pub enum Holding {
     Control,
     /// Which line a slot of a cache holds.
     Tag,
+    /// All entries of a TLB, as the current instruction begins.
+    Translations,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::chip::Board;
 use super::isa::{Extensions, Isa};
+use super::kernel::Kernel;
 
 /// A program and all that it can see.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -28,6 +29,9 @@ pub struct Workload {
     /// Those of the core that runs it.
     #[serde(default, skip_serializing_if = "Extensions::is_empty")]
     pub extensions: Extensions,
+    /// `None` has its system calls imitated, unless it is firmware.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kernel: Option<Kernel>,
 }
 
 /// What a Linux program has besides its arguments and its files.
@@ -105,6 +109,22 @@ pub struct CoreConfig {
     /// They do not overlap. An address in none of them has `memory_latency`, and is cached.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub memories: Vec<MemoryConfig>,
+    /// Only under a kernel. At most one serves data, and at most one serves fetches.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tlbs: Vec<TlbConfig>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct TlbConfig {
+    pub holds: Holds,
+    pub entries: u32,
+    /// The sets are a power of two.
+    pub ways: u32,
+}
+
+impl TlbConfig {
+    /// Stands in for one that the core does not describe. It is as large as the main TLB of a Cortex-A9.
+    pub const UNDECLARED: TlbConfig = TlbConfig { holds: Holds::Both, entries: 128, ways: 2 };
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -186,6 +206,8 @@ pub enum ArrayId {
     Tags(usize),
     /// An index into the core's `memories`.
     Memory(usize),
+    /// An index into the core's `tlbs`.
+    Tlb(usize),
 }
 
 /// A core that cannot be simulated.
@@ -200,7 +222,8 @@ pub struct ConfigError {
 
 pub(super) const MOST_CACHES: usize = 16;
 const MOST_CACHE_BYTES: u64 = 256 << 20;
-const MOST_MEMORIES: u32 = 16;
+pub(super) const MOST_MEMORIES: u32 = 16;
+const MOST_TLB_ENTRIES: u32 = 1024;
 const MOST_PREFETCH: u32 = 16;
 const MOST_ENTRIES: u32 = 4096;
 const MOST_LATENCY: u32 = 100_000;
@@ -275,6 +298,10 @@ impl CoreConfig {
         within(self.memories.len() as u32, 0, MOST_MEMORIES, None, "the number of memories")?;
         for (index, memory) in self.memories.iter().enumerate() {
             within(memory.latency, 0, MOST_LATENCY, Some(ArrayId::Memory(index)), "latency")?;
+        }
+
+        for (index, tlb) in self.tlbs.iter().enumerate() {
+            within(tlb.entries, 2, MOST_TLB_ENTRIES, Some(ArrayId::Tlb(index)), "entries")?;
         }
 
         within(self.caches.len() as u32, 0, MOST_CACHES as u32, None, "the number of caches")?;

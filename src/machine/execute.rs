@@ -2,9 +2,10 @@
 
 use std::ops::{Index, IndexMut};
 
+use super::mmu::Order;
 use super::trace::{Tracer, trace};
 use super::trap::Trap;
-use super::uop::{Cause, Compare, Location, Op, Reg, Size, Uop, flag};
+use super::uop::{Cause, Compare, Control, Location, Op, Reg, Size, Uop, flag};
 use super::{float, x87};
 
 /// The processor's architectural state.
@@ -85,6 +86,11 @@ pub trait Bus {
     /// Gives the value zero-extended.
     fn load(&mut self, address: u64, size: Size) -> Result<u64, Trap>;
     fn store(&mut self, address: u64, size: Size, value: u64) -> Result<(), Trap>;
+
+    /// Only memory behind an MMU takes orders.
+    fn manage(&mut self, _order: Order, _value: u64) -> Result<u64, Trap> {
+        Err(Trap::Instruction(Cause::Undefined))
+    }
 }
 
 /// Where control goes after a micro-operation.
@@ -238,6 +244,7 @@ pub fn execute(op: Op, uop: &Uop, cpu: &mut Cpu, bus: &mut impl Bus) -> Result<F
         }
         Op::SystemCall => return Ok(Flow::SystemCall),
         Op::Trap(cause) => return Err(Trap::Instruction(cause)),
+        Op::Control(Control::Manage(order)) => bus.manage(order, a)?,
         Op::Control(_) => return Err(Trap::Instruction(Cause::Undefined)),
         Op::TrapIf(cause) => return if a == 0 { Ok(Flow::Next) } else { Err(Trap::Instruction(cause)) },
     };

@@ -4,6 +4,7 @@ use super::elf::Symbols;
 use super::execute::Cpu;
 use super::isa::{Extensions, Isa};
 use super::memory::{Memory, SystemMemory};
+use super::mmu::Mmu;
 use super::os::Os;
 use super::trace::{FrontEnd, Seen, TracedMemory, Tracer};
 use super::trap::End;
@@ -14,7 +15,10 @@ pub struct Guest {
     /// The instructions completed so far, which is also the guest's clock.
     pub instructions: u64,
     pub cpu: Cpu,
+    /// Under a kernel it has physical addresses.
     pub memory: Memory,
+    /// Only under a kernel.
+    pub mmu: Option<Box<Mmu>>,
     pub os: Os,
 }
 
@@ -26,6 +30,15 @@ impl Guest {
     pub fn same_future(&self, other: &Guest) -> bool {
         (self.instructions, &self.cpu, &self.memory) == (other.instructions, &other.cpu, &other.memory)
             && self.os.same_future(&other.os)
+            && self.mmu.iter().zip(&other.mmu).all(|(own, other)| own.same_future(other, &self.memory))
+    }
+
+    /// Reads what the running program has at an address, as a debugger does.
+    pub fn peek(&self, address: u64, into: &mut [u8]) {
+        match &self.mmu {
+            Some(mmu) => mmu.peek(&self.memory, address, into),
+            None => self.memory.pages.read(address, into),
+        }
     }
 
     /// Starts an interrupt that is due, so that the location is that of the instruction which runs next. If the run is
@@ -37,6 +50,11 @@ impl Guest {
     /// In cycles if it has a board, and otherwise in instructions.
     pub fn now(&self) -> u64 {
         self.os.chip.as_ref().map_or(self.instructions, |chip| chip.clock.now(self.instructions))
+    }
+
+    /// How many of its instructions were a kernel's, if it has one.
+    pub fn kernel_instructions(&self) -> Option<u64> {
+        Some(self.os.chip.as_ref()?.privilege?.in_kernel(self.instructions))
     }
 
     /// What each observation point has seen.
@@ -79,7 +97,7 @@ pub struct Image {
     pub marks: Vec<u64>,
     /// The narrower ISA that firmware says it was built for.
     pub built_for: Option<Isa>,
-    /// Firmware's regions of memory that hold part of its file, or its first stack.
+    /// Firmware's regions of memory that hold part of its file, or its first stack. Under a kernel, the program's segments.
     pub program_memory: Vec<std::ops::Range<u64>>,
     /// For the fault-free run, if not the usual one.
     pub instruction_limit: Option<u64>,
@@ -89,6 +107,10 @@ pub struct Image {
 impl Image {
     pub fn new(isa: Isa, symbols: Symbols, cpu: Cpu, mut memory: Memory, os: Os) -> Image {
         memory.code_intact = true;
+        Image::starting_as(isa, symbols, Guest { instructions: 0, cpu, memory, mmu: None, os })
+    }
+
+    pub fn starting_as(isa: Isa, symbols: Symbols, start: Guest) -> Image {
         Image {
             isa,
             symbols,
@@ -98,7 +120,7 @@ impl Image {
             built_for: None,
             program_memory: Vec::new(),
             instruction_limit: None,
-            start: Guest { instructions: 0, cpu, memory, os },
+            start,
         }
     }
 
@@ -119,7 +141,14 @@ impl Image {
         front_end.marks = self.marks.as_slice().into();
         front_end.has_chip = self.start.os.chip.is_some();
         front_end.has_signals = self.start.os.is_full;
+        if self.has_kernel() {
+            front_end.host_kernel(&self.symbols);
+        }
         front_end
+    }
+
+    pub fn has_kernel(&self) -> bool {
+        self.start.mmu.is_some()
     }
 
     pub fn is_program_memory(&self, address: u64) -> bool {

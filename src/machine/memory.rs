@@ -27,6 +27,10 @@ impl Access {
         if flags & 7 == 0 { Access::NONE } else { Access(flags as u8 & 7 | Access::READ.0) }
     }
 
+    pub fn is_constant_code(self) -> bool {
+        self.allows(Access::EXECUTE) && !self.allows(Access::WRITE)
+    }
+
     pub fn allows(self, wanted: Access) -> bool {
         self.0 & wanted.0 == wanted.0
     }

@@ -67,6 +67,16 @@ impl Pages {
         Arc::make_mut(page)
     }
 
+    /// A copy of the page that holds `address`, if it has been written. While that is kept, a write moves the page.
+    pub fn share(&self, address: u64) -> Option<Arc<Page>> {
+        self.find(address).cloned()
+    }
+
+    /// Where that page is. It may be written through this after [`Pages::page_mut`], for as long as it is not shared.
+    pub fn pointer(&self, address: u64) -> *mut u8 {
+        self.find(address).map_or(&raw const ZEROS, Arc::as_ptr).cast_mut().cast()
+    }
+
     pub fn read(&self, address: u64, into: &mut [u8]) {
         for (at, piece) in pieces(address, into.len(), PAGE) {
             into[piece.clone()].copy_from_slice(&self.page(at)[(at % PAGE) as usize..][..piece.len()]);

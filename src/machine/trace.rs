@@ -7,8 +7,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::chip::{is_routine, routine};
+use super::elf::Symbols;
 use super::execute::Cpu;
-use super::isa::{Extensions, Isa, signal_routine};
+use super::isa::{Extensions, Isa, running_thread, signal_routine};
 use super::memory::{Access, Mapping, SystemMemory};
 use super::pages::Pages;
 use super::trap::Trap;
@@ -25,6 +26,19 @@ pub enum TraceEvent {
     Return,
     /// A store with the same operands comes next.
     Store(Size, u8),
+    /// A load with the same operands comes next, by which the kernel may take bytes from the program.
+    Taking(u8),
+    /// That has loaded `a`.
+    Taken,
+}
+
+/// The functions with which Linux copies what a program hands it.
+const COPIES_FROM_USER: [&str; 3] = ["arm_copy_from_user", "__copy_from_user", "__copy_from_user_std"];
+
+#[derive(Debug)]
+struct KernelCode {
+    start: u64,
+    copying: Vec<Range<u64>>,
 }
 
 /// One body of an observed function. Overloads and a compiler's clones are several.
@@ -50,6 +64,7 @@ pub struct FrontEnd {
     /// The same for a Linux program whose signal handlers run.
     pub has_signals: bool,
     entries: Arc<[ObservedBody]>,
+    kernel: Option<Arc<KernelCode>>,
 }
 
 impl From<Isa> for FrontEnd {
@@ -62,13 +77,26 @@ impl From<Isa> for FrontEnd {
             has_chip: false,
             has_signals: false,
             entries: Arc::new([]),
+            kernel: None,
         }
     }
 }
 
 impl FrontEnd {
+    /// For the kernel that has these symbols, and the programs under it.
+    pub fn host_kernel(&mut self, symbols: &Symbols) {
+        let traced = symbols.functions().take_while(|_| !self.entries.is_empty());
+        let copying =
+            traced.filter(|it| COPIES_FROM_USER.contains(&&*it.name)).map(|it| it.address..it.address + it.size);
+        self.kernel = symbols.kernel_start.map(|start| Arc::new(KernelCode { start, copying: copying.collect() }));
+        self.extensions = self.extensions.with(Extensions::SYSTEM_LEVEL);
+    }
+
     /// See [`Isa::decode`].
     pub fn decode(&self, location: Location, bytes: &[u8]) -> Option<Instruction> {
+        if self.kernel.is_some() && is_routine(location) {
+            return self.isa.decode_with(self.extensions, location, bytes);
+        }
         if self.has_chip && is_routine(location) {
             return if location == routine(0) { Some(Isa::stop(location)) } else { self.isa.decode(location, bytes) };
         }
@@ -85,13 +113,21 @@ impl FrontEnd {
             return Some(Instruction { uops: vec![Uop::new(Op::Trap(Cause::Mark))], link: Link::None, ..instruction });
         }
         // A jump to itself does nothing until an interrupt comes, so it may as well sleep.
-        if self.has_chip && instruction.uops[..] == [Uop { imm: location, ..Uop::new(Op::Jump) }] {
+        if self.has_chip
+            && self.kernel.is_none()
+            && instruction.uops[..] == [Uop { imm: location, ..Uop::new(Op::Jump) }]
+        {
             instruction.uops.insert(0, Uop::new(Op::Control(Control::Wait(Wait::Preemption))));
         }
         if self.entries.is_empty() {
             return Some(instruction);
         }
-        let entry = self.entries.iter().position(|entry| entry.address == self.isa.address(location));
+        let address = self.isa.address(location);
+        if let Some(kernel) = self.kernel.as_ref().filter(|kernel| address >= kernel.start) {
+            let is_copying = kernel.copying.iter().any(|range| range.contains(&address));
+            return Some(if is_copying { with_takings(instruction) } else { instruction });
+        }
+        let entry = self.entries.iter().position(|entry| entry.address == address);
         let mut uops =
             Vec::from_iter(entry.map(|index| Uop { imm: index as u64, ..Uop::new(Op::Trace(TraceEvent::Enter)) }));
         for uop in instruction.uops {
@@ -109,10 +145,27 @@ impl FrontEnd {
     }
 }
 
-/// The outermost call of an observed function that is under way.
+fn with_takings(instruction: Instruction) -> Instruction {
+    let event = |event, operands: Uop| Uop { op: Op::Trace(event), d: Reg::DISCARD, ..operands };
+    let traced = |uop: Uop| match uop.op {
+        Op::Load { scale, .. } => {
+            vec![
+                event(TraceEvent::Taking(scale), uop),
+                uop,
+                event(TraceEvent::Taken, Uop { a: uop.d, ..Uop::new(uop.op) }),
+            ]
+        }
+        _ => vec![uop],
+    };
+    Instruction { uops: instruction.uops.iter().copied().flat_map(traced).collect(), ..instruction }
+}
+
+/// A thread's outermost call of an observed function that is under way.
 #[derive(Clone, Debug)]
 struct Call {
     entry: usize,
+    /// With no kernel, it is 0.
+    thread: u64,
     /// Its frame lies below this address.
     frame: u64,
     /// For each address, two bytes: whether the call has written it, and what.
@@ -131,7 +184,10 @@ pub struct Seen {
 #[derive(Clone, Debug)]
 pub struct Tracer {
     front_end: FrontEnd,
-    points: Vec<(Seen, Option<Call>)>,
+    points: Vec<(Seen, Vec<Call>)>,
+    /// Under a kernel: where its addresses begin, and whether its last load was from below there.
+    kernel_start: Option<u64>,
+    is_taking: bool,
     /// If it has an entry for each point: that point's digest after each call.
     pub history: Vec<Vec<u64>>,
 }
@@ -141,19 +197,27 @@ fn mix(digest: u64, word: u64) -> u64 {
     ((product as u64) ^ (product >> 64) as u64).wrapping_add(digest)
 }
 
+/// Adds a call's results to those of a point. Under a kernel their order does not count, since threads may take their
+/// turns in another and still be right.
+fn joined(kernel_start: Option<u64>, digest: u64, results: u64) -> u64 {
+    if kernel_start.is_some() { digest.wrapping_add(mix(0, results)) } else { mix(digest, results) }
+}
+
 /// Two tracers are equal if what they will see from now on is.
 impl PartialEq for Tracer {
     fn eq(&self, other: &Tracer) -> bool {
-        let open = |(_, call): &(Seen, Option<Call>)| call.as_ref().map(|call| (call.entry, call.frame, call.digest));
-        self.points.iter().map(open).eq(other.points.iter().map(open))
+        let open = |call: &Call| (call.entry, call.thread, call.frame, call.digest);
+        self.points.iter().zip(&other.points).all(|(own, other)| own.1.iter().map(open).eq(other.1.iter().map(open)))
     }
 }
 
 impl Tracer {
-    pub fn new(isa: Isa, entries: Vec<ObservedBody>, points: usize) -> Tracer {
+    pub fn new(isa: Isa, entries: Vec<ObservedBody>, points: usize, kernel_start: Option<u64>) -> Tracer {
         Tracer {
             front_end: FrontEnd { entries: entries.into(), ..isa.into() },
-            points: vec![(Seen::default(), None); points],
+            points: vec![(Seen::default(), Vec::new()); points],
+            kernel_start,
+            is_taking: false,
             history: Vec::new(),
         }
     }
@@ -164,14 +228,15 @@ impl Tracer {
 
     /// A call that is still under way counts with what it has written.
     pub fn seen(&self) -> impl Iterator<Item = Seen> {
-        let with = |seen: &Seen, call: &Call| Seen { digest: mix(seen.digest, call.digest), ..*seen };
-        self.points.iter().map(move |(seen, call)| call.as_ref().map_or(*seen, |call| with(seen, call)))
+        let with =
+            |seen: Seen, call: &Call| Seen { digest: joined(self.kernel_start, seen.digest, call.digest), ..seen };
+        self.points.iter().map(move |(seen, calls)| calls.iter().fold(*seen, with))
     }
 
     /// For each point, whether the calls that have returned gave other results than those in the `right` run's history.
     pub fn has_seen_wrong(&self, right: &Tracer) -> impl Iterator<Item = bool> {
-        self.points.iter().zip(&right.history).map(|((seen, call), digests)| {
-            let last = (seen.calls - u64::from(call.is_some())).checked_sub(1);
+        self.points.iter().zip(&right.history).map(|((seen, calls), digests)| {
+            let last = (seen.calls - calls.len() as u64).checked_sub(1);
             last.is_some_and(|last| digests.get(last as usize) != Some(&seen.digest))
         })
     }
@@ -179,36 +244,41 @@ impl Tracer {
     /// The memory that keeping this copy costs, given that `other` is kept too.
     pub fn bytes_apart_from(&self, other: &Tracer) -> u64 {
         let nothing = Pages::default();
-        let others = other.points.iter().map(|(_, call)| call.as_ref().map_or(&nothing, |call| &call.written));
-        let pairs = self.points.iter().zip(others);
-        pairs.filter_map(|((_, call), other)| Some(call.as_ref()?.written.bytes_apart_from(other))).sum()
+        let apart = |own: &[Call], others: &[Call]| {
+            let others = others.iter().map(|call| &call.written).chain(std::iter::repeat(&nothing));
+            own.iter().zip(others).map(|(call, other)| call.written.bytes_apart_from(other)).sum::<u64>()
+        };
+        self.points.iter().zip(&other.points).map(|(own, other)| apart(&own.1, &other.1)).sum()
     }
 
-    fn calls(&mut self) -> impl Iterator<Item = &mut Call> {
-        self.points.iter_mut().filter_map(|(_, call)| call.as_mut())
+    fn calls(&mut self, thread: u64) -> impl Iterator<Item = &mut Call> {
+        self.points.iter_mut().flat_map(|(_, calls)| calls).filter(move |call| call.thread == thread)
     }
 
-    fn enter(&mut self, entry: usize, stack: u64) {
-        let (seen, call) = &mut self.points[self.front_end.entries[entry].point];
-        let frame = stack.wrapping_add(self.front_end.isa.pushed_by_call());
-        seen.calls += u64::from(call.is_none());
-        call.get_or_insert_with(|| Call { entry, frame, written: Pages::default(), digest: 0 });
+    fn enter(&mut self, entry: usize, (thread, stack): (u64, u64)) {
+        let (seen, calls) = &mut self.points[self.front_end.entries[entry].point];
+        if calls.iter().all(|call| call.thread != thread) {
+            let frame = stack.wrapping_add(self.front_end.isa.pushed_by_call());
+            seen.calls += 1;
+            calls.push(Call { entry, thread, frame, written: Pages::default(), digest: 0 });
+        }
     }
 
     /// The first return that gives a call's frame back ends it, so tail calls and exceptions need no care.
-    fn leave(&mut self, cpu: &Cpu, stack: u64) {
-        for (point, (seen, call)) in self.points.iter_mut().enumerate() {
-            if let Some(call) = call.take_if(|call| stack >= call.frame) {
+    fn leave(&mut self, cpu: &Cpu, (thread, stack): (u64, u64)) {
+        for (point, (seen, calls)) in self.points.iter_mut().enumerate() {
+            if let Some(index) = calls.iter().position(|call| call.thread == thread && stack >= call.frame) {
+                let call = calls.remove(index);
                 let value = self.front_end.entries[call.entry].value.iter().map(|&(reg, bits)| cpu[reg] & bits);
-                seen.digest = value.fold(mix(seen.digest, call.digest), mix);
+                seen.digest = joined(self.kernel_start, seen.digest, value.fold(call.digest, mix));
                 self.history.get_mut(point).into_iter().for_each(|digests| digests.push(seen.digest));
             }
         }
     }
 
-    fn store(&mut self, address: u64, bytes: &[u8], stack: u64) {
+    fn store(&mut self, address: u64, bytes: &[u8], (thread, stack): (u64, u64)) {
         let outside = |call: &&mut Call| !(stack.saturating_sub(BELOW_STACK)..call.frame).contains(&address);
-        for call in self.calls().filter(outside) {
+        for call in self.calls(thread).filter(outside) {
             let mut pairs = [0; 16];
             let pairs = &mut pairs[..2 * bytes.len()];
             call.written.read(address << 1, pairs);
@@ -227,12 +297,20 @@ impl Tracer {
 pub fn trace(event: TraceEvent, uop: &Uop, cpu: &mut Cpu) {
     let Some(mut tracer) = cpu.tracer.take() else { return };
     let (isa, stack) = (tracer.front_end.isa, cpu[tracer.front_end.isa.stack_pointer()]);
+    let here = (tracer.kernel_start.map_or(0, |_| running_thread(cpu, stack)), stack);
     match event {
-        TraceEvent::Enter => tracer.enter(uop.imm as usize, stack),
-        TraceEvent::Return => tracer.leave(cpu, stack),
+        TraceEvent::Enter => tracer.enter(uop.imm as usize, here),
+        TraceEvent::Return => tracer.leave(cpu, here),
+        TraceEvent::Taking(scale) => {
+            tracer.is_taking = Some(isa.word().truncate(cpu.scaled(uop, scale))) < tracer.kernel_start;
+        }
+        TraceEvent::Taken if tracer.is_taking => {
+            tracer.calls(here.0).for_each(|call| call.digest = call.digest.wrapping_add(mix(1, cpu[uop.a])));
+        }
+        TraceEvent::Taken => {}
         TraceEvent::Store(size, scale) => {
             let address = isa.word().truncate(cpu.scaled(uop, scale));
-            tracer.store(address, &cpu[uop.c].to_le_bytes()[..size.bytes()], stack);
+            tracer.store(address, &cpu[uop.c].to_le_bytes()[..size.bytes()], here);
         }
     }
     cpu.tracer = Some(tracer);
@@ -247,7 +325,7 @@ pub struct TracedMemory<'a> {
 impl SystemMemory for TracedMemory<'_> {
     fn read(&mut self, address: u64, into: &mut [u8]) -> Result<(), Trap> {
         self.memory.read(address, into)?;
-        for call in self.tracer.calls() {
+        for call in self.tracer.calls(0) {
             call.digest = call.digest.wrapping_add(into.iter().fold(1, |digest, &byte| mix(digest, byte.into())));
         }
         Ok(())

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::memory::Access;
-use super::uop::Cause;
+use super::uop::{Cause, Size};
 
 /// An event that kills the program, unless it has a handler.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +22,18 @@ pub enum Trap {
     SystemCall(u64),
     /// An access that the memory protection unit refuses.
     Forbidden(u64, Access),
+    /// An access that the MMU refuses. The `status` is that of ARM's fault status registers.
+    Abort {
+        address: u32,
+        status: u16,
+        wanted: Access,
+    },
+    /// An access that the MMU has sent to this physical address, which is outside memory. Only a core sees this.
+    Device(u64),
+    /// The micro-operation has done nothing, and must be run again outside a block. Only the fast core sees this.
+    Again,
+    /// The kernel has reported an oops or a panic.
+    Panic,
     /// A trap that not even the handler of traps can take.
     LockUp,
     /// The program has asked for a reset.
@@ -37,6 +49,12 @@ impl Trap {
     /// The number of a call to a bare-metal program's own handler.
     pub const OWN_CALL: u64 = u64::MAX;
 
+    /// For an access that the MMU has sent past memory. Only one that is aligned reaches a device.
+    pub fn outside_memory(physical: u64, size: Size) -> Trap {
+        let is_aligned = physical.is_multiple_of(size.bytes() as u64);
+        if is_aligned { Trap::Device(physical) } else { Trap::Read(physical) }
+    }
+
     /// Whether a processor would start a handler for it.
     pub fn has_handler(self) -> bool {
         use Trap::*;
@@ -49,6 +67,7 @@ impl Trap {
                     | Misaligned(_)
                     | Instruction(_)
                     | Forbidden(..)
+                    | Abort { .. }
                     | SystemCall(Trap::OWN_CALL)
             )
     }
@@ -88,6 +107,10 @@ impl fmt::Display for End {
                 "uses a unit that is off or absent".into()
             }
             End::Trap(Trap::Forbidden(address, _)) => format!("accesses {address:#x}, which its MPU forbids"),
+            End::Trap(Trap::Abort { address, .. }) => format!("accesses {address:#x}, which its MMU forbids"),
+            End::Trap(Trap::Device(address)) => format!("accesses {address:#x}, where there is no memory"),
+            End::Trap(Trap::Again) => "is interrupted".into(),
+            End::Trap(Trap::Panic) => "ends in an oops or a panic of the kernel".into(),
             End::Trap(Trap::LockUp) => "locks up".into(),
             End::Trap(Trap::Reset) => "asks for a reset".into(),
             End::Trap(Trap::Hang) => "hangs".into(),

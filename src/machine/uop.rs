@@ -1,6 +1,7 @@
 //! The micro-operations that every ISA decodes to.
 
 use super::float::FloatOp;
+use super::mmu::Order;
 use super::packed::PackedOp;
 use super::trace::TraceEvent;
 use super::vector::{FloatLanes, LaneMove, VectorOp};
@@ -284,6 +285,8 @@ pub enum Control {
     /// `d` is what the ISA's controller of exceptions answers to the question `imm` about `a`.
     Ask,
     Wait(Wait),
+    /// `d` is what the memory system answers to the order about `a`.
+    Manage(Order),
 }
 
 /// What a sleeping core waits for.

@@ -3,7 +3,7 @@
 use crate::diagnostic::{Code, Diagnostic};
 use crate::jobs::ShardedKind;
 use crate::lower::{Estimate, Measurement, Place, Plan, Problem};
-use crate::model::{Array, ArrayKind, Holds, MethodChoice, Software, System};
+use crate::model::{Array, ArrayKind, Holds, MethodChoice, Program, Software, System};
 use crate::session::{Failure, Request};
 
 /// A way to measure a system. An *estimator* gives the whole AVF of some arrays, and needs only `name`, `covers`,
@@ -36,6 +36,11 @@ pub trait Method: Sync {
         Ok(())
     }
 
+    /// Whether it can measure a program that runs under a kernel.
+    fn serves_kernels(&self) -> bool {
+        false
+    }
+
     fn needs_debug_information(&self) -> bool {
         false
     }
@@ -66,6 +71,17 @@ pub(super) fn refuse(system: &System, lack: &str, fix: &str) -> Result<(), Probl
     let cause = format!("`method = {}` {lack}", system.campaign.method);
     let place = Place::new(&system.origin, &["campaign", "method"]);
     Err(Diagnostic::new(Code::CannotMeasure, cause, fix).at(place).into())
+}
+
+/// The refusal of a `method` that does not serve kernels.
+pub(super) fn check_no_kernel(program: &Program, method: &str) -> Result<(), Problem> {
+    let cause = format!("`{method}` follows one program by its own addresses, so it cannot run one under a `kernel`");
+    let problem = Diagnostic::new(
+        Code::CannotMeasure,
+        cause,
+        "remove `kernel`, or measure the program by `replay`, which is the default",
+    );
+    program.kernel().map_or(Ok(()), |_| Err(problem.at(Place::new(&program.origin, &["kernel"])).into()))
 }
 
 /// What every estimator needs: something to work on, or else it gives this `fix`, and the whole run to judge.

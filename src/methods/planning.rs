@@ -1,5 +1,6 @@
 //! What the chosen methods together ask of a system.
 
+use super::method::check_no_kernel;
 use super::{ALL, Method};
 use crate::diagnostic::Diagnostic;
 use crate::jobs::Effort;
@@ -23,6 +24,10 @@ fn plan_of<'db>(db: &'db dyn Db, system: Declaration<'db>) -> Option<Result<Plan
 #[salsa::tracked(returns(as_ref))]
 pub fn planning_problem<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Option<Problem> {
     let system = model::system(db, declaration)?;
+    let mut unfit = chosen(system).filter(|method| !method.serves_kernels());
+    if let Some(problem) = unfit.find_map(|method| check_no_kernel(&system.program, method.name()).err()) {
+        return Some(problem);
+    }
     match plan_of(db, declaration).as_ref().map(Result::as_ref).transpose() {
         Ok(plan) => chosen(system).find_map(|method| method.check(system, plan).err()),
         Err(problem) => Some(problem.clone()),

@@ -103,6 +103,15 @@ pub fn explain_simulation(db: &dyn Db, system: &System, program: Place, error: S
                 if block == "exposure" && system.exposure.is_some() { &system.origin } else { program.origin() };
             Failure::input(db, &Diagnostic::new(Code::CannotMeasure, cause, fix).at(Place::new(owner, &[block, field])))
         }
+        SimulationError::Program(RunError { concern: Concern::Kernel(field, console), cause, fix }) => {
+            let place = Place::new(program.origin(), &["kernel", field]);
+            let log = match console.is_empty() {
+                true => "The console's log is empty.".into(),
+                false => format!("The end of the console's log:\n{console}"),
+            };
+            let problem = Diagnostic::new(Code::KernelFailed, cause, fix).at(place);
+            Failure::input(db, &if field == "symbols" { problem } else { problem.output(log) })
+        }
         SimulationError::Program(RunError { concern: Concern::Flag(flag), cause, .. })
             if ends_with_flag(system, flag) =>
         {

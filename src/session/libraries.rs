@@ -52,6 +52,8 @@ pub struct LibrarySearch {
     pub home: PathBuf,
     pub sysroot: Option<PathBuf>,
     pub inputs: Vec<PathBuf>,
+    /// Whether the program can start threads.
+    pub has_threads: bool,
 }
 
 /// The loader and all libraries, by name. There are none for a static program. `read` gains their paths.
@@ -61,16 +63,21 @@ pub fn gather_libraries(
     inputs: &BTreeMap<String, Vec<u8>>,
     read: &mut BTreeSet<PathBuf>,
 ) -> Result<BTreeMap<String, Vec<u8>>, LoadError> {
-    let (LibrarySearch { isa, home, sysroot: root, inputs: given }, mut found) = (search, BTreeMap::new());
+    let (LibrarySearch { isa, home, sysroot: root, inputs: given, has_threads }, mut found) = (search, BTreeMap::new());
     let Some(mut needs @ Needs { loader: Some(_), .. }) = Needs::of(isa, binary) else { return Ok(found) };
     if let Some(root) = root.as_ref().filter(|root| !root.is_dir()) {
         let cause = format!("the sysroot `{}` is no folder", display_path(root));
-        return Err(LoadError { cause, fix: "name the folder that holds the target's `lib`".into() });
+        return Err(LoadError::new(cause, "name the folder that holds the target's `lib`"));
     }
     let system = root.as_ref().map_or_else(|| toolchain_folders(isa), |root| folders_of(isa, root));
     // musl's loader is its C library too.
     let is_musl = needs.loader.as_ref().is_some_and(|loader| file_name(loader).starts_with("ld-musl"));
     needs.libraries.splice(0..0, needs.loader.take());
+    // glibc opens this by itself, to unwind a thread that ends early.
+    let unwinds = |name: &[u8]| binary.windows(name.len()).any(|it| it == name);
+    if has_threads && !is_musl && [&b"pthread_exit\0"[..], b"pthread_cancel\0"].into_iter().any(unwinds) {
+        needs.libraries.push("libgcc_s.so.1".into());
+    }
     // An input may be a library that the program opens by itself.
     let opened = inputs.iter().filter_map(|(name, bytes)| {
         Some((name.clone(), Needs::of(isa, bytes).filter(|it| it.loader.is_none())?, home.clone()))
@@ -108,7 +115,7 @@ pub fn gather_libraries(
                     isa.name()
                 );
                 let fix = "put it beside the program, or give the `sysroot` of the system that the program runs on";
-                return Err(LoadError { cause, fix: fix.into() });
+                return Err(LoadError::new(cause, fix));
             };
             waiting.push_back((format!("`{name}`"), own, path.with_file_name("")));
             found.insert(name.to_owned(), bytes);

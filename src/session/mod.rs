@@ -2,6 +2,7 @@
 
 mod board;
 mod failure;
+mod kernel;
 mod libraries;
 mod process;
 mod provenance;

@@ -35,11 +35,13 @@ impl Request<'_> {
             home,
             sysroot,
             inputs: launch.inputs.iter().map(FilePath::resolved).collect(),
+            has_threads: launch.kernel.is_some(),
         };
         let found =
             (!is_firmware).then(|| gather_libraries(search, binary, inputs, &mut self.session.files)).transpose();
-        let refuse =
-            |LoadError { cause, fix }| self.refuse(Diagnostic::new(Code::InvalidBinary, cause, fix).at(place).into());
+        let refuse = |LoadError { cause, fix, .. }| {
+            self.refuse(Diagnostic::new(Code::InvalidBinary, cause, fix).at(place).into())
+        };
         let libraries = found.map_err(refuse)?.unwrap_or_default();
         let mut doubt = |field: &str, cause: &str| {
             let warning = Diagnostic::new(Code::NoEffect, format!("`{field}` has no effect on {cause}"), "remove it");
@@ -61,7 +63,7 @@ impl Request<'_> {
     /// The program to strike. It keeps to the basic system if that serves it, and no handler of its own could meet a fault.
     pub fn workload(&mut self, launch: &Launch) -> Result<Arc<Workload>, Failure> {
         let full = self.workload_to_run(launch)?;
-        if full.process != (Process { full_system: true, ..Process::default() }) {
+        if full.kernel.is_some() || full.process != (Process { full_system: true, ..Process::default() }) {
             return Ok(full);
         }
         let basic = Workload { process: Process::default(), ..Workload::clone(&full) };

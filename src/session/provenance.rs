@@ -35,7 +35,7 @@ pub struct ProgramOrigin {
     pub flags: Vec<String>,
     pub args: Vec<String>,
     pub env: Vec<String>,
-    /// Its standard input, its files and its shared libraries.
+    /// Its standard input, its files, its shared libraries, and those of its kernel.
     pub inputs: Vec<HashedFile>,
 }
 

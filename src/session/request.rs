@@ -108,18 +108,32 @@ impl<'a> Request<'a> {
         let process = self.process(launch, &binary, &inputs)?;
         let read = launch.stdin.iter().map(|file| (&file.written, &stdin)).chain(&inputs).chain(&process.libraries);
         origin.inputs = read.map(|(file, bytes)| HashedFile { file: file.clone(), sha256: sha256(bytes) }).collect();
+        let extensions = launch.isa.facts().extensions.among(&self.system.core.extensions);
+        let (kernel, files) = launch.kernel.as_ref().map(|it| self.kernel(launch, it, extensions)).transpose()?.unzip();
+        origin.inputs.extend(files.into_iter().flatten());
         self.session.provenance.add_program(ProgramOrigin {
             args: launch.args.clone(),
             env: launch.env.clone(),
             ..origin
         });
-        let extensions = launch.isa.facts().extensions.among(&self.system.core.extensions);
         let (args, firmware) = (launch.args.clone(), launch.firmware.clone());
         let Launch { isa, instruction_limit, .. } = *launch;
-        self.with_board(
-            launch,
-            Workload { isa, binary, args, stdin, inputs, firmware, process, extensions, instruction_limit },
-        )
+        let workload = Workload {
+            isa,
+            binary,
+            args,
+            stdin,
+            inputs,
+            firmware,
+            process,
+            extensions,
+            instruction_limit,
+            kernel: None,
+        };
+        match kernel {
+            Some(kernel) => self.under_kernel(launch, workload, kernel),
+            None => self.with_board(launch, workload),
+        }
     }
 
     fn read(&mut self, launch: &Launch, file: &FilePath, path: &[&str]) -> Result<Vec<u8>, Failure> {

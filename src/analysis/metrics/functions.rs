@@ -15,6 +15,9 @@ pub struct FunctionMetrics {
     pub faults: u64,
     pub undetected_fit: f64,
     pub protection: Option<String>,
+    /// Whether it is one of the kernel's.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub kernel: bool,
 }
 
 pub(super) fn functions(network: &Network, joint: &Joint, portions: &Portions) -> Vec<FunctionMetrics> {
@@ -36,7 +39,8 @@ pub(super) fn functions(network: &Network, joint: &Joint, portions: &Portions) -
         let protection = guard.as_ref().map(|guard| guard.name.clone());
         let (fit, undetected_fit) = (fit(tables.width()), fit(tables.detected()));
         let (fit_interval, faults) = portions.of(&landing_in[index], guard.as_ref(), fit);
-        FunctionMetrics { name, fit, fit_interval, faults, undetected_fit, protection }
+        let kernel = tables.kernel.as_ref().is_some_and(|kernel| kernel.functions.contains(&name));
+        FunctionMetrics { name, fit, fit_interval, faults, undetected_fit, protection, kernel }
     };
     let mut found: Vec<_> = network.functions.iter().enumerate().map(function).filter(|it| it.fit > 0.0).collect();
     found.sort_by(|a, b| b.fit.total_cmp(&a.fit).then_with(|| a.name.cmp(&b.name)));

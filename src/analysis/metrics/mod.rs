@@ -5,6 +5,7 @@ mod designs;
 mod flow;
 mod functions;
 mod gaps;
+mod kernel;
 mod lines;
 mod mode;
 mod precision;

@@ -20,6 +20,9 @@ pub struct SystemRun {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Run {
     pub instructions: u64,
+    /// Those of them that a kernel ran.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kernel_instructions: Option<u64>,
     pub cycles: Option<u64>,
     pub seconds: Option<f64>,
     pub exit: i32,
@@ -34,7 +37,7 @@ pub struct Run {
     /// What the program wrote, by file name.
     #[serde(serialize_with = "as_sizes", skip_serializing_if = "Option::is_none")]
     pub files: Option<BTreeMap<String, Vec<u8>>>,
-    /// For firmware that has a board.
+    /// For firmware that has a board, and under a kernel.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub chip: Option<ChipSummary>,
     /// The numbers that were written to each output register that is not text.
@@ -71,6 +74,7 @@ impl Run {
         Self {
             exposure: exposed.zip(system.core.clock_hz).map(part),
             instructions: summary.instructions,
+            kernel_instructions: summary.kernel_instructions,
             cycles: summary.cycles,
             seconds: summary.cycles.zip(system.core.clock_hz).map(|(cycles, clock)| cycles as f64 / clock),
             exit: summary.exit,

@@ -47,6 +47,8 @@ pub struct Metrics {
     /// From least to most severe, and then `detected` if anything can detect.
     pub modes: Vec<Mode>,
     pub arrays: Vec<ArrayMetrics>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kernel: Option<super::kernel::KernelMetrics>,
     /// The highest FIT first.
     pub functions: Vec<FunctionMetrics>,
     /// Likewise, where there is debug information.
@@ -148,6 +150,7 @@ impl Metrics {
             seed: tables.seed,
             modes: by_mode.iter().map(Mode::new).collect(),
             arrays: arrays(system, tables, [&all, &undetected], &by_mode),
+            kernel: super::kernel::kernel(network, &functions, &portions),
             function_ranking: ranking(functions.iter().map(|it| it.fit_interval).collect()),
             line_ranking: ranking(lines.iter().map(|it| it.fit_interval).collect()),
             functions,

@@ -51,6 +51,7 @@ fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
         firmware: None,
         process: Default::default(),
         instruction_limit: None,
+        kernel: None,
         // The standard cores have no other.
         extensions: isa.facts().extensions.among(&["neon".into()]),
     }
@@ -83,7 +84,7 @@ pub fn draft(files: &ProgramFiles, folder: &Path, runner: &mut Runner) -> Result
 /// Gives the program those of the files that it asks for which lie in the model's folder.
 fn try_under_linux(mut workload: Workload, folder: &Path, home: PathBuf) -> (Vec<String>, Result<FaultFree, RunError>) {
     const MOST_ROUNDS: usize = 8;
-    let search = LibrarySearch { isa: workload.isa, home, sysroot: None, inputs: Vec::new() };
+    let search = LibrarySearch { isa: workload.isa, home, sysroot: None, inputs: Vec::new(), has_threads: false };
     match gather_libraries(search, &workload.binary, &workload.inputs, &mut Default::default()) {
         Ok(libraries) => workload.process = Process { libraries, full_system: true, env: Vec::new() },
         Err(error) => return (Vec::new(), Err(error.into())),

@@ -10,13 +10,16 @@ use crate::machine::config::{Firmware, Holds, MemoryRegion, Stop};
 use crate::machine::isa::Isa;
 use crate::model::{self, Executable};
 
-fn region(addresses: Range<u64>, holds: model::Holds) -> MemoryRegion {
-    let holds = match holds {
+pub(super) fn holding(declared: model::Holds) -> Holds {
+    match declared {
         model::Holds::Instructions => Holds::Instructions,
         model::Holds::Data => Holds::Data,
         model::Holds::Both => Holds::Both,
-    };
-    MemoryRegion { addresses, holds }
+    }
+}
+
+fn region(addresses: Range<u64>, holds: model::Holds) -> MemoryRegion {
+    MemoryRegion { addresses, holds: holding(holds) }
 }
 
 fn declared(firmware: &model::Firmware) -> Firmware {

@@ -1,16 +1,20 @@
 //! A core, in the machine's terms.
 
+use super::firmware::holding as held;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::lower::{Place, Problem};
 use crate::machine::config::{
-    ArrayId, CacheConfig, ConfigError, CoreConfig, Entries, MemoryConfig, Replacement, TagFormat,
+    ArrayId, CacheConfig, ConfigError, CoreConfig, Entries, MemoryConfig, Replacement, TagFormat, TlbConfig,
 };
 use crate::machine::isa::Isa;
+use crate::machine::mmu::Translation;
 use crate::model::{self, ArrayKind, Core, Holds, Order, WritePolicy};
 
 /// Stand in for a register file or a store queue that the core does not describe. No upset strikes them.
 const DEFAULT_REGISTERS: u32 = 128;
 const DEFAULT_STORE_QUEUE: Entries = Entries { count: 16, bits: 64 };
+
+const _: () = assert!(ArrayKind::TLB_ENTRY_BITS == Translation::BITS as u64);
 
 fn caches(core: &Core) -> impl Iterator<Item = (&String, &model::Cache)> {
     core.arrays
@@ -30,6 +34,10 @@ pub fn array_ids(core: &Core) -> Vec<(String, ArrayId)> {
         ArrayKind::Control => Some(ArrayId::Control),
         ArrayKind::Tags { of, .. } => cache(of).map(ArrayId::Tags),
         ArrayKind::Memory => core.memories.iter().position(|memory| memory.name == array.name).map(ArrayId::Memory),
+        ArrayKind::Tlb { .. } => {
+            let mut tlbs = core.arrays.iter().filter(|it| matches!(it.kind, ArrayKind::Tlb { .. }));
+            tlbs.position(|tlb| tlb.name == array.name).map(ArrayId::Tlb)
+        }
     };
     core.arrays.iter().filter_map(|array| Some((array.name.clone(), id(array)?))).collect()
 }
@@ -85,6 +93,7 @@ pub fn core_config(core: &Core, isa: Isa, clock_hz: f64) -> CoreConfig {
         floats: None,
         control: None,
         memories: core.memories.iter().map(memory).collect(),
+        tlbs: Vec::new(),
     };
     for array in &core.arrays {
         match array.kind {
@@ -92,6 +101,9 @@ pub fn core_config(core: &Core, isa: Isa, clock_hz: f64) -> CoreConfig {
             ArrayKind::Registers { entries, width } => config.registers = Entries { count: entries, bits: width },
             ArrayKind::StoreQueue { entries, width } => config.store_queue = Entries { count: entries, bits: width },
             ArrayKind::Floats { entries, width } => config.floats = Some(Entries { count: entries, bits: width }),
+            ArrayKind::Tlb { holds, entries, ways } => {
+                config.tlbs.push(TlbConfig { holds: held(holds), entries, ways })
+            }
             ArrayKind::Control => config.control = Some(array.bits.try_into().unwrap_or(u32::MAX)),
             ArrayKind::Tags { ref of, has_dirty_bit, tag_bits } => {
                 let own = config.caches.iter_mut().zip(&caches).filter(|(_, (name, _))| *name == of);

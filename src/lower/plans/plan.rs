@@ -33,6 +33,7 @@ pub struct Launch {
     pub stdin: Option<FilePath>,
     pub inputs: Vec<FilePath>,
     pub firmware: Option<Firmware>,
+    pub kernel: Option<model::Kernel>,
     /// Whether the model says anything of devices or time. The program may need a board even so.
     pub needs_board: bool,
 }
@@ -63,7 +64,13 @@ impl Plan {
     pub fn of(system: &System, estimated: &[&model::Array], debug: bool) -> Option<Result<Self, Problem>> {
         let launch = Launch::of(system, &system.program, debug)?;
         let simulation = Simulation::of(system, estimated, launch.isa, system.core.clock_hz?);
-        Some(check_devices(system, &launch).and(simulation).map(|simulation| Self { launch, simulation }))
+        Some(
+            launch
+                .check_kernel()
+                .and(check_devices(system, &launch))
+                .and(simulation)
+                .map(|simulation| Self { launch, simulation }),
+        )
     }
 }
 
@@ -129,8 +136,19 @@ impl Launch {
             stdin,
             inputs,
             firmware,
+            kernel: code.kernel.clone(),
             needs_board,
         })
+    }
+
+    fn check_kernel(&self) -> Result<(), Problem> {
+        if self.kernel.is_none() || self.isa.facts().system_level.is_some() {
+            return Ok(());
+        }
+        let cause = format!("a kernel boots only on `armv7`, and this core runs {}", self.isa.name());
+        let problem =
+            Diagnostic::new(Code::UnsupportedCore, cause, "use a core such as `cortex_a9`, or remove `kernel`");
+        Err(problem.at(Place::new(&self.origin, &["kernel"])).into())
     }
 }
 

@@ -72,6 +72,7 @@ impl<'a> Builder<'a> {
             schedules: Vec::new(),
             outputs: Vec::new(),
             software: None,
+            kernel: None,
             lines: Vec::new(),
             variables: Vec::new(),
             measured: Vec::new(),

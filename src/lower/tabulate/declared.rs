@@ -43,7 +43,10 @@ pub fn tabulate(
     }
     if let Some((run, _)) = findings.run() {
         run.firmware_notes(system.core.clock_hz).iter().for_each(|note| builder.approximate(note));
-        run.chip.iter().for_each(|_| builder.approximate(&chip_scope(system)));
+        run.chip
+            .iter()
+            .filter(|_| run.kernel_instructions.is_none())
+            .for_each(|_| builder.approximate(&chip_scope(system)));
     }
     add_guards(&mut builder);
     describe_codes(&mut builder);

@@ -14,7 +14,8 @@ pub type WeightedTables<'a> = (&'a str, f64, &'a Tables);
 /// The shares add up to 1. What the workloads have in common is taken from the heaviest.
 pub fn mixed(parts: &[WeightedTables]) -> Tables {
     let base = parts.iter().max_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a workload").2;
-    let mut tables = Tables { lines: Vec::new(), variables: Vec::new(), measured: Vec::new(), ..base.clone() };
+    let mut tables =
+        Tables { kernel: None, lines: Vec::new(), variables: Vec::new(), measured: Vec::new(), ..base.clone() };
     let mut names = FxHashMap::from_iter(base.functions.iter().enumerate().map(|(at, it)| (it.name.as_str(), at)));
     let mut upsets = vec![Vec::new(); base.upsets.len()];
     let mut calls_differ = false;
@@ -38,6 +39,14 @@ pub fn mixed(parts: &[WeightedTables]) -> Tables {
         }
         let before = |array: usize| upsets[array].iter().rev().skip(1).map(|it| it.2.routes.len()).sum::<usize>();
         tables.lines.extend(part.lines.iter().map(|it| LineShare { route: before(it.array) + it.route, ..it.clone() }));
+        if let Some(own) = &part.kernel {
+            let kernel = tables.kernel.get_or_insert_default();
+            kernel.instructions += share * own.instructions;
+            kernel.functions.extend(own.functions.iter().cloned());
+            kernel
+                .system_crashes
+                .extend(own.system_crashes.iter().map(|it| RouteShare { route: before(it.array) + it.route, ..*it }));
+        }
         let variables = part.variables.iter();
         tables.variables.extend(variables.map(|it| VariableShare { route: before(it.array) + it.route, ..it.clone() }));
         tables.measured.extend(part.measured.iter().map(|note| format!("In {name}: {note}")));

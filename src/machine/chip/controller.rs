@@ -45,6 +45,11 @@ pub trait Controller: Comparable + Debug + Send + Sync {
     fn awaited(&self, cpu: &Cpu) -> Vec<u32>;
     /// As in "SysTick" or "interrupt 28".
     fn name(&self, exception: u32) -> String;
+
+    /// Its state for a clock that starts `now`. Only one that a kernel runs on is ever stored.
+    fn saved(&self, _now: u64) -> Vec<u8> {
+        Vec::new()
+    }
 }
 
 /// Lets a boxed controller be cloned and compared.

@@ -1,4 +1,4 @@
-//! What surrounds the core of a microcontroller: a clock, devices, and a controller of exceptions.
+//! What surrounds the core of a microcontroller, or one that runs a kernel: a clock, devices, and a controller of exceptions.
 //!
 //! Both cores use a [`Chip`] in the same three ways. They let it *attend* between two instructions, when it may start
 //! an interrupt. They let it *assist* with a micro-operation that memory has refused, which is how devices and system
@@ -12,6 +12,7 @@ mod devices;
 mod diary;
 mod guard;
 mod outputs;
+mod privilege;
 mod state;
 
 pub use board::*;
@@ -19,4 +20,5 @@ pub use clock::{Clock, NEVER};
 pub use controller::{Controller, Unwired, byte_lanes, is_routine, merge_lanes, routine, routine_number};
 pub use diary::{Diary, Fault, Poll};
 pub use guard::Guard;
+pub use privilege::Privilege;
 pub use state::Chip;

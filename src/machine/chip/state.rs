@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::devices::Devices;
 use super::outputs::Outputs;
-use super::{Board, Clock, Controller, Diary, Fault, Guard, NEVER, is_routine, routine};
+use super::{Board, Clock, Controller, Diary, Fault, Guard, NEVER, Privilege, is_routine, routine};
 use crate::machine::execute::{Bus, Cpu, Flow, execute};
+use crate::machine::isa::is_user;
 use crate::machine::pages::PAGE;
 use crate::machine::trap::Trap;
 use crate::machine::uop::{Control, Op, Size, Uop, Wait};
@@ -34,6 +35,8 @@ pub struct Chip {
     pub is_text: Arc<[bool]>,
     /// Only a fault-free run keeps one.
     pub diary: Option<Box<Diary>>,
+    /// Only under a kernel.
+    pub privilege: Option<Privilege>,
 }
 
 /// Two chips are equal if what they will do from now on is.
@@ -59,8 +62,22 @@ impl Chip {
             emitted: Vec::new(),
             is_text: board.outputs().map(|(.., port)| port.text == Some(true)).collect(),
             diary: Some(Box::default()),
+            privilege: None,
             board: Arc::new(board),
         }
+    }
+
+    /// For a kernel, whose processor is now in this state.
+    pub fn hosting(board: Board, controller: Box<dyn Controller>, cpu: &Cpu) -> Chip {
+        let mut privilege = Privilege::default();
+        privilege.note(is_user(cpu), 0);
+        Chip { privilege: Some(privilege), may_wait_in_vain: false, ..Chip::new(board, controller) }
+    }
+
+    /// From the start of a run, its time passes twice as fast.
+    pub fn hurry(&mut self) {
+        self.clock.pace *= 2;
+        self.limit *= 2;
     }
 
     /// Makes this a faulty run, whose outputs are due when those of `fault_free` came. That one has ended, after so
@@ -68,6 +85,8 @@ impl Chip {
     pub fn limit_like(&mut self, fault_free: &Chip, instructions: u64) {
         self.outputs.compare_with(&fault_free.outputs);
         self.limit = 2 * (fault_free.clock.now(instructions) + 1) + self.devices.longest_timeout();
+        // A kernel may sleep for some ticks more than it did, and be none the worse.
+        self.limit += self.privilege.map_or(0, |_| self.board.clock_hz / 10);
         self.may_wait_in_vain = fault_free.diary.as_ref().is_some_and(|diary| diary.waited_in_vain);
         (self.diary, self.attention) = (None, 0);
     }
@@ -180,7 +199,9 @@ impl Chip {
         loop {
             let now = self.clock.now(instructions);
             let next = self.advance(now);
-            if self.controller.wakes(wait, cpu) || now >= last {
+            let wakes = self.controller.wakes(wait, cpu);
+            self.privilege.iter_mut().for_each(|it| it.note_sleep(wakes || next != NEVER, instructions));
+            if wakes || now >= last {
                 return Ok(());
             }
             if let Some(diary) = self.diary.as_mut().filter(|_| next == NEVER && wait == Wait::Preemption) {
@@ -215,10 +236,16 @@ impl Chip {
                 self.advance(now);
                 cpu[uop.d] = self.controller.ask(uop.imm, cpu[uop.a], cpu, now)?;
                 self.note_exception();
+                self.privilege.iter_mut().for_each(|it| it.note(is_user(cpu), instructions));
             }
-            (Op::Load { scale, .. } | Op::Store { scale, .. }, Trap::Read(refused) | Trap::Write(refused)) => {
+            // Behind an MMU, only what it has sent to a device is for one.
+            (_, Trap::Read(_) | Trap::Write(_)) if self.privilege.is_some() => return Err(trap),
+            (
+                Op::Load { scale, .. } | Op::Store { scale, .. },
+                Trap::Read(refused) | Trap::Write(refused) | Trap::Device(refused),
+            ) => {
                 // An access that starts in memory and runs off its end is refused at the page's edge.
-                if refused as u32 != cpu.scaled(uop, scale) as u32 {
+                if self.privilege.is_none() && refused as u32 != cpu.scaled(uop, scale) as u32 {
                     let edge = refused / PAGE * PAGE;
                     return Err(if trap == Trap::Read(refused) { Trap::Read(edge) } else { Trap::Write(edge) });
                 }

@@ -7,9 +7,10 @@ use super::file::{ElfFile, MOVABLE_BASE, parse_at};
 use super::symbols::{Symbol, SymbolKind, Symbols};
 use crate::machine::config::Workload;
 use crate::machine::fast::{FastCore, Unwatched};
-use crate::machine::guest::Image;
+use crate::machine::guest::{Guest, Image};
 use crate::machine::isa::Isa;
-use crate::machine::memory::{Access, Memory};
+use crate::machine::memory::Access;
+use crate::machine::os::Os;
 use crate::machine::trap::{End, Trap};
 use crate::machine::uop::Cause;
 
@@ -85,11 +86,11 @@ pub(super) fn loader<'a>(workload: &'a Workload, path: &[u8]) -> Result<ElfFile<
 }
 
 /// Each library's name and bias, from the list that the loader keeps for debuggers.
-fn loaded(isa: Isa, program: &ElfFile, memory: &Memory) -> Vec<(String, u64)> {
+fn loaded(isa: Isa, program: &ElfFile, guest: &Guest) -> Vec<(String, u64)> {
     let word = isa.word().bytes();
     let field = |address: u64, index: usize| {
         let mut bytes = [0; 8];
-        memory.pages.read(address.wrapping_add((index * word) as u64), &mut bytes[..word]);
+        guest.peek(address.wrapping_add((index * word) as u64), &mut bytes[..word]);
         u64::from_le_bytes(bytes)
     };
     let slot = dynamic_entries(isa, program).iter().position(|&(tag, _)| tag == DT_DEBUG);
@@ -97,7 +98,7 @@ fn loaded(isa: Isa, program: &ElfFile, memory: &Memory) -> Vec<(String, u64)> {
     let links = std::iter::successors(first, |&link| Some(field(link, 3))).take_while(|&link| link != 0);
     let describe = |link| {
         let mut path = [0; 4096];
-        memory.pages.read(field(link, 1), &mut path);
+        guest.peek(field(link, 1), &mut path);
         (file_name(&text(&path)).to_owned(), field(link, 0))
     };
     links.take(MOST_LIBRARIES).map(describe).collect()
@@ -128,6 +129,38 @@ fn symbols_of(name: &str, library: &ElfFile, taken: &BTreeSet<&str>) -> Vec<Symb
     symbols
 }
 
+/// The symbols of a program, and of the libraries that its loader has brought into `guest`.
+pub fn with_libraries(workload: &Workload, program: &ElfFile, guest: &Guest) -> Vec<Symbol> {
+    let isa = workload.isa;
+    let taken = BTreeSet::from_iter(program.symbols.all().iter().map(|symbol| symbol.name.as_str()));
+    let mut symbols = program.symbols.all().to_vec();
+    for (name, bias) in loaded(isa, program, guest) {
+        let library = workload.process.libraries.get(&name).and_then(|bytes| parse_at(isa, bytes, Some(bias)).ok());
+        symbols.extend(library.iter().flat_map(|library| symbols_of(&name, library, &taken)));
+    }
+    symbols
+}
+
+/// For a loader that has ended so, or else has run for too long.
+pub fn loader_failure(end: Option<End>, os: &Os) -> LoadError {
+    let complaint = String::from_utf8_lossy(os.stderr()).lines().last().map(|line| format!("; it said {line:?}"));
+    let (what, fix) = match end {
+        Some(End::Trap(Trap::SystemCall(number))) => {
+            let (call, fix) = os.explain_system_call(number);
+            (format!("makes the system call {call}, which syra does not simulate"), fix)
+        }
+        Some(end @ End::Exit(_)) => {
+            (end.to_string(), "give the `sysroot` of the system that the program was built for")
+        }
+        Some(end) => {
+            (end.to_string(), "give a `sysroot` whose libraries are built for this core, or link with `-static`")
+        }
+        None => ("does not come to the program".into(), "link the program with `-static`"),
+    };
+    let cause = format!("the dynamic loader, or a library that it starts, {what}{}", complaint.unwrap_or_default());
+    LoadError::new(cause, fix)
+}
+
 /// Runs `image`, which starts in the loader, and gives the one that starts in the program.
 pub(super) fn link(workload: &Workload, program: &ElfFile, mut image: Image) -> Result<Image, LoadError> {
     let isa = workload.isa;
@@ -135,30 +168,9 @@ pub(super) fn link(workload: &Workload, program: &ElfFile, mut image: Image) -> 
     let mut guest = image.start();
     let end = FastCore::new(image.front_end()).run(&mut guest, MOST_INSTRUCTIONS, &mut Unwatched).err();
     if end != Some(End::Trap(Trap::Instruction(Cause::Mark))) {
-        let complaint =
-            String::from_utf8_lossy(guest.os.stderr()).lines().last().map(|line| format!("; it said {line:?}"));
-        let (what, fix) = match end {
-            Some(End::Trap(Trap::SystemCall(number))) => {
-                let (call, fix) = guest.os.explain_system_call(number);
-                (format!("makes the system call {call}, which syra does not simulate"), fix)
-            }
-            Some(end @ End::Exit(_)) => {
-                (end.to_string(), "give the `sysroot` of the system that the program was built for")
-            }
-            Some(end) => {
-                (end.to_string(), "give a `sysroot` whose libraries are built for this core, or link with `-static`")
-            }
-            None => ("does not come to the program".into(), "link the program with `-static`"),
-        };
-        let cause = format!("the dynamic loader, or a library that it starts, {what}{}", complaint.unwrap_or_default());
-        return Err(LoadError::new(cause, fix));
+        return Err(loader_failure(end, &guest.os));
     }
-    let taken = BTreeSet::from_iter(program.symbols.all().iter().map(|symbol| symbol.name.as_str()));
-    let mut symbols = program.symbols.all().to_vec();
-    for (name, bias) in loaded(isa, program, &guest.memory) {
-        let library = workload.process.libraries.get(&name).and_then(|bytes| parse_at(isa, bytes, Some(bias)).ok());
-        symbols.extend(library.iter().flat_map(|library| symbols_of(&name, library, &taken)));
-    }
+    let symbols = with_libraries(workload, program, &guest);
     guest.os.finish_loading(guest.instructions);
     Ok(Image::new(isa, Symbols::new(symbols), guest.cpu, guest.memory, guest.os))
 }

@@ -8,7 +8,8 @@ mod process;
 mod reset;
 mod symbols;
 
-pub use dynamic::{Needs, file_name, load_bias};
+pub use dynamic::{Needs, file_name, load_bias, loader_failure, with_libraries};
+pub use file::{parse, parse_at};
 pub use outline::{ElfOutline, memory_for};
 pub use symbols::{Symbol, SymbolKind, Symbols, source_name};
 
@@ -23,11 +24,13 @@ use super::trap::Trap;
 pub struct LoadError {
     pub cause: String,
     pub fix: String,
+    /// If the kernel is at fault: the field of `kernel` that it is about, and the end of the console's log.
+    pub kernel: Option<(&'static str, String)>,
 }
 
 impl LoadError {
-    fn new(cause: impl Into<String>, fix: impl Into<String>) -> LoadError {
-        LoadError { cause: cause.into(), fix: fix.into() }
+    pub fn new(cause: impl Into<String>, fix: impl Into<String>) -> LoadError {
+        LoadError { cause: cause.into(), fix: fix.into(), kernel: None }
     }
 }
 
@@ -40,6 +43,7 @@ impl From<Trap> for LoadError {
 pub fn load(workload: &Workload) -> Result<Image, LoadError> {
     let executable = file::parse(workload.isa, &workload.binary)?;
     let mut image = match &workload.firmware {
+        _ if let Some(kernel) = &workload.kernel => super::kernel::start(workload, kernel),
         Some(_) if executable.interpreter.is_some() => Err(LoadError::new(
             "the program is linked dynamically, which firmware cannot be",
             "link it with `-static`, or run it under Linux by declaring no `memory` map",

@@ -39,7 +39,7 @@ pub fn source_name(symbol: &[u8]) -> String {
 }
 
 impl Symbol {
-    pub(super) fn new(name: &[u8], kind: SymbolKind, address: u64, size: u64, is_local: bool) -> Symbol {
+    pub fn new(name: &[u8], kind: SymbolKind, address: u64, size: u64, is_local: bool) -> Symbol {
         Symbol { name: source_name(name), kind, address, size, is_local }
     }
 }
@@ -50,17 +50,24 @@ pub struct Symbols {
     all: Vec<Symbol>,
     /// One index into `all` for each address where a function starts.
     functions: Vec<usize>,
+    /// Under a kernel, the lowest of its addresses.
+    pub kernel_start: Option<u64>,
 }
 
 impl Symbols {
-    pub(super) fn new(mut all: Vec<Symbol>) -> Symbols {
+    pub fn new(mut all: Vec<Symbol>) -> Symbols {
         // Of the names of one function, the plainest comes first: `malloc` and not `__libc_malloc`.
         let underscores = |name: &str| name.bytes().take_while(|&byte| byte == b'_').count();
         all.sort_by_cached_key(|s| (s.address, s.size == 0, underscores(&s.name), s.name.len(), s.name.clone()));
         let mut functions: Vec<usize> =
             (0..all.len()).filter(|&index| all[index].kind == SymbolKind::Function).collect();
         functions.dedup_by_key(|index| all[*index].address);
-        Symbols { all, functions }
+        Symbols { all, functions, kernel_start: None }
+    }
+
+    /// With those from this address up taken for a kernel's.
+    pub fn above(self, kernel_start: u64) -> Symbols {
+        Symbols { kernel_start: Some(kernel_start), ..self }
     }
 
     pub(super) fn with(mut self, symbol: Symbol) -> Symbols {
@@ -101,6 +108,10 @@ impl Symbols {
             .filter(is_variable)
             .find(|symbol| address - symbol.address < symbol.size)
             .map(|symbol| &*symbol.name)
+    }
+
+    pub fn is_in_kernel(&self, address: u64) -> bool {
+        self.kernel_start.is_some_and(|start| address >= start)
     }
 
     pub fn all(&self) -> &[Symbol] {

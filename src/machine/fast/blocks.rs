@@ -1,21 +1,40 @@
-//! Straight runs of read-only code, decoded once for all runs of a program.
+//! Straight runs of code that does not change, decoded once for all runs of a program.
 
 use rustc_hash::FxHashMap;
 
 use super::native::Native;
-use crate::machine::memory::{Access, Memory};
+use crate::machine::memory::Memory;
+use crate::machine::mmu::Order;
+use crate::machine::pages::PAGE;
 use crate::machine::trace::FrontEnd;
-use crate::machine::uop::{LONGEST_INSTRUCTION, Location, Op, Uop};
+use crate::machine::uop::{Control, LONGEST_INSTRUCTION, Location, Op, Uop};
 
 const RECENT: usize = 1 << 12;
 const MOST_INSTRUCTIONS: u32 = 48;
 /// Runs that go astray decode at ever new locations; past this size the cache starts again.
 const MOST_STEPS: usize = 1 << 20;
 
+/// Where code lies behind an MMU. With none, both are 0.
+#[derive(Clone, Copy, Default)]
+pub struct CodePage {
+    /// See [`super::code_pages::CodePages`].
+    pub number: u32,
+    /// What is added to its addresses to get the physical ones.
+    pub offset: u32,
+}
+
+impl CodePage {
+    #[inline(always)]
+    pub fn physical(self, address: u64) -> u64 {
+        if self.number == 0 { address } else { (address as u32).wrapping_add(self.offset).into() }
+    }
+}
+
 /// Instructions at consecutive addresses, entered at the first and left by any taken jump.
 #[derive(Clone, Copy)]
 pub struct Block {
     location: Location,
+    pub page: CodePage,
     /// The index of its first step. The last one always jumps or traps.
     pub first: u32,
     /// 0 where no block can be had, and instructions must be fetched one by one.
@@ -43,25 +62,26 @@ pub struct Blocks {
     pub locations: Vec<[Location; 2]>,
     /// The translations for unwatched and for watched runs, once there are any.
     pub native: [Option<Native>; 2],
-    all: FxHashMap<Location, Block>,
+    all: FxHashMap<(Location, u32), Block>,
     recent: Box<[Block; RECENT]>,
 }
 
-const NO_BLOCK: Block = Block { location: 0, first: 0, instructions: 0, bytes: 0, steps: 0, heat: 0, resumes: false };
+pub const NO_BLOCK: Block = Block {
+    location: 0,
+    page: CodePage { number: 0, offset: 0 },
+    first: 0,
+    instructions: 0,
+    bytes: 0,
+    steps: 0,
+    heat: 0,
+    resumes: false,
+};
 
 #[cfg(all(test, target_arch = "x86_64", unix))]
 impl Block {
     /// A block of four bytes, with one instruction for each step.
     pub fn of_steps(location: Location, first: usize, steps: usize) -> Block {
-        Block {
-            location,
-            first: first as u32,
-            instructions: steps as u16,
-            bytes: 4,
-            steps: steps as u16,
-            heat: 0,
-            resumes: false,
-        }
+        Block { location, first: first as u32, instructions: steps as u16, bytes: 4, steps: steps as u16, ..NO_BLOCK }
     }
 }
 
@@ -78,52 +98,58 @@ impl Blocks {
         }
     }
 
-    /// The block at `location`. The code in `memory` must be intact.
+    /// Forgets all blocks.
+    pub fn clear(&mut self) {
+        *self = Blocks::new(self.front_end.clone());
+    }
+
     #[inline(always)]
-    pub fn at(&mut self, location: Location, memory: &Memory) -> Block {
+    pub fn at(&mut self, location: Location, page: CodePage, memory: &Memory) -> Block {
         let slot = (location >> 1) as usize % RECENT;
-        if self.recent[slot].location != location {
-            self.recent[slot] = self.find(location, memory, self.recent[slot]);
+        if self.recent[slot].location != location || self.recent[slot].page.number != page.number {
+            self.recent[slot] = self.find(location, page, memory, self.recent[slot]);
         }
         self.recent[slot].heat = self.recent[slot].heat.saturating_add(1);
         self.recent[slot]
     }
 
     #[cold]
-    fn find(&mut self, location: Location, memory: &Memory, displaced: Block) -> Block {
+    fn find(&mut self, location: Location, page: CodePage, memory: &Memory, displaced: Block) -> Block {
         // Otherwise two blocks of one loop that share a slot would never get hot.
-        self.all.entry(displaced.location).and_modify(|block| block.heat = displaced.heat);
-        if let Some(block) = self.all.get(&location) {
+        self.all.entry((displaced.location, displaced.page.number)).and_modify(|block| block.heat = displaced.heat);
+        if let Some(block) = self.all.get(&(location, page.number)) {
             return *block;
         }
         if self.steps.len() > MOST_STEPS {
-            *self = Blocks::new(self.front_end.clone());
+            self.clear();
         }
-        let block = self.decode(location, memory);
+        let block = self.decode(location, page, memory);
         if block.instructions > 0 {
-            self.all.insert(location, block);
+            self.all.insert((location, page.number), block);
         }
         block
     }
 
-    fn decode(&mut self, start: Location, memory: &Memory) -> Block {
+    fn decode(&mut self, start: Location, page: CodePage, memory: &Memory) -> Block {
         let mut block = Block {
             location: start,
+            page,
             first: self.steps.len() as u32,
             resumes: self.front_end.has_chip || self.front_end.has_signals,
             ..NO_BLOCK
         };
-        let constant = |access: Access| access.allows(Access::EXECUTE) && !access.allows(Access::WRITE);
-        let Some(region) = memory.region_at(self.front_end.isa.address(start)).filter(|region| constant(region.access))
-        else {
-            return block;
+        let first = self.front_end.isa.address(start);
+        let end = match memory.region_at(first) {
+            _ if page.number != 0 => (first / PAGE + 1) * PAGE,
+            Some(region) if region.access.is_constant_code() => region.range.end,
+            _ => return block,
         };
         let (mut location, mut count) = (start, 0);
         while count < MOST_INSTRUCTIONS {
             let address = self.front_end.isa.address(location);
             let mut bytes = [0; LONGEST_INSTRUCTION];
-            let available = region.range.end.saturating_sub(address).min(LONGEST_INSTRUCTION as u64) as usize;
-            memory.pages.read(address, &mut bytes[..available]);
+            let available = end.saturating_sub(address).min(LONGEST_INSTRUCTION as u64) as usize;
+            memory.pages.read(page.physical(address), &mut bytes[..available]);
             let Some(instruction) = self.front_end.decode(location, &bytes[..available]) else { break };
             let ops = || instruction.uops.iter().map(|uop| uop.op);
             if ops().any(|op| op == Op::SystemCall) {
@@ -139,7 +165,10 @@ impl Blocks {
             }
             location = instruction.next;
             let leaves = ops().any(|op| matches!(op, Op::Jump | Op::JumpIndirect | Op::Trap(_)));
-            if leaves && !ops().any(|op| matches!(op, Op::SkipUnless(_))) {
+            // After an order to the MMU, the next fetch may go elsewhere.
+            let remaps = |op| matches!(op, Op::Control(Control::Manage(order)) if !matches!(order, Order::Read(_)));
+            let wraps = self.front_end.isa.address(location) < address;
+            if (leaves && !ops().any(|op| matches!(op, Op::SkipUnless(_)))) || ops().any(remaps) || wraps {
                 break;
             }
         }

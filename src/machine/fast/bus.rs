@@ -2,17 +2,77 @@
 
 use std::sync::Arc;
 
-use super::watch::Watch;
+use super::blocks::{Block, Blocks};
+use super::watch::{Filter, Watch};
 use crate::machine::chip::Guard;
 use crate::machine::execute::Bus;
 use crate::machine::fetch::leading_bytes;
+use crate::machine::isa::Isa;
 use crate::machine::memory::{Access, Memory, SystemMemory};
 use crate::machine::pages::PAGE;
 use crate::machine::trap::Trap;
-use crate::machine::uop::Size;
+use crate::machine::uop::{Location, Size};
+
+/// What the fast core needs of a bus besides loads and stores.
+pub trait CoreBus: Bus {
+    const IS_WATCHED: bool;
+    /// The offsets of the tables of readable and of writable pages, which translated code reads.
+    #[cfg_attr(not(all(target_arch = "x86_64", unix)), expect(dead_code))]
+    const TABLES: [usize; 2];
+
+    fn filter(&self) -> Filter;
+    /// The block at `location`. Looking for it changes nothing in the guest.
+    fn block(&mut self, blocks: &mut Blocks, isa: Isa, location: Location) -> Block;
+    /// Instruction bytes, in the form that [`crate::machine::fetch::Decoder::fetch`] asks for.
+    fn fetch(&mut self, address: u64) -> Result<(u128, usize), Trap>;
+
+    /// Whether blocks may run, as long as this guard holds.
+    fn serves_blocks(&self, _: Option<&Arc<Guard>>) -> bool {
+        true
+    }
+
+    /// While a block runs, an access that would change which code comes next gives [`Trap::Again`].
+    fn set_in_block(&mut self, _: bool) {}
+
+    fn obey(&mut self, _: Option<&Arc<Guard>>) {}
+
+    fn check_guard(&self, _address: u64, _bytes: usize, _wanted: Access) -> Result<(), Trap> {
+        Ok(())
+    }
+}
+
+/// # Safety
+/// `at` must point to that many bytes which may be read.
+#[inline(always)]
+pub unsafe fn read_at(at: *const u8, size: Size) -> u64 {
+    // SAFETY: see above.
+    unsafe {
+        match size {
+            Size::Byte => at.read().into(),
+            Size::Half => u16::from_le_bytes(at.cast::<[u8; 2]>().read()).into(),
+            Size::Word => u32::from_le_bytes(at.cast::<[u8; 4]>().read()).into(),
+            Size::Double => u64::from_le_bytes(at.cast::<[u8; 8]>().read()),
+        }
+    }
+}
+
+/// # Safety
+/// `at` must point to that many bytes which may be written.
+#[inline(always)]
+pub unsafe fn write_at(at: *mut u8, size: Size, value: u64) {
+    // SAFETY: see above.
+    unsafe {
+        match size {
+            Size::Byte => at.write(value as u8),
+            Size::Half => at.cast::<[u8; 2]>().write((value as u16).to_le_bytes()),
+            Size::Word => at.cast::<[u8; 4]>().write((value as u32).to_le_bytes()),
+            Size::Double => at.cast::<[u8; 8]>().write(value.to_le_bytes()),
+        }
+    }
+}
 
 /// The slots of a bus that translated code may use.
-const MANY_SLOTS: usize = 256;
+pub const MANY_SLOTS: usize = 256;
 const _: () = assert!(MANY_SLOTS == 256 && PAGE == 4096);
 /// For one instruction, which would take far less time than clearing large tables. Neighbouring pages need two.
 pub const FEW_SLOTS: usize = 2;
@@ -57,10 +117,6 @@ fn translate<const SLOTS: usize>(table: &[Slot; SLOTS], address: u64, size: Size
 }
 
 impl<'a, W: Watch, const SLOTS: usize> FastBus<'a, W, SLOTS> {
-    /// The offsets of the tables of readable and of writable pages.
-    #[cfg(all(target_arch = "x86_64", unix))]
-    pub const TABLES: [usize; 2] = [std::mem::offset_of!(Self, readable), std::mem::offset_of!(Self, writable)];
-
     pub fn new(memory: &'a mut Memory, watch: &'a mut W, word: Size) -> Self {
         let address_mask = word.truncate(u64::MAX);
         FastBus {
@@ -72,25 +128,6 @@ impl<'a, W: Watch, const SLOTS: usize> FastBus<'a, W, SLOTS> {
             code: EMPTY,
             guard: None,
         }
-    }
-
-    pub fn memory(&self) -> &Memory {
-        self.memory
-    }
-
-    /// Gives whether the guard is another than before.
-    #[inline]
-    pub fn obey(&mut self, guard: Option<&Arc<Guard>>) -> bool {
-        let differs = self.guard.as_ref().map(Arc::as_ptr) != guard.map(Arc::as_ptr);
-        if differs {
-            (self.guard, self.readable, self.writable, self.code) =
-                (guard.cloned(), [EMPTY; SLOTS], [EMPTY; SLOTS], EMPTY);
-        }
-        differs
-    }
-
-    pub fn check_guard(&self, address: u64, bytes: usize, wanted: Access) -> Result<(), Trap> {
-        self.guard.as_ref().map_or(Ok(()), |guard| guard.check(address, bytes, wanted))
     }
 
     fn is_open(&self, address: u64, wanted: Access) -> bool {
@@ -105,23 +142,6 @@ impl<'a, W: Watch, const SLOTS: usize> FastBus<'a, W, SLOTS> {
             slot if slot.page == page => slot,
             _ => Slot { page, bytes: self.memory.pages.page(address).as_ptr().cast_mut() },
         }
-    }
-
-    /// Instruction bytes, in the form that [`crate::machine::fetch::Decoder::fetch`] asks for.
-    #[inline(always)]
-    pub fn fetch(&mut self, address: u64) -> Result<(u128, usize), Trap> {
-        if self.code.page != address / PAGE {
-            if !self.memory.access_at(address).allows(Access::EXECUTE) {
-                return Err(Trap::Fetch(address));
-            }
-            self.code = self.shared_slot(address);
-        }
-        // SAFETY: `code` points to the whole page that holds `address`; see the type's invariant.
-        let page = unsafe { std::slice::from_raw_parts(self.code.bytes, PAGE as usize) };
-        let rest = &page[(address % PAGE) as usize..];
-        let bytes = leading_bytes(rest);
-        let (flips, deliverable) = self.watch.fetch(address, bytes);
-        Ok((bytes ^ flips, rest.len().min(deliverable)))
     }
 
     #[cold]
@@ -157,14 +177,7 @@ impl<W: Watch, const SLOTS: usize> Bus for FastBus<'_, W, SLOTS> {
         let address = address & self.address_mask;
         let value = match translate(&self.readable, address, size) {
             // SAFETY: the access lies within a live page; see `translate` and the type's invariant.
-            Some(at) => unsafe {
-                match size {
-                    Size::Byte => at.read().into(),
-                    Size::Half => u16::from_le_bytes(at.cast::<[u8; 2]>().read()).into(),
-                    Size::Word => u32::from_le_bytes(at.cast::<[u8; 4]>().read()).into(),
-                    Size::Double => u64::from_le_bytes(at.cast::<[u8; 8]>().read()),
-                }
-            },
+            Some(at) => unsafe { read_at(at, size) },
             None => self.load_slowly(address, size)?,
         };
         let watched = W::ACTIVE && self.watch.filter().covers(address, size.bytes() as u64);
@@ -176,19 +189,63 @@ impl<W: Watch, const SLOTS: usize> Bus for FastBus<'_, W, SLOTS> {
         let address = address & self.address_mask;
         match translate(&self.writable, address, size) {
             // SAFETY: as for loads, and a page enters `writable` only once no clone shares it.
-            Some(at) => unsafe {
-                match size {
-                    Size::Byte => at.write(value as u8),
-                    Size::Half => at.cast::<[u8; 2]>().write((value as u16).to_le_bytes()),
-                    Size::Word => at.cast::<[u8; 4]>().write((value as u32).to_le_bytes()),
-                    Size::Double => at.cast::<[u8; 8]>().write(value.to_le_bytes()),
-                }
-            },
+            Some(at) => unsafe { write_at(at, size, value) },
             None => self.store_slowly(address, size, value)?,
         }
         if W::ACTIVE && self.watch.filter().covers(address, size.bytes() as u64) {
             self.watch.store(address, &value.to_le_bytes()[..size.bytes()]);
         }
         Ok(())
+    }
+}
+
+impl<W: Watch, const SLOTS: usize> CoreBus for FastBus<'_, W, SLOTS> {
+    const IS_WATCHED: bool = W::ACTIVE;
+    const TABLES: [usize; 2] = [std::mem::offset_of!(Self, readable), std::mem::offset_of!(Self, writable)];
+
+    #[inline(always)]
+    fn filter(&self) -> Filter {
+        self.watch.filter()
+    }
+
+    /// The code in memory must be intact.
+    #[inline(always)]
+    fn block(&mut self, blocks: &mut Blocks, _: Isa, location: Location) -> Block {
+        blocks.at(location, Default::default(), self.memory)
+    }
+
+    /// Blocks ask nobody whether they may run, so they serve only while all read-only code may.
+    fn serves_blocks(&self, guard: Option<&Arc<Guard>>) -> bool {
+        let mut code = self.memory.regions().iter().filter(|region| region.access.is_constant_code()).peekable();
+        let is_allowed = |range| guard.is_none_or(|guard| guard.allows(range, Access::EXECUTE));
+        self.memory.code_intact && code.peek().is_some() && code.all(|region| is_allowed(region.range.clone()))
+    }
+
+    #[inline]
+    fn obey(&mut self, guard: Option<&Arc<Guard>>) {
+        if self.guard.as_ref().map(Arc::as_ptr) != guard.map(Arc::as_ptr) {
+            (self.guard, self.readable, self.writable, self.code) =
+                (guard.cloned(), [EMPTY; SLOTS], [EMPTY; SLOTS], EMPTY);
+        }
+    }
+
+    fn check_guard(&self, address: u64, bytes: usize, wanted: Access) -> Result<(), Trap> {
+        self.guard.as_ref().map_or(Ok(()), |guard| guard.check(address, bytes, wanted))
+    }
+
+    #[inline(always)]
+    fn fetch(&mut self, address: u64) -> Result<(u128, usize), Trap> {
+        if self.code.page != address / PAGE {
+            if !self.memory.access_at(address).allows(Access::EXECUTE) {
+                return Err(Trap::Fetch(address));
+            }
+            self.code = self.shared_slot(address);
+        }
+        // SAFETY: `code` points to the whole page that holds `address`; see the type's invariant.
+        let page = unsafe { std::slice::from_raw_parts(self.code.bytes, PAGE as usize) };
+        let rest = &page[(address % PAGE) as usize..];
+        let bytes = leading_bytes(rest);
+        let (flips, deliverable) = self.watch.fetch(address, bytes);
+        Ok((bytes ^ flips, rest.len().min(deliverable)))
     }
 }

@@ -1,7 +1,6 @@
 //! Stands in for translation on hosts that have none, where every block is interpreted.
 
 use super::blocks::{Block, Step};
-use super::bus::FastBus;
 use crate::machine::execute::Cpu;
 use crate::machine::isa::Isa;
 use crate::machine::trap::Trap;
@@ -18,7 +17,7 @@ impl Native {
         false
     }
 
-    pub fn run<W>(&mut self, _: &mut Cpu, _: &mut FastBus<W>, _: &[Step], _: &mut u64) -> Result<(), (usize, Trap)> {
+    pub fn run<B>(&mut self, _: &mut Cpu, _: &mut B, _: &[Step], _: &mut u64) -> Result<(), (usize, Trap)> {
         Ok(())
     }
 }

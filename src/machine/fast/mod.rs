@@ -2,9 +2,11 @@
 
 mod blocks;
 mod bus;
+mod code_pages;
 #[cfg_attr(not(all(target_arch = "x86_64", unix)), path = "interpreted.rs")]
 mod native;
 mod on_chip;
+mod paged;
 mod runner;
 mod watch;
 

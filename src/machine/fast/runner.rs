@@ -1,15 +1,17 @@
 //! Runs a guest, by whole blocks where it can.
 
 use super::blocks::{Blocks, Step};
-use super::bus::{FEW_SLOTS, FastBus};
+use super::bus::{CoreBus, FEW_SLOTS, FastBus};
+use super::code_pages::CodePages;
 use super::native::Native;
 use super::on_chip::assist;
+use super::paged::PagedBus;
 use super::watch::{Watch, WatchedMemory};
 use crate::machine::chip::is_routine;
 use crate::machine::memory::Access;
 use crate::machine::os::Os;
 
-use crate::machine::execute::{Cpu, Flow, execute};
+use crate::machine::execute::{Bus, Cpu, Flow, execute};
 use crate::machine::fetch::Decoder;
 use crate::machine::guest::Guest;
 use crate::machine::isa::Isa;
@@ -24,6 +26,7 @@ const HOT: u16 = 100;
 pub struct FastCore {
     pub(super) isa: Isa,
     pub(super) blocks: Blocks,
+    pub(super) code_pages: CodePages,
     decoder: Decoder<Instruction>,
     system_calls: u64,
 }
@@ -41,6 +44,7 @@ impl FastCore {
         FastCore {
             isa: front_end.isa,
             blocks: Blocks::new(front_end.clone()),
+            code_pages: CodePages::default(),
             decoder: Decoder::new(front_end, |_, instruction| instruction),
             system_calls: 0,
         }
@@ -72,11 +76,23 @@ impl FastCore {
         watch: &mut impl Watch,
         before: impl FnMut(usize, &mut Cpu),
     ) -> Result<(), End> {
-        let Guest { instructions, cpu, memory, os } = guest;
+        let Guest { instructions, cpu, memory, mmu, os } = guest;
         os.attend(cpu, *instructions)?;
-        let mut bus = FastBus::<_, FEW_SLOTS>::new(memory, watch, self.isa.word());
-        bus.obey(os.guard());
-        match self.run_instruction(cpu, &mut bus, (os, *instructions), before) {
+        let after = match mmu {
+            Some(mmu) => {
+                let mut code_pages = std::mem::take(&mut self.code_pages);
+                let mut bus = PagedBus::new(memory, mmu, watch, &mut code_pages);
+                let after = self.run_instruction(cpu, &mut bus, (os, *instructions), before);
+                self.code_pages = code_pages;
+                after
+            }
+            None => {
+                let mut bus = FastBus::<_, FEW_SLOTS>::new(memory, watch, self.isa.word());
+                bus.obey(os.guard());
+                self.run_instruction(cpu, &mut bus, (os, *instructions), before)
+            }
+        };
+        match after {
             Ok(After::SystemCall(next)) => return system_call(guest, next, watch),
             Ok(After::Location(next)) => (cpu.location, *instructions) = (next, *instructions + 1),
             Err(trap) => os.take_trap(trap, cpu, instructions)?,
@@ -107,9 +123,9 @@ impl FastCore {
         until: u64,
         watch: &mut W,
     ) -> Result<Option<Location>, Trap> {
-        let Guest { instructions, cpu, memory, os } = guest;
+        let Guest { instructions, cpu, memory, os, .. } = guest;
         let mut by_blocks = memory.code_intact;
-        let mut bus = FastBus::new(memory, watch, self.isa.word());
+        let mut bus: FastBus<W> = FastBus::new(memory, watch, self.isa.word());
         loop {
             by_blocks = by_blocks && self.run_blocks(cpu, &mut bus, instructions, until).map_err(|(_, trap)| trap)?;
             if *instructions >= until {
@@ -126,17 +142,18 @@ impl FastCore {
     /// Runs whole blocks for as long as one exists, is not watched and fits before `until`. Gives `false` if
     /// that last is why it stopped. A trap comes with its step.
     #[inline(never)]
-    pub(super) fn run_blocks<W: Watch>(
+    pub(super) fn run_blocks<B: CoreBus>(
         &mut self,
         cpu: &mut Cpu,
-        bus: &mut FastBus<W>,
+        bus: &mut B,
         instructions: &mut u64,
         until: u64,
     ) -> Result<bool, (usize, Trap)> {
         loop {
-            let block = self.blocks.at(cpu.location, bus.memory());
-            let watched = || bus.watch.filter().covers_code(self.isa.address(cpu.location), block.bytes.into());
-            if block.instructions == 0 || (W::ACTIVE && watched()) {
+            let block = bus.block(&mut self.blocks, self.isa, cpu.location);
+            let address = || block.page.physical(self.isa.address(cpu.location));
+            let watched = || bus.filter().covers_code(address(), block.bytes.into());
+            if block.instructions == 0 || (B::IS_WATCHED && watched()) {
                 return Ok(true);
             }
             let mut budget = until.saturating_sub(*instructions);
@@ -145,12 +162,14 @@ impl FastCore {
             }
             let Blocks { steps, locations, native, .. } = &mut self.blocks;
             let is_hot = block.heat >= HOT;
-            let native = &mut native[usize::from(W::ACTIVE)];
-            let native = is_hot.then(|| native.get_or_insert_with(|| Native::new(self.isa, W::ACTIVE)));
+            let native = &mut native[usize::from(B::IS_WATCHED)];
+            let native = is_hot.then(|| native.get_or_insert_with(|| Native::new(self.isa, B::IS_WATCHED)));
+            bus.set_in_block(true);
             let result = match native.and_then(|native| native.prepare(cpu.location, block, steps).then_some(native)) {
                 Some(native) => native.run(cpu, bus, steps, &mut budget),
                 None => interpret(steps, block.first as usize, cpu, bus, &mut budget),
             };
+            bus.set_in_block(false);
             *instructions = until - budget;
             if let Err((index, trap)) = result {
                 cpu.location = locations[index][0];
@@ -160,10 +179,10 @@ impl FastCore {
         }
     }
 
-    pub(super) fn run_instruction<W: Watch, const SLOTS: usize>(
+    pub(super) fn run_instruction(
         &mut self,
         cpu: &mut Cpu,
-        bus: &mut FastBus<W, SLOTS>,
+        bus: &mut impl CoreBus,
         (os, instructions): (&mut Os, u64),
         mut before: impl FnMut(usize, &mut Cpu),
     ) -> Result<After, Trap> {
@@ -188,11 +207,11 @@ impl FastCore {
 
 /// Runs the block whose first step is `index`, and takes its instructions from `budget`. A trap comes with its step.
 #[inline(always)]
-pub(super) fn interpret<W: Watch>(
+pub(super) fn interpret(
     steps: &[Step],
     mut index: usize,
     cpu: &mut Cpu,
-    bus: &mut FastBus<W>,
+    bus: &mut impl Bus,
     budget: &mut u64,
 ) -> Result<(), (usize, Trap)> {
     loop {
@@ -210,7 +229,7 @@ pub(super) fn interpret<W: Watch>(
 }
 
 fn system_call(guest: &mut Guest, next: Location, watch: &mut impl Watch) -> Result<(), End> {
-    let Guest { instructions, cpu, memory, os } = guest;
+    let Guest { instructions, cpu, memory, os, .. } = guest;
     let result = crate::machine::guest::system_call(os, cpu, &mut WatchedMemory { memory, watch }, *instructions);
     if let Err(End::Trap(trap)) = result {
         return Ok(os.take_trap(trap, cpu, instructions)?);

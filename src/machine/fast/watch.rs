@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::machine::memory::{Access, Mapping, Memory, SystemMemory};
+use crate::machine::mmu::Maintenance;
 use crate::machine::trap::Trap;
 
 /// The addresses that are watched: pieces of `width` bytes, one in every `mask + 1`, the first at `start`.
@@ -28,6 +29,13 @@ impl Filter {
         self.overhang(address, length) < self.width + length - 1
     }
 
+    /// A store to the quiet piece may drop it from the instruction cache.
+    pub fn note_store(&mut self, address: u64, length: usize) {
+        if [address, address + length as u64 - 1].iter().any(|at| at & !(self.width - 1) == self.quiet) {
+            self.quiet = u64::MAX;
+        }
+    }
+
     #[inline(always)]
     pub fn covers_code(self, address: u64, length: u64) -> bool {
         let piece = (address + length - 1).wrapping_sub(self.overhang(address, length));
@@ -36,12 +44,12 @@ impl Filter {
     }
 }
 
-/// Sees the accesses to some addresses, in program order, and may change what is read.
+/// Sees the accesses to some addresses, in program order, and may change what is read. Behind an MMU they are physical.
 pub trait Watch {
     /// Whether it watches anything.
     const ACTIVE: bool = true;
 
-    /// What it watches. Only a fetch may change that.
+    /// What it watches. Only a fetch, the upkeep of caches or a store to code may change that.
     fn filter(&self) -> Filter {
         Filter { start: 0, mask: 0, width: 0, quiet: u64::MAX }
     }
@@ -58,6 +66,8 @@ pub trait Watch {
     fn fetch(&mut self, _address: u64, _bytes: u128) -> (u128, usize) {
         (0, usize::MAX)
     }
+
+    fn maintain(&mut self, _: Maintenance) {}
 
     /// A system call has read `bytes`, which this may change.
     fn system_read(&mut self, _address: u64, _bytes: &mut [u8]) {}

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use crate::machine::execute::Cpu;
+use crate::machine::mmu::Order;
 use crate::machine::packed::{Lanes, PackedOp};
 use crate::machine::uop::{Cause, Compare, Control, Link, Location, Op, Reg, Size, Uop, Wait};
 
@@ -33,14 +34,30 @@ pub const UNPRIVILEGED: Reg = Reg::special(14);
 /// One more than the address that an exclusive load has reserved, or zero.
 pub const RESERVATION: Reg = Reg::special(13);
 pub const THREAD_POINTER: Reg = Reg::special(12);
+/// Under a kernel: the running thread's stack pointer in the kernel, while the thread is outside it.
+const KERNEL_STACK: Reg = Reg::special(11);
+const KERNEL_STACK_BYTES: u64 = 8192;
 /// Holds the encoded [`Request`] during a system call.
 const REQUEST: Reg = Reg::temp(127);
+
+/// Tells the threads of all processes apart, under a kernel. `stack` is the stack pointer.
+pub fn running_thread(cpu: &Cpu, stack: u64) -> u64 {
+    (if is_user(cpu) { cpu[KERNEL_STACK] } else { stack }) / KERNEL_STACK_BYTES
+}
+
+pub fn set_kernel_stack(cpu: &mut Cpu, stack: u64) {
+    cpu[KERNEL_STACK] = stack;
+}
+
+pub fn is_user(cpu: &Cpu) -> bool {
+    cpu[UNPRIVILEGED] != 0
+}
 
 /// Whom a system call is meant for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Request {
     Kernel,
-    /// The debugger that serves a bare-metal program.
+    /// The debugger that serves a bare-metal program, or that tells a kernel's first process what to do.
     Semihost,
     /// The same debugger, because the program has reached the symbol where it may stop.
     Checkpoint,
@@ -294,6 +311,11 @@ impl Builder {
     /// The answer of the controller of exceptions.
     pub fn ask(&self, question: u64, about: Reg) -> Reg {
         self.get(Op::Control(Control::Ask), about, question)
+    }
+
+    /// The answer of the memory system.
+    pub fn manage(&self, order: Order, about: Reg) -> Reg {
+        self.get(Op::Control(Control::Manage(order)), about, 0)
     }
 
     pub fn sleep(&self, wait: Wait) {

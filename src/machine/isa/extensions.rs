@@ -13,12 +13,18 @@ impl Extensions {
     pub const ZBA: Self = Self(2);
     pub const ZBB: Self = Self(4);
     pub const ZBS: Self = Self(8);
+    /// The privileged architecture, which a kernel needs. No model names it.
+    pub const SYSTEM_LEVEL: Self = Self(128);
     pub const BIT_MANIPULATION: Self = Self(Self::ZBA.0 | Self::ZBB.0 | Self::ZBS.0);
 
     /// Those of these that are named.
     pub fn among(self, names: &[String]) -> Self {
         let named = NAMES.iter().enumerate().filter(|(_, name)| names.iter().any(|it| it == *name));
         Self(self.0 & named.map(|(bit, _)| 1 << bit).sum::<u8>())
+    }
+
+    pub fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
     }
 
     pub fn has(self, other: Self) -> bool {

@@ -6,8 +6,9 @@ use std::ops::Range;
 use super::convention::Convention;
 use super::debugger::DebugView;
 use super::{Extensions, Isa};
-use crate::machine::chip::{Board, Controller};
+use crate::machine::chip::{Board, Controller, Device};
 use crate::machine::execute::Cpu;
+use crate::machine::pages::Pages;
 use crate::machine::uop::{Instruction, Location, Reg, Size};
 
 pub struct Facts {
@@ -36,6 +37,8 @@ pub struct Facts {
     pub linux: Linux,
     /// `None` if it runs no firmware.
     pub bare_metal: Option<BareMetal>,
+    /// `None` if it boots no kernel.
+    pub system_level: Option<SystemLevel>,
     /// The flags that make clang's code fit that of its usual compiler.
     pub clang_flags: &'static [&'static str],
     /// The standard core that `syra init` extends for it, and the entries that this needs.
@@ -88,6 +91,38 @@ pub struct SignalFrame {
     pub way_back: Option<(u64, &'static [u32])>,
     /// The registers that a handler starts with at zero.
     pub cleared: &'static [Reg],
+}
+
+/// What a boot loader hands to a kernel.
+pub struct KernelStart<'a> {
+    pub image: &'a [u8],
+    /// The first file system, as a cpio archive.
+    pub archive: &'a [u8],
+    pub command_line: &'a str,
+    pub memory_bytes: u64,
+}
+
+type KernelController = fn(&Board, Extensions, Option<&[u8]>) -> Option<Box<dyn Controller>>;
+
+/// The one board on which Linux boots.
+pub struct SystemLevel {
+    pub memory_start: u64,
+    /// The console, whose one output register is text.
+    pub console: fn() -> Device,
+    /// What the command line needs for that.
+    pub console_options: &'static str,
+    /// The part of a file that is booted, or else what the file is, as in "built for 64-bit ARM".
+    pub bootable: fn(&[u8]) -> Result<&[u8], String>,
+    /// Puts all in memory, and gives the processor at the kernel's first instruction. `None` if it does not fit.
+    pub load: fn(&KernelStart, &mut Pages) -> Option<Cpu>,
+    /// After a reset, or as [`Controller::saved`] has left it.
+    pub controller: KernelController,
+    /// The first process: for ever, it calls the debugger, and then makes the system call that its registers ask for.
+    pub first_process: &'static [u32],
+    /// Where the kernel's addresses begin, given one in its code.
+    pub kernel_start: fn(u64) -> u64,
+    /// The kernel's code that its symbols leave out.
+    pub vectors: Range<u64>,
 }
 
 type NewController = fn(&Board, u64) -> Box<dyn Controller>;

@@ -13,11 +13,11 @@ mod x86;
 
 #[cfg(test)]
 pub use builder::UNPRIVILEGED;
-pub use builder::{Counted, Request, THREAD_POINTER};
+pub use builder::{Counted, Request, THREAD_POINTER, is_user, running_thread};
 pub use convention::{Returned, Scalar, ValueRegisters};
 pub use debugger::DebugView;
 pub use extensions::Extensions;
-pub use facts::{BareMetal, Disassembler, Facts, Linux};
+pub use facts::{BareMetal, Disassembler, Facts, KernelStart, Linux, SystemLevel};
 use serde::{Deserialize, Serialize};
 pub use signal_routines::{HandlerCall, SIGNAL_FRAME_BYTES, signal_routine};
 
@@ -115,6 +115,14 @@ impl Isa {
     pub fn system_call_name(self, number: u64) -> Option<&'static str> {
         let calls = self.facts().linux.calls;
         calls.binary_search_by_key(&number, |&(known, _)| known).ok().map(|index| calls[index].1)
+    }
+
+    /// Puts the system call of this name, and its arguments, in the registers.
+    pub fn prepare_call(self, cpu: &mut Cpu, name: &str, arguments: &[u64]) {
+        let number = self.facts().linux.calls.iter().find(|call| call.1 == name).map_or(u64::MAX, |call| call.0);
+        let [registers @ .., chooser] = *self.system_call_registers();
+        let values = registers.into_iter().zip(arguments.iter().copied()).chain([(chooser, number)]);
+        values.for_each(|(reg, value)| cpu[reg] = self.word().truncate(value));
     }
 
     /// Where a `siginfo_t` has the fields that depend on its signal: after three `int`s, aligned for a pointer.

@@ -5,49 +5,55 @@
 const REGISTER_LETTERS: &[u8] = b"dnmatulDNM";
 const IMMEDIATE_LETTERS: &[u8] = b"ijk";
 
-#[derive(Clone, Copy)]
+const FIRST_LETTER: u8 = b'A';
+const LETTERS: usize = (b'z' + 1 - FIRST_LETTER) as usize;
+
 pub struct Pattern {
-    text: &'static str,
     fixed: u32,
     ones: u32,
+    /// The bits of each letter.
+    fields: [u32; LETTERS],
 }
 
-/// The bits of `text` that have one of `letters`.
-const fn bits_with(text: &str, letters: &[u8]) -> u32 {
-    let (mut bits, mut position) = (0, 0);
-    while position < text.len() {
-        let character = text.as_bytes()[position];
-        if character != b' ' {
-            bits <<= 1;
-            let mut index = 0;
-            while index < letters.len() {
-                bits |= (letters[index] == character) as u32;
-                index += 1;
-            }
-        }
-        position += 1;
-    }
-    bits
-}
+static NO_FIELDS: Pattern = Pattern { fixed: 0, ones: 0, fields: [0; LETTERS] };
 
 /// A pattern, and what decodes the words that match it.
 pub struct Rule<Handler>(Pattern, Handler);
 
 pub const fn rule<Handler>(text: &'static str, handler: Handler) -> Rule<Handler> {
-    Rule(Pattern { text, fixed: bits_with(text, b"01"), ones: bits_with(text, b"1") }, handler)
+    let mut pattern = Pattern { fixed: 0, ones: 0, fields: [0; LETTERS] };
+    let (mut position, mut bit) = (text.len(), 1u32);
+    while position > 0 {
+        position -= 1;
+        match text.as_bytes()[position] {
+            b' ' => continue,
+            b'-' => {}
+            b'0' => pattern.fixed |= bit,
+            b'1' => (pattern.fixed, pattern.ones) = (pattern.fixed | bit, pattern.ones | bit),
+            letter => pattern.fields[(letter - FIRST_LETTER) as usize] |= bit,
+        }
+        bit <<= 1;
+    }
+    Rule(pattern, handler)
 }
 
 /// The first rule that `word` matches.
-pub fn find<Handler: Copy>(rules: &[Rule<Handler>], word: u32) -> Option<(Fields, Handler)> {
+pub fn find<Handler: Copy>(rules: &'static [Rule<Handler>], word: u32) -> Option<(Fields, Handler)> {
     let Rule(pattern, handler) = rules.iter().find(|Rule(pattern, _)| word & pattern.fixed == pattern.ones)?;
-    Some((Fields { text: pattern.text, word }, *handler))
+    Some((Fields { pattern, word }, *handler))
 }
 
 /// A word, read by the pattern that it matched.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Fields {
-    text: &'static str,
+    pattern: &'static Pattern,
     word: u32,
+}
+
+impl Default for Fields {
+    fn default() -> Fields {
+        Fields { pattern: &NO_FIELDS, word: 0 }
+    }
 }
 
 impl Fields {
@@ -64,15 +70,15 @@ impl Fields {
     }
 
     pub fn bits_of(self, letter: char) -> u32 {
-        bits_with(self.text, &[letter as u8])
+        self.pattern.fields[usize::from(letter as u8 - FIRST_LETTER)]
     }
 
     pub fn register_bits(self) -> u32 {
-        bits_with(self.text, REGISTER_LETTERS)
+        REGISTER_LETTERS.iter().map(|&letter| self.bits_of(letter.into())).sum()
     }
 
     pub fn immediate_bits(self) -> u32 {
-        bits_with(self.text, IMMEDIATE_LETTERS)
+        IMMEDIATE_LETTERS.iter().map(|&letter| self.bits_of(letter.into())).sum()
     }
 }
 

@@ -54,6 +54,11 @@ impl Os {
     /// Starts the handler of a trap and counts the instruction that trapped, or else gives what ends the run.
     #[cold]
     pub fn take_trap(&mut self, trap: Trap, cpu: &mut Cpu, instructions: &mut u64) -> Result<(), Trap> {
+        if let Some(privilege) = self.chip.as_mut().and_then(|chip| chip.privilege.as_mut()) {
+            let call = || self.isa.system_call_name(cpu[self.isa.system_call_registers()[6]]);
+            privilege.has_started_program |=
+                trap == Trap::SystemCall(Trap::OWN_CALL) && matches!(call(), Some("execve" | "execveat"));
+        }
         match &mut self.host {
             Host::Linux(process) if self.is_full => process.signals.raise_for(trap, cpu.location, self.isa)?,
             _ => self.chip.as_mut().ok_or(trap)?.trap(trap, cpu, *instructions)?,

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::caller::{CallFailure, Caller};
 use super::files::Files;
 use super::files::Node;
+use super::init::Init;
 use super::linux::LinuxProcess;
 use super::time::SECOND;
 use super::{Debugger, debugger, linux};
@@ -36,6 +37,7 @@ pub(super) struct Budget {
 pub(super) enum Host {
     Linux(LinuxProcess),
     Bare(Debugger),
+    Kernel(Init),
 }
 
 /// All that a program has outside its registers and memory. Clones are cheap.
@@ -46,7 +48,7 @@ pub struct Os {
     pub(super) host: Host,
     budget: Budget,
     /// How fast the program's clocks run. It is 1, but for finding out whether they matter.
-    pub clock_rate: u64,
+    pub(super) clock_rate: u64,
     pub chip: Option<Box<Chip>>,
     /// See [`crate::machine::config::Process::full_system`].
     pub is_full: bool,
@@ -76,7 +78,7 @@ impl Os {
 
     /// A Linux process whose heap starts at `heap`.
     pub fn linux(workload: &Workload, heap: u64) -> Os {
-        let os = Os::new(workload.isa, Files::new(workload, &[], 0), Host::Linux(LinuxProcess::new(heap)));
+        let os = Os::new(workload.isa, Files::new(Some(workload), &[], 0), Host::Linux(LinuxProcess::new(heap)));
         Os { is_full: workload.process.full_system, ..os }
     }
 
@@ -101,8 +103,29 @@ impl Os {
 
     pub fn bare(workload: &Workload, debugger: Debugger, chip: Option<Chip>) -> Os {
         let recordings = debugger.layout.outputs.len() + chip.as_ref().map_or(0, |chip| chip.board.outputs().count());
-        let files = Files::new(workload, &[debugger::FEATURES], recordings);
+        let files = Files::new(Some(workload), &[debugger::FEATURES], recordings);
         Os { chip: chip.map(Box::new), ..Os::new(workload.isa, files, Host::Bare(debugger)) }
+    }
+
+    pub fn under_kernel(isa: Isa, chip: Chip, init: Init) -> Os {
+        Os { chip: Some(chip.into()), ..Os::new(isa, Files::new(None, &[], 0), Host::Kernel(init)) }
+    }
+
+    /// The first process, under a kernel.
+    pub fn init(&self) -> Option<&Init> {
+        if let Host::Kernel(init) = &self.host { Some(init) } else { None }
+    }
+
+    pub fn init_mut(&mut self) -> Option<&mut Init> {
+        if let Host::Kernel(init) = &mut self.host { Some(init) } else { None }
+    }
+
+    /// From the start of a run, the program's clocks go twice as fast.
+    pub fn hurry(&mut self) {
+        match (&self.host, &mut self.chip) {
+            (Host::Kernel(_), Some(chip)) => chip.hurry(),
+            _ => self.clock_rate = 2,
+        }
     }
 
     /// What a counter reads after so many instructions.
@@ -116,6 +139,9 @@ impl Os {
 
     /// Adds what has been written to output registers to the program's output.
     pub fn collect_outputs(&mut self) -> Result<(), Trap> {
+        if let (Some(chip), Host::Kernel(init)) = (&mut self.chip, &mut self.host) {
+            return chip.emitted.drain(..).try_for_each(|(_, byte)| init.console.put(byte as u8));
+        }
         let (Some(chip), Host::Bare(debugger)) = (&mut self.chip, &self.host) else { return Ok(()) };
         for (channel, value) in chip.emitted.drain(..) {
             match chip.is_text[channel - 1] {
@@ -126,11 +152,19 @@ impl Os {
                 }
             }
         }
+        self.check_stored()
+    }
+
+    fn check_stored(&self) -> Result<(), Trap> {
         if self.files.most_stored() > self.budget.most_stored { Err(Trap::OutOfMemory) } else { Ok(()) }
     }
 
     /// Performs the system call that the registers ask for, after `instructions` instructions.
     pub fn call(&mut self, cpu: &mut Cpu, memory: &mut dyn SystemMemory, instructions: u64) -> Result<(), End> {
+        if let Host::Kernel(init) = &mut self.host {
+            init.serve(self.isa, cpu, memory, &mut self.files)?;
+            return Ok(self.check_stored()?);
+        }
         let request = Request::of(cpu);
         if let Request::Counter { counts, size, low, high } = request {
             let count = self.count(counts, instructions) * self.clock_rate;
@@ -147,7 +181,7 @@ impl Os {
             (Request::Kernel, Host::Linux(process)) => {
                 linux::call(isa.system_call_name(number).unwrap_or_default(), &mut caller, cpu, process, files)
             }
-            (_, Host::Linux(_)) => Err(Trap::Instruction(Cause::Breakpoint).into()),
+            (_, Host::Linux(_) | Host::Kernel(_)) => Err(Trap::Instruction(Cause::Breakpoint).into()),
             (Request::Kernel | Request::Counter { .. }, Host::Bare(_)) => Err(Trap::SystemCall(Trap::OWN_CALL).into()),
             (Request::Stop, Host::Bare(debugger)) => debugger.stop(&mut caller, files),
             (Request::Semihost, Host::Bare(debugger)) => debugger.serve(&mut caller, files, cpu),

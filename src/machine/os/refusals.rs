@@ -16,11 +16,11 @@ impl Os {
         let (purpose, fix) = match name.unwrap_or_default() {
             "clone" | "clone3" => (
                 " to start a thread or a process",
-                "threads and processes need a real kernel, and syra only imitates one: measure a build that keeps to one thread",
+                "threads and processes need a real kernel: on `armv7`, add `kernel { image = \"vmlinuz\" }` to the program; or measure a build that keeps to one thread",
             ),
             "fork" | "vfork" | "execve" | "execveat" => (
                 " to start a process",
-                "processes need a real kernel, and syra only imitates one: measure each program by itself",
+                "processes need a real kernel: on `armv7`, add `kernel { image = \"vmlinuz\" }` to the program; or measure each program by itself",
             ),
             "mmap" | "mmap2" => {
                 (" to write a file through memory", "have it map the file with `MAP_PRIVATE`, and `write` its results")
@@ -29,7 +29,10 @@ impl Os {
             name if NETWORK.contains(&name) => {
                 ("", "a measured program is sealed off from the network: give it its data through `stdin` or `inputs`")
             }
-            _ => ("", "it needs a real kernel, and syra only imitates the calls that `docs/machine.md` lists"),
+            _ => (
+                "",
+                "it needs a real kernel: on `armv7`, add `kernel { image = \"vmlinuz\" }` to the program. Without one, syra imitates the calls that `docs/machine.md` lists",
+            ),
         };
         (name.map_or(number.to_string(), |name| format!("`{name}` ({number}){purpose}")), fix)
     }

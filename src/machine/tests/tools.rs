@@ -49,6 +49,7 @@ pub fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
         firmware: None,
         process: Default::default(),
         instruction_limit: None,
+        kernel: None,
         extensions: Default::default(),
     }
 }

@@ -11,14 +11,15 @@ use super::storage::{Storage, SystemView};
 use crate::machine::chip::Guard;
 use crate::machine::execute::Bus;
 use crate::machine::memory::{Access, Memory};
+use crate::machine::mmu::{Mmu, Order};
 use crate::machine::pages::{PAGE, pieces};
 use crate::machine::trap::Trap;
 use crate::machine::uop::Size;
 
 const PAGES: usize = 64;
 
-/// Instruction bytes, how many of them there are, where they lie and when they arrive.
-pub type FetchedBytes = (u128, usize, Endpoint, u64);
+/// Instruction bytes, how many of them there are, where they lie and at which physical address, and when they arrive.
+pub type FetchedBytes = (u128, usize, (Endpoint, u64), u64);
 
 /// What recently used pages allow. Only a system call changes that.
 pub struct Permissions {
@@ -35,7 +36,7 @@ impl Default for Permissions {
 
 impl Permissions {
     #[inline(always)]
-    fn allow(&mut self, memory: &Memory, address: u64, wanted: Access) -> bool {
+    pub fn allow(&mut self, memory: &Memory, address: u64, wanted: Access) -> bool {
         let slot = &mut self.pages[(address / PAGE) as usize % PAGES];
         if slot.0 != address / PAGE {
             *slot = (address / PAGE, memory.access_at(address));
@@ -51,6 +52,7 @@ pub struct TimedBus<'a, P> {
     pub storage: Storage<'a, P>,
     pub permissions: Permissions,
     pub guard: Option<Arc<Guard>>,
+    pub mmu: Option<&'a mut Mmu>,
     pub address_mask: u64,
     /// The cycles of the operation that is executing. A load raises `completed`.
     pub dispatched: u64,
@@ -58,6 +60,8 @@ pub struct TimedBus<'a, P> {
     pub completed: u64,
     /// Its store, which [`TimedBus::drain`] carries out once its commit cycle is known.
     pub store: Option<(u64, Size, u64)>,
+    /// If the MMU has split that: how many bytes lie in its first page, and where the others go.
+    pub spill: Option<(usize, u64)>,
 }
 
 impl<P: Probe> TimedBus<'_, P> {
@@ -67,22 +71,31 @@ impl<P: Probe> TimedBus<'_, P> {
     }
 
     #[inline(always)]
-    pub fn fetch(&mut self, address: u64, cycle: u64) -> Result<FetchedBytes, Trap> {
-        if !self.permissions.allow(self.storage.memory, address, Access::EXECUTE) {
+    pub fn fetch(&mut self, mut address: u64, mut cycle: u64) -> Result<FetchedBytes, Trap> {
+        if self.mmu.is_some() {
+            (address, cycle) = self.translate_fetch(address, cycle)?;
+        } else if !self.permissions.allow(self.storage.memory, address, Access::EXECUTE) {
             return Err(Trap::Fetch(address));
         }
         let (place, arrived) = self.caches.read(Port::Instructions, address, cycle, &mut self.storage);
         let line = self.caches.shortest_line();
-        Ok((self.storage.leading(place, address), (line - (address & (line - 1))) as usize, place, arrived))
+        Ok((self.storage.leading(place, address), (line - (address & (line - 1))) as usize, (place, address), arrived))
     }
 
     #[inline(always)]
     pub fn drain(&mut self, committed: u64) {
         let Some((address, size, value)) = self.store.take() else { return };
-        let data = value.to_le_bytes();
+        let data = &value.to_le_bytes()[..size.bytes()];
+        let Some((length, further)) = self.spill.take() else { return self.drain_bytes(address, data, committed) };
+        self.drain_bytes(address, &data[..length], committed);
+        self.drain_bytes(further, &data[length..], committed);
+    }
+
+    #[inline(always)]
+    fn drain_bytes(&mut self, address: u64, data: &[u8], committed: u64) {
         let mut done = 0;
-        while done < size.bytes() {
-            let part = done..size.bytes().min(done + self.queue.entry_bytes());
+        while done < data.len() {
+            let part = done..data.len().min(done + self.queue.entry_bytes());
             self.drain_entry(address + done as u64, &data[part.clone()], committed);
             done = part.end;
         }
@@ -107,6 +120,26 @@ impl<P: Probe> TimedBus<'_, P> {
     pub fn system_view(&mut self) -> SystemView<'_, P> {
         self.permissions = Permissions::default();
         SystemView { caches: self.caches, storage: self.storage.writing(&[]), cycle: self.issued }
+    }
+
+    /// Loads from an address that is known in that `cycle`.
+    #[inline(always)]
+    pub(super) fn load_allowed(&mut self, address: u64, length: usize, cycle: u64) -> u64 {
+        let source = self.queue.search(address, length, self.dispatched, cycle, self.storage.probe);
+        match address ^ address.wrapping_add(length as u64 - 1) < self.caches.shortest_line() {
+            true => self.load_piece(address, 0..length, &source),
+            false => self.load_pieces(address, length, &source),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn prepare_write(&mut self, address: u64, length: usize) -> Result<(), Trap> {
+        let written = &mut self.permissions.written[(address / PAGE) as usize % PAGES];
+        if *written != address.wrapping_add(length as u64 - 1) / PAGE {
+            self.storage.memory.prepare_write(address, length)?;
+            *written = address / PAGE;
+        }
+        Ok(())
     }
 
     #[cold]
@@ -137,6 +170,9 @@ impl<P: Probe> TimedBus<'_, P> {
 impl<P: Probe> Bus for TimedBus<'_, P> {
     fn load(&mut self, address: u64, size: Size) -> Result<u64, Trap> {
         let (address, length) = (address & self.address_mask, size.bytes());
+        if self.mmu.is_some() {
+            return self.load_paged(address, size);
+        }
         self.check_guard(address, length, Access::READ)?;
         let (last, line) = (address.wrapping_add(length as u64 - 1), self.caches.shortest_line());
         let in_one_line = address ^ last < line;
@@ -147,24 +183,21 @@ impl<P: Probe> Bus for TimedBus<'_, P> {
             return Err(Trap::Read(last));
         }
         // Adding up the address takes the first cycle.
-        let addressed = self.issued + 1;
-        let source = self.queue.search(address, length, self.dispatched, addressed, self.storage.probe);
-        Ok(if in_one_line {
-            self.load_piece(address, 0..length, &source)
-        } else {
-            self.load_pieces(address, length, &source)
-        })
+        Ok(self.load_allowed(address, length, self.issued + 1))
     }
 
     fn store(&mut self, address: u64, size: Size, value: u64) -> Result<(), Trap> {
         let address = address & self.address_mask;
-        self.check_guard(address, size.bytes(), Access::WRITE)?;
-        let written = &mut self.permissions.written[(address / PAGE) as usize % PAGES];
-        if *written != address.wrapping_add(size.bytes() as u64 - 1) / PAGE {
-            self.storage.memory.prepare_write(address, size.bytes())?;
-            *written = address / PAGE;
+        if self.mmu.is_some() {
+            return self.store_paged(address, size, value);
         }
+        self.check_guard(address, size.bytes(), Access::WRITE)?;
+        self.prepare_write(address, size.bytes())?;
         self.store = Some((address, size, value));
         Ok(())
+    }
+
+    fn manage(&mut self, order: Order, value: u64) -> Result<u64, Trap> {
+        self.obey(order, value)
     }
 }

@@ -44,6 +44,8 @@ pub trait LineContents {
     fn copy(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize);
     /// The cache no longer holds the line at `address`.
     fn evict(&mut self, cache: usize, address: u64, length: usize);
+    /// A slot has been invalidated, and nothing takes its place.
+    fn emptied(&mut self, _slot: LineAccess) {}
     /// A lookup compares one tag, in a cache whose tags are an array.
     fn tag_read(&mut self, _cells: Cells) {}
 }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::endpoint::{Endpoint, LineContents};
 use super::level::{CacheLevel, INVALID, LineState, OUTSTANDING_MISSES};
 use super::stripe::Stripe;
+use super::upkeep::Sides;
 use crate::machine::config::{CacheConfig, CoreConfig, MemoryConfig};
 use crate::machine::pages::PAGE;
 
@@ -35,6 +36,7 @@ pub struct Hierarchy {
     pub(super) memory_stamp: u64,
     /// That of the current instruction's lookups.
     pub(super) lookup_stamp: u64,
+    pub(super) sides: Sides,
 }
 
 impl Hierarchy {
@@ -51,6 +53,7 @@ impl Hierarchy {
             horizon: 0,
             memory_stamp: 0,
             lookup_stamp: 0,
+            sides: Sides::default(),
         }
     }
 
@@ -70,7 +73,7 @@ impl Hierarchy {
         Some(self.caches[cache].config.line.into())
     }
 
-    fn data_path(&self) -> impl Iterator<Item = usize> {
+    pub(super) fn data_path(&self) -> impl Iterator<Item = usize> {
         self.path(self.data_cache)
     }
 
@@ -122,7 +125,7 @@ impl Hierarchy {
     }
 
     #[inline(always)]
-    fn stamp(&mut self, cache: usize, index: usize, cycle: u64) -> Endpoint {
+    pub(super) fn stamp(&mut self, cache: usize, index: usize, cycle: u64) -> Endpoint {
         self.horizon = self.horizon.max(cycle);
         self.caches[cache].stamp(cache, index, cycle).0
     }
@@ -130,6 +133,9 @@ impl Hierarchy {
     /// Brings the byte at `address` to the first level. Gives where to read it, and the cycle when it arrives.
     #[inline(always)]
     pub fn read(&mut self, port: Port, address: u64, cycle: u64, contents: &mut impl LineContents) -> (Endpoint, u64) {
+        if port == Port::Instructions && self.sides.snoops_each_fetch() {
+            self.unify(address..address + 1, cycle, contents);
+        }
         self.read_from(self.first_for(port, address), address, cycle, contents)
     }
 
@@ -186,10 +192,13 @@ impl Hierarchy {
         cycle: u64,
         contents: &mut impl LineContents,
     ) -> u64 {
+        if self.sides.has_code_caches() {
+            self.drop_code(address, cycle, contents);
+        }
         self.write_to(self.first_for(Port::Data, address), from, address, length, cycle, contents)
     }
 
-    fn write_to(
+    pub(super) fn write_to(
         &mut self,
         level: Option<usize>,
         from: Endpoint,
@@ -252,6 +261,10 @@ impl Hierarchy {
         }
         let (mut filled, mut dirty) = (start, false);
         if fill {
+            if self.sides.holds_only_code(cache) {
+                let line = address >> shift << shift;
+                self.unify(line..line + length as u64, start, contents);
+            }
             let from;
             (from, filled) = self.read_from(next, address, start, contents);
             contents.copy(from, self.stamp(cache, index, filled), address >> shift << shift, length);

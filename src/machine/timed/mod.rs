@@ -6,6 +6,7 @@ mod endpoint;
 mod frames;
 mod hierarchy;
 mod level;
+mod paging;
 mod pipeline;
 mod plan;
 mod predictor;
@@ -16,6 +17,7 @@ mod run;
 mod storage;
 mod stripe;
 mod tags;
+mod upkeep;
 
 pub use control::flip_control;
 pub use endpoint::{Endpoint, LineContents};

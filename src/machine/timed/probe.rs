@@ -9,12 +9,13 @@ use super::hierarchy::Hierarchy;
 use super::storage::CacheBytes;
 use crate::machine::arrays::{Cells, Holding};
 use crate::machine::memory::Memory;
+use crate::machine::mmu::Tlb;
 use crate::machine::uop::Instruction;
 
 /// What takes bytes into the program.
 #[derive(Clone, Copy)]
 pub enum Consumer<'a> {
-    /// The fetch of the instruction at this address.
+    /// The fetch of an instruction, with the physical address that its first byte has, or would have in this page.
     Fetch(u64, &'a Instruction),
     Load,
     SystemCall,
@@ -48,6 +49,14 @@ pub trait Probe {
     fn instruction(&mut self, completed: u64, address: u64) {}
     /// What the caches and memory hold as it begins, in a core whose tags are struck. Its lookups are stamped `cycle`.
     fn before_lookups(&mut self, cycle: u64, caches: &Hierarchy, bytes: &CacheBytes, memory: &Memory) {}
+    /// What the TLBs hold as it begins, in a core where they are struck.
+    fn before_translations(&mut self, tlbs: &[Tlb]) {}
+    /// The TLB with this index is searched for a key.
+    fn searching(&mut self, index: usize, tlb: &Tlb, key: u32) {}
+    /// An entry of that TLB is replaced or invalidated.
+    fn translation_replaced(&mut self, index: usize, entry: usize) {}
+    /// The program's address has this physical one, which is what all other methods hear.
+    fn translated(&mut self, address: u64, physical: u64) {}
     /// A store to the range enters the queue. Its drain follows at once.
     fn queued(&mut self, range: Range<u64>) {}
     fn copied(&mut self, from: Endpoint, to: Endpoint, address: u64, length: usize) {}

@@ -21,7 +21,7 @@ use crate::machine::guest::{Guest, Image, system_call};
 use crate::machine::isa::Isa;
 use crate::machine::memory::{Access, SystemMemory};
 use crate::machine::os::Os;
-use crate::machine::pages::PAGE;
+use crate::machine::pages::{PAGE, pieces};
 use crate::machine::trap::{End, Trap};
 use crate::machine::uop::{Class, Location, Reg, Uop};
 
@@ -36,7 +36,8 @@ impl Plans {
     /// The operations of the guest's next instruction, if it can be fetched.
     pub fn operations(&mut self, guest: &Guest) -> &[Operation] {
         let bytes = |address: u64| {
-            let rest = &guest.memory.pages.page(address)[(address % PAGE) as usize..];
+            let physical = guest.mmu.as_ref().map_or(Some(address), |mmu| mmu.locate_code(&guest.memory, address));
+            let rest = &guest.memory.pages.page(physical.unwrap_or_default())[(address % PAGE) as usize..];
             Ok((leading_bytes(rest), rest.len()))
         };
         self.0.fetch(guest.cpu.location, bytes).map_or(&[], |plan| &plan.operations)
@@ -70,6 +71,7 @@ struct Extras {
     lacks_floats: bool,
     control: bool,
     tags: bool,
+    tlbs: usize,
 }
 
 impl TimedCore {
@@ -88,7 +90,10 @@ impl TimedCore {
     }
 
     fn cold(config: &CoreConfig, image: &Image, guest: Guest) -> TimedCore {
-        let caches = Hierarchy::new(config);
+        let mut caches = Hierarchy::new(config);
+        if guest.mmu.is_some() {
+            caches.keep_coherent();
+        }
         TimedCore {
             isa: image.isa,
             pipeline: PipelineTiming::new(config, caches.hit_latency(Port::Instructions)),
@@ -99,6 +104,7 @@ impl TimedCore {
                 lacks_floats: false,
                 control: config.control.is_some(),
                 tags: config.caches.iter().any(|cache| cache.tags.is_some()),
+                tlbs: config.tlbs.len(),
             },
             frames: Frames::new(config, &guest.memory),
             queue: StoreQueue::new(config.store_queue),
@@ -186,13 +192,16 @@ impl TimedCore {
 
     /// The same for the newest copy of some memory. Gives how many of the bytes can be read.
     pub fn into_bytes(mut self, address: u64, into: &mut [u8], cycle: u64, probe: &mut impl Probe) -> usize {
-        let refused = self.guest.memory.first_refusal(address, into.len(), Access::READ);
-        let length = refused.map_or(into.len(), |refused| refused.wrapping_sub(address) as usize).min(into.len());
-        let (bytes, memory, frames) = (&mut self.bytes, &mut self.guest.memory, &mut self.frames);
-        let storage = Storage { bytes, memory, frames, probe, incoming: &[] };
-        SystemView { caches: &mut self.caches, storage, cycle }
-            .read(address, &mut into[..length])
-            .map_or(0, |()| length)
+        let (Guest { memory, mmu, .. }, length) = (&mut self.guest, into.len());
+        let storage = Storage { bytes: &mut self.bytes, memory, frames: &mut self.frames, probe, incoming: &[] };
+        let mut view = SystemView { caches: &mut self.caches, storage, cycle };
+        let mut read = |(at, piece): &(u64, std::ops::Range<usize>)| {
+            let mut word = [0; 4];
+            let descriptor = |at| view.read(at, &mut word).ok().map(|()| u32::from_le_bytes(word));
+            let physical = mmu.as_ref().map_or(Some(*at), |mmu| mmu.locate(*at, descriptor));
+            physical.is_some_and(|physical| view.read(physical, &mut into[piece.clone()]).is_ok())
+        };
+        pieces(address, length, PAGE).take_while(|piece| read(piece)).last().map_or(0, |(_, piece)| piece.end)
     }
 
     /// See [`Guest::limit_like`].
@@ -202,18 +211,20 @@ impl TimedCore {
 
     /// Runs until `until` instructions have been completed in all, or the program ends.
     pub fn run<P: Probe>(&mut self, plans: &mut Plans, until: u64, probe: &mut P) -> Result<(), End> {
-        let Guest { instructions, cpu, memory, os } = &mut self.guest;
+        let Guest { instructions, cpu, memory, mmu, os } = &mut self.guest;
         let bus = TimedBus {
             caches: &mut self.caches,
             queue: &mut self.queue,
             storage: Storage { bytes: &mut self.bytes, memory, frames: &mut self.frames, probe, incoming: &[] },
             permissions: Permissions::default(),
             guard: os.guard().cloned(),
+            mmu: mmu.as_deref_mut(),
             address_mask: self.isa.word().truncate(u64::MAX),
             dispatched: 0,
             issued: 0,
             completed: 0,
             store: None,
+            spill: None,
         };
         let (pipeline, predictor, registers) = (&mut self.pipeline, &mut self.predictor, &mut self.registers);
         let mut run = TimedRun {
@@ -259,7 +270,7 @@ impl<P: Probe> TimedRun<'_, P> {
     fn instruction(&mut self, plans: &mut Plans) -> Result<(), End> {
         let mut address = self.isa.address(self.cpu.location);
         self.bus.storage.probe.instruction(*self.instructions, address);
-        if self.extras.control | self.extras.tags {
+        if self.extras.control | self.extras.tags | (self.extras.tlbs > 0) {
             self.between_instructions();
             address = self.isa.address(self.cpu.location);
         }
@@ -274,12 +285,14 @@ impl<P: Probe> TimedRun<'_, P> {
             }
         };
         let (plan, arrived) = match fetched {
-            Some((bytes, count, place, arrived)) if let Some(plan) = plans.0.known(self.cpu.location, bytes, count) => {
-                let (length, consumer) = (plan.instruction.length.into(), Consumer::Fetch(address, &plan.instruction));
-                self.bus.storage.consume(place, address, length, consumer, self.bus.caches);
+            Some((bytes, count, (place, at), arrived))
+                if let Some(plan) = plans.0.known(self.cpu.location, bytes, count) =>
+            {
+                let (length, consumer) = (plan.instruction.length.into(), Consumer::Fetch(at, &plan.instruction));
+                self.bus.storage.consume(place, at, length, consumer, self.bus.caches);
                 (plan, arrived)
             }
-            Some(first) => self.fetch_rest(plans, address, asked, first)?,
+            Some(first) => self.fetch_rest(plans, asked, first)?,
             None => (plans.0.fetch(self.cpu.location, |_| Ok((0, 4)))?, asked),
         };
         let decoded = self.pipeline.decode(arrived);
@@ -306,7 +319,7 @@ impl<P: Probe> TimedRun<'_, P> {
         Ok(())
     }
 
-    /// The control registers and the tags change only here, in the cycle when the last instruction has committed.
+    /// The control registers, the tags and the TLBs change only here, in the cycle when the last instruction has committed.
     #[inline(never)]
     fn between_instructions(&mut self) {
         let (cycle, Storage { bytes, memory, probe, .. }) = (self.pipeline.last_commit(), &mut self.bus.storage);
@@ -317,6 +330,9 @@ impl<P: Probe> TimedRun<'_, P> {
             self.bus.caches.show_tags(cycle, *probe);
             probe.before_lookups(cycle, self.bus.caches, bytes, memory);
         }
+        if self.extras.tlbs > 0 {
+            self.bus.read_tlbs(self.extras.tlbs, cycle);
+        }
     }
 
     /// Goes on from the `first` line of an instruction that is new, or that spans two.
@@ -324,12 +340,11 @@ impl<P: Probe> TimedRun<'_, P> {
     fn fetch_rest<'p>(
         &mut self,
         plans: &'p mut Plans,
-        address: u64,
         asked: u64,
         first: FetchedBytes,
     ) -> Result<(&'p InstructionPlan, u64), End> {
         // The longest instruction spans two of the shortest lines.
-        let (mut lines, mut used, mut arrived) = ([(Endpoint::System, 0); 2], 0, asked);
+        let (mut lines, mut used, mut arrived) = ([((Endpoint::System, 0), 0); 2], 0, asked);
         let plan = plans.0.fetch(self.cpu.location, |at| {
             let (bytes, count, place, cycle) = if used == 0 { first } else { self.bus.fetch(at, asked)? };
             lines[used] = (place, count);
@@ -337,12 +352,12 @@ impl<P: Probe> TimedRun<'_, P> {
             arrived = arrived.max(cycle);
             Ok((bytes, count))
         })?;
-        let (mut at, end) = (address, address + u64::from(plan.instruction.length));
-        for &(place, count) in &lines[..used] {
-            let length = count.min((end - at) as usize);
-            let consumer = Consumer::Fetch(address, &plan.instruction);
+        let mut done = 0;
+        for &((place, at), count) in &lines[..used] {
+            let length = count.min(usize::from(plan.instruction.length) - done);
+            let consumer = Consumer::Fetch(at.wrapping_sub(done as u64), &plan.instruction);
             self.bus.storage.consume(place, at, length, consumer, self.bus.caches);
-            at += length as u64;
+            done += length;
         }
         Ok((plan, arrived))
     }

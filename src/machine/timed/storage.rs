@@ -186,6 +186,10 @@ impl<P: Probe> LineContents for Storage<'_, P> {
         self.probe.evicted(cache, address, length);
     }
 
+    fn emptied(&mut self, slot: LineAccess) {
+        self.probe.assigned(slot.cells(0, slot.length), None);
+    }
+
     #[inline(always)]
     fn tag_read(&mut self, cells: Cells) {
         self.probe.read(cells, Holding::Tag);

@@ -14,6 +14,7 @@ use crate::fault::Outcomes;
 use crate::jobs::ShardedKind;
 use crate::lower::{Launch, Measurement, Place, Plan, Problem, sampling};
 use crate::methods::Method;
+use crate::methods::method::check_no_kernel;
 use crate::model::{MethodChoice, Response, Software, System};
 use crate::session::{Failure, Request, explain_simulation};
 
@@ -37,6 +38,7 @@ impl TaskPlan {
             else {
                 continue;
             };
+            program.into_iter().try_for_each(|program| check_no_kernel(program, "black_box"))?;
             let outcomes = program.map(|it| it.outcomes.clone()).unwrap_or_default();
             if program.is_some_and(|it| it.exposure.is_some()) {
                 let cause = "a task's program is given wrong data from its start, so it has no `exposure`";

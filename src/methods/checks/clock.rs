@@ -39,7 +39,7 @@ fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 pub fn clocked_output(fault_free: &FaultFree) -> Option<ClockedOutput> {
     let mut guest = fault_free.image.start();
     guest.limit_like(&fault_free.end);
-    guest.os.clock_rate = 2;
+    guest.os.hurry();
     FastCore::new(fault_free.image.front_end()).run(&mut guest, fault_free.deadline(), &mut Unwatched).err()?;
     let hurried = Some(guest.os.output()).filter(|_| !fault_free.accepts(&guest.os))?;
     let judged = |output: &Output| {

@@ -35,6 +35,7 @@ impl Findings for Checked {
         };
         let x87 = NotStruck { name: "x87 registers".into(), live_bits: Some(facts.x87_bits.into()) };
         builder.tables.gaps.not_struck.extend((facts.x87_bits > 0).then_some(x87));
+        builder.tables.gaps.not_struck.extend(unstruck::under_kernel(builder.system));
         builder.tables.time_shares.clone_from(&facts.time_shares);
         doubt_the_output(builder, facts);
         if let Some(replayed) = &self.replayed {
@@ -111,7 +112,7 @@ fn doubt_the_endings(builder: &mut Builder, replayed: &Replayed, endings: &Endin
                 format!("{many} end in `{function}`, which the fault-free run never calls, and count as `crash`"),
                 format!("if reaching it is a detection, add `outcomes {{ detected_at = [{}] }}`", spell(function)),
             ),
-            Ending::In(_) => continue,
+            Ending::In(_) | Ending::SystemCrash => continue,
             Ending::Detection => (
                 format!("{many} are detected only after the output differs, and count as `sdc`"),
                 "if what differs is just the program's report of the fault, match that line in `ignore`".into(),

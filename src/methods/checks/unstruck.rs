@@ -5,9 +5,10 @@ use crate::jobs::Worker;
 use crate::jobs::campaign::CampaignSetup;
 use crate::jobs::run::SimulationError;
 use crate::lower::{NotStruck, array_ids};
-use crate::machine::config::ArrayId;
+use crate::machine::config::{ArrayId, TlbConfig};
+use crate::machine::mmu::Translation;
 use crate::methods::replay::WholeCore;
-use crate::model::{ArrayKind, System};
+use crate::model::{self, Array, ArrayKind, System};
 
 /// The mean number of live bits in each array that the core could have.
 pub fn live_bits(
@@ -34,7 +35,26 @@ fn name_of(array: ArrayId) -> &'static str {
         ArrayId::Registers => "register file",
         ArrayId::StoreQueue => "store queue",
         ArrayId::Cache(_) => "caches",
+        ArrayId::Tlb(_) => "TLBs",
     }
+}
+
+/// What only a kernel uses, with all its bits taken to be live.
+pub fn under_kernel(system: &System) -> Vec<NotStruck> {
+    /// The stack pointers, link registers and saved statuses of the modes that Linux uses, and the MMU's own registers.
+    const SYSTEM_REGISTERS: u32 = 5 * 3 + 10;
+    let is_declared = |wanted| {
+        let serves = |array: &Array| matches!(array.kind, ArrayKind::Tlb { holds, .. } if [wanted, model::Holds::Both].contains(&holds));
+        system.core.arrays.iter().any(serves)
+    };
+    let undeclared =
+        [model::Holds::Data, model::Holds::Instructions].into_iter().filter(|&it| !is_declared(it)).count() as u32;
+    let all = [
+        ("TLBs", undeclared * TlbConfig::UNDECLARED.entries * Translation::BITS),
+        ("banked and system registers", 32 * SYSTEM_REGISTERS),
+    ];
+    let present = all.into_iter().filter(|(_, bits)| *bits > 0 && system.program.kernel().is_some());
+    present.map(|(name, bits)| NotStruck { name: name.into(), live_bits: Some(bits.into()) }).collect()
 }
 
 /// With no `live_bits`, it lists all that the core lacks.

@@ -42,6 +42,10 @@ impl Method for PlainInjection {
         None
     }
 
+    fn serves_kernels(&self) -> bool {
+        true
+    }
+
     fn sharded_jobs(&self) -> Vec<ShardedKind> {
         vec![ShardedKind::of::<CampaignJob<Self>>(), ShardedKind::of::<StuckJob>()]
     }

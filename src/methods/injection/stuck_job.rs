@@ -48,6 +48,7 @@ impl Sharded for StuckJob {
     type Shard = (ArrayId, u64);
 
     fn compute_shards(&self, _: Key, shards: &[Self::Shard], worker: &Worker) -> Result<(), SimulationError> {
+        crate::jobs::boot::recall_boot(&self.0.workload, worker.store);
         self.outcomes(shards, worker).map(drop)
     }
 }

@@ -42,7 +42,7 @@ impl<'a> TableIndex<'a> {
         // A mutant has one wrong bit, in an operand or an instruction.
         let landing = record.landing.as_ref().filter(|_| record.cluster.is_none())?;
         let stays = match landing.from {
-            Holder::Array(ArrayId::Control | ArrayId::Tags(_)) => return None,
+            Holder::Array(ArrayId::Control | ArrayId::Tags(_) | ArrayId::Tlb(_)) => return None,
             Holder::Array(ArrayId::Registers | ArrayId::Floats) => false,
             Holder::Array(ArrayId::StoreQueue | ArrayId::Cache(_) | ArrayId::Memory(_)) | Holder::Memory => true,
         };

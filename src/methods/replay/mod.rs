@@ -55,6 +55,10 @@ impl Method for Replay {
         Ok(())
     }
 
+    fn serves_kernels(&self) -> bool {
+        true
+    }
+
     fn sharded_jobs(&self) -> Vec<ShardedKind> {
         vec![ShardedKind::of::<CampaignJob<Self>>()]
     }

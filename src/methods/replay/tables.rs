@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::coded::CodedSample;
 use super::engine::{FaultId, Sample};
 use crate::diagnostic::{Code, Diagnostic, closest};
-use crate::inject::{self, Outcome, Record};
+use crate::inject::{self, Ending, Outcome, Record};
 use crate::jobs::campaign::PerArray;
 use crate::jobs::run::{RunSummary, output_key};
 use crate::lower::{self, *};
@@ -90,6 +90,8 @@ impl Replayed {
         zones: &[ZoneMap],
         substitute: Substitution,
     ) -> Result<(), Problem> {
+        let of_kernel = |instructions| KernelTables { instructions: instructions as f64, ..KernelTables::default() };
+        builder.tables.kernel = self.campaign.summary.kernel_instructions.map(of_kernel);
         if !self.campaign.arrays.is_empty() {
             check_function_names(builder, self)?;
             builder.tables.sample_confidence = self.confidence.unwrap_or(builder.tables.confidence);
@@ -132,7 +134,9 @@ fn describe_method(builder: &mut Builder, run: &RunSummary) {
             "Without debug information, `{function}` is taken to return what its first result registers hold."
         ));
     }
-    let is_data = |array: &crate::model::Array| !matches!(array.kind, ArrayKind::Tags { .. } | ArrayKind::Control);
+    let is_data = |array: &crate::model::Array| {
+        !matches!(array.kind, ArrayKind::Tags { .. } | ArrayKind::Control | ArrayKind::Tlb { .. })
+    };
     let only_data = if builder.system.core.arrays.iter().all(is_data) { "; only data bits are struck" } else { "" };
     let no_kernel = if run.chip.is_some() { "" } else { "no kernel code and " };
     builder.approximate(&format!("The simulated core runs {no_kernel}no mispredicted path{only_data}."));
@@ -228,7 +232,7 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
     let counted = sample.records.iter().filter(|record| record.counts()).count();
     let live = sample.live.min(sample.records.len() as f64 / counted as f64);
     let rate = builder.tables.arrays[array].raw_fit * live / sample.records.len() as f64;
-    let mut taken = Vec::new();
+    let (mut taken, mut system_crashes) = (Vec::new(), BTreeMap::<_, u64>::new());
     let changed =
         coded.changed.iter().map(|(_, checking, record)| (record, Fates::ABSENT.with(*checking, Fate::Passes)));
     for (record, fates) in
@@ -241,6 +245,15 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
         line.into_iter().for_each(|line| *lines.entry((route, line)).or_default() += 1);
         if let Some((areas, address)) = campaign.summary.areas.as_ref().zip(record.address) {
             *variables.entry((route, areas.name(symbols, address))).or_default() += 1;
+        }
+        if let (Some(kernel), Destination::Function(landing)) = (&mut builder.tables.kernel, route.to) {
+            if record.landing.as_ref().is_some_and(|read| symbols.is_in_kernel(read.pc)) {
+                kernel.functions.insert(builder.tables.functions[landing.function].name.clone());
+            }
+            // Where a declared row decides, the replay does not.
+            if record.ending == Some(Ending::SystemCrash) && landing.reaches.is_some() {
+                *system_crashes.entry(route).or_default() += 1;
+            }
         }
         taken.push((route, trial.map_or(record.outcome, |trial| trial.outcome), line.cloned()));
     }
@@ -262,6 +275,11 @@ fn add_sample(builder: &mut Builder, sample: &Sample, coded: &CodedSample, conte
         let route = routes.partition_point(|other| *other < route);
         let share = count as f64 / seen[route] as f64;
         builder.tables.variables.push(VariableShare { array, route, name: name.to_owned(), kind, share });
+    }
+    for (route, count) in system_crashes {
+        let route = routes.partition_point(|other| *other < route);
+        let share = RouteShare { array, route, share: count as f64 / seen[route] as f64 };
+        builder.tables.kernel.iter_mut().for_each(|kernel| kernel.system_crashes.push(share));
     }
     let sampled = |(record, (route, outcome, line)): (&Record, (Route, _, _))| SampledFault {
         record: record.clone(),

@@ -53,6 +53,7 @@ pub fn random_core(isa: Isa, random: &mut ChaCha8Rng) -> CoreConfig {
         floats: None,
         control: None,
         memories: Vec::new(),
+        tlbs: Vec::new(),
     }
 }
 

@@ -11,7 +11,7 @@ use crate::jobs::run::{SimulationError, revised, workload_key};
 use crate::jobs::{Job, Key, Layer, Worker};
 use crate::lower::{Estimate, Plan, Problem};
 use crate::machine::config::{CoreConfig, Workload};
-use crate::methods::method::{Method, check_whole_run, data_caches, refuse};
+use crate::methods::method::{Method, check_no_kernel, check_whole_run, data_caches, refuse};
 use crate::model::{Array, ArrayKind, System};
 use crate::session::{Failure, Request};
 
@@ -41,6 +41,7 @@ impl Job for NetworkJob {
 
 fn job(request: &mut Request) -> Result<NetworkJob, Failure> {
     let plan = request.plan.ok_or(Failure::Unchecked)?;
+    check_no_kernel(&request.system.program, "trace_network").map_err(|problem| request.refuse(problem))?;
     let masking = request.system.core.isa.iter().flat_map(|isa| isa.masking.clone()).collect();
     Ok(NetworkJob { workload: request.workload(&plan.launch)?, core: plan.simulation.core.clone(), masking })
 }

@@ -76,6 +76,7 @@ impl Checker<'_> {
             | ArrayKind::StoreQueue { width, .. }
             | ArrayKind::Floats { width, .. } => (width.into(), "an entry", width.into()),
             ArrayKind::Control => (bits, "the registers", block.number("width").map_or(bits, |width| width as u64)),
+            ArrayKind::Tlb { .. } => (ArrayKind::TLB_ENTRY_BITS, "an entry", ArrayKind::TLB_ENTRY_BITS),
             ArrayKind::Tags { has_dirty_bit, tag_bits, .. } => {
                 let entry = 1 + u64::from(has_dirty_bit) + u64::from(tag_bits);
                 (entry, "an entry", entry)

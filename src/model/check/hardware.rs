@@ -108,19 +108,22 @@ impl Checker<'_> {
 
     /// A core has one of each of these, or the simulator could not tell which is meant.
     fn single_arrays(&mut self, core: &Block) {
-        let holding = |what| {
-            core.blocks("cache").filter(move |it| it.word("holds").is_some_and(|held| held == what || held == "both"))
+        let holding = |keyword, what| {
+            core.blocks(keyword).filter(move |it| it.word("holds").is_some_and(|held| held == what || held == "both"))
         };
         let files = |what| core.blocks("registers").filter(move |it| it.word("holds") == Some(what)).take(2).collect();
         let other_files = "give the other `holds = floats` or `holds = control`, or declare it as a plain `array`";
-        let groups: [(&str, Vec<&Block>, &str); 6] = [
+        let groups: [(&str, Vec<&Block>, &str); 8] = [
             ("register file for integers", files("integers"), other_files),
             ("register file for floats", files("floats"), "declare the other as a plain `array`"),
             ("array of control registers", files("control"), "declare the other as a plain `array`"),
             ("store queue", core.blocks("store_queue").take(2).collect(), "declare the other as a plain `array`"),
-            ("first-level data cache", holding("data").take(2).collect(), LOWER_LEVELS),
-            ("first-level instruction cache", holding("instructions").take(2).collect(), LOWER_LEVELS),
+            ("first-level data cache", holding("cache", "data").take(2).collect(), LOWER_LEVELS),
+            ("first-level instruction cache", holding("cache", "instructions").take(2).collect(), LOWER_LEVELS),
+            ("TLB for data", holding("tlb", "data").take(2).collect(), ONE_LEVEL),
+            ("TLB for instructions", holding("tlb", "instructions").take(2).collect(), ONE_LEVEL),
         ];
+        const ONE_LEVEL: &str = "TLBs have one level: keep the largest, and declare the other as a plain `array`";
         const LOWER_LEVELS: &str = "only first levels have `holds`; a lower level is reached through `next`";
         for (what, blocks, help) in groups {
             if let [first, second] = blocks[..] {
@@ -207,6 +210,7 @@ impl Checker<'_> {
             "memory" => (ArrayKind::Memory, block.number("size")? as u64),
             "cache" => (ArrayKind::Cache(self.cache(block)?), block.number("size")? as u64),
             "tags" => self.tags(block, arrays, isa)?,
+            "tlb" => self.tlb(block)?,
             _ => self.entries_of(block, isa)?,
         };
         let (layout, cell) = (self.layout(block, &kind, bits)?, cell?);

@@ -106,6 +106,12 @@ impl Checker<'_> {
         let own = code.firmware.as_ref().map_or(&[][..], |firmware| &firmware.memory);
         let mut problems = Vec::new();
         match hardware.blocks("memory").find(|memory| memory.has("start")) {
+            Some(first) if code.kernel.is_some() => {
+                let message =
+                    format!("`{}` has a `start`, which is for firmware, and the program has a `kernel`", first.title());
+                let help = "give the core one `memory` with no `start`, which then holds all that the kernel uses";
+                problems.push(Problem::new(Code::ConflictingFields, message, help).at(first.place_of("start")));
+            }
             Some(first) if own.is_empty() => problems = map_gaps(hardware, first),
             None if own.is_empty() && code.firmware.is_some() => {
                 let stop = software.blocks("stop").next().map(|stop| &stop.place);

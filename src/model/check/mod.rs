@@ -10,6 +10,7 @@ pub mod flux;
 mod hardware;
 mod isas;
 mod judging;
+mod kernel;
 mod memories;
 mod observations;
 mod physics;

@@ -86,7 +86,7 @@ impl Checker<'_> {
         let fields = ["compiler", "flags", "args", "env", "sysroot", "stdin", "inputs", "outputs", "instruction_limit"]
             .into_iter()
             .filter_map(|name| Some((name, &program.field(name)?.place)));
-        let blocks = ["tolerance", "memory", "stop", "outcomes", "exposure"]
+        let blocks = ["tolerance", "memory", "stop", "outcomes", "exposure", "kernel"]
             .into_iter()
             .filter_map(|name| Some((name, &program.blocks(name).next()?.place)));
         for (name, place) in fields.chain(blocks).filter(|(_, place)| place.origin == program.place.origin) {
@@ -167,6 +167,7 @@ impl Checker<'_> {
             instruction_limit: block.number("instruction_limit").map(|count| count as u64),
             stdin: block.text("stdin").cloned(),
             inputs: paths("inputs"),
+            kernel: block.blocks("kernel").next().map_or(Some(None), |kernel| self.kernel(kernel, block).map(Some))?,
             firmware: self.firmware(block),
         })
     }

@@ -98,9 +98,9 @@ impl Array {
         matches!(self.kind, ArrayKind::Cache(_) | ArrayKind::StoreQueue { .. } | ArrayKind::Memory)
     }
 
-    /// Whether what it holds may be a clean line, which can be fetched again.
+    /// Whether what it holds may be a clean line or a translation, which can be fetched again.
     pub fn has_lines(&self) -> bool {
-        matches!(self.kind, ArrayKind::Cache(_) | ArrayKind::Tags { .. })
+        matches!(self.kind, ArrayKind::Cache(_) | ArrayKind::Tags { .. } | ArrayKind::Tlb { .. })
     }
 }
 
@@ -134,6 +134,16 @@ pub enum ArrayKind {
     },
     /// One of the core's `memories`.
     Memory,
+    /// Its sets are a power of two.
+    Tlb {
+        holds: Holds,
+        entries: u32,
+        ways: u32,
+    },
+}
+
+impl ArrayKind {
+    pub const TLB_ENTRY_BITS: u64 = 60;
 }
 
 /// A cache whose size is a whole number of sets, and whose line is a power of two.

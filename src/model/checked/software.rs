@@ -30,6 +30,12 @@ pub struct Program {
     pub ipc: Option<f64>,
 }
 
+impl Program {
+    pub fn kernel(&self) -> Option<&Kernel> {
+        self.code.as_ref()?.kernel.as_ref()
+    }
+}
+
 /// A row of a declared table of variables. All but `bits` are shares.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Variable {
@@ -68,6 +74,17 @@ pub struct Code {
     pub inputs: Vec<FilePath>,
     /// `None` for a program that declares no memory.
     pub firmware: Option<Firmware>,
+    /// A program that has one is no firmware.
+    pub kernel: Option<Kernel>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Kernel {
+    pub image: FilePath,
+    pub symbols: Option<FilePath>,
+    pub memory_bytes: u64,
+    pub command_line: String,
+    pub root: Option<FilePath>,
 }
 
 /// How a bare-metal program is run.

@@ -2,6 +2,7 @@
 
 use super::devices::{CLINT, DEVICE};
 use super::firmware::HOLDS as MEMORY_HOLDS;
+use super::kernel::TLB;
 use super::measures::*;
 use super::{BOOLEAN, BlockSchema, Choice, FieldSchema, Head, Member, Type, block, field};
 use crate::model::Kind;
@@ -24,7 +25,7 @@ pub static CORE: BlockSchema = BlockSchema {
             "The bits of a Cortex-M's priorities, if not as the `svd` file says, or 8.",
         ),
     ],
-    blocks: &[&PIPELINE, &REGISTERS, &STORE_QUEUE, &CACHE, &TAGS, &MEMORY, &ARRAY, &DEVICE, &CLINT],
+    blocks: &[&PIPELINE, &REGISTERS, &STORE_QUEUE, &CACHE, &TAGS, &TLB, &MEMORY, &ARRAY, &DEVICE, &CLINT],
     ..block(
         "core",
         Head::Bare,
@@ -55,9 +56,10 @@ static PIPELINE: BlockSchema = BlockSchema {
     ..block("pipeline", Head::Bare, "pipeline { width = 3, window = 40 }", "The timing of the simulated core.")
 };
 
-const NAMED: Head = Head::Declares(Member::Array);
-const CELL: FieldSchema = field("cell", Type::Reference(Kind::Cell), "What it is made of, if not the core's `cell`.");
-const WORDS_IN_ROW: FieldSchema =
+pub const NAMED: Head = Head::Declares(Member::Array);
+pub const CELL: FieldSchema =
+    field("cell", Type::Reference(Kind::Cell), "What it is made of, if not the core's `cell`.");
+pub const WORDS_IN_ROW: FieldSchema =
     field("interleave", INTERLEAVE, "How many words share a row of cells, with their bits taking turns.")
         .or_number(1.0);
 const ENTRY_WORD: FieldSchema = field("word", WORD, "The bits that a code checks together, if not a whole entry.");
@@ -96,7 +98,7 @@ static STORE_QUEUE: BlockSchema = BlockSchema {
     )
 };
 
-const HOLDS: &[Choice] =
+pub const HOLDS: &[Choice] =
     &[("data", "It serves loads and stores."), ("instructions", "It serves fetches."), ("both", "It serves both.")];
 const REPLACEMENTS: &[Choice] = &[
     ("lru", "The line that was used longest ago."),

@@ -63,6 +63,8 @@ pub const SIZE: Type = Type::Measure(&positive("a size", "32 KiB", BITS).whole(1
 pub const OFFSET: Type = Type::Measure(&positive("a size", "4 KiB", BITS).whole(1.0, 0.0, MOST_BITS));
 pub const ADDRESS: Type = Type::Measure(&positive("an address", "0x10000", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
 pub const BYTES: Type = Type::Measure(&positive("a size", "1 KiB", BITS).whole(8.0, 8.0, MOST_BITS));
+pub const KERNEL_MEMORY: Type =
+    Type::Measure(&positive("a size", "256 MiB", BITS).whole(8.0, (1u64 << 23) as f64, (1u64 << 34) as f64));
 pub const INDEX: Type = Type::Measure(&positive("a whole number", "4", NUMBER).whole(1.0, 0.0, u32::MAX as f64));
 pub const PATTERN: Type = Type::Measure(&positive("a whole number", "0xC0", NUMBER).whole(1.0, 0.0, LARGEST_WHOLE));
 pub const BIT: Type = Type::Measure(&positive("a bit's number", "17", NUMBER).whole(1.0, 0.0, 63.0));

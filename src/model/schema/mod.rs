@@ -10,6 +10,7 @@ mod firmware;
 mod hardware;
 mod isa;
 mod judging;
+mod kernel;
 mod measures;
 mod physics;
 mod software;

@@ -50,6 +50,7 @@ pub static PROGRAM: BlockSchema = BlockSchema {
         &FUNCTION,
         &firmware::MEMORY,
         &firmware::STOP,
+        &super::kernel::KERNEL,
         &tasks::BUFFER,
         &tasks::TASK,
         &tasks::SCHEDULE,

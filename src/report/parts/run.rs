@@ -38,6 +38,7 @@ impl Report for Runs<'_> {
     fn passages(&self) -> Vec<Passage> {
         let system = |SystemRun { name, run }: &SystemRun| {
             let mut facts = vec![("instructions".to_owned(), count(run.instructions))];
+            facts.extend(run.kernel_instructions.map(|own| ("in the kernel".into(), count(own))));
             if let Some((cycles, seconds)) = run.cycles.zip(run.seconds) {
                 let rate = run.instructions as f64 / cycles as f64;
                 facts.push(("cycles".into(), format!("{}  ({rate:.2} instructions a cycle)", count(cycles))));

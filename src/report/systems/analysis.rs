@@ -97,6 +97,16 @@ pub(super) fn headline(system: &Metrics) -> Passage {
     if let Some(most) = system.latent_fit {
         facts.push(("latent FIT", format!("up to {}  from faults that have yet to show at the stop", figure(most))));
     }
+    if let Some(kernel) = &system.kernel {
+        let [own, crashes] =
+            [(kernel.fit, kernel.fit_interval), (kernel.system_crash_fit, kernel.system_crash_fit_interval)]
+                .map(|(fit, interval)| Rounded::figure(fit, interval).bracketed("  "));
+        facts.push((
+            "kernel FIT",
+            format!("{own}  from faults that land in its {} instructions", count(kernel.instructions)),
+        ));
+        facts.push(("system crash FIT", format!("{crashes}  oopses, panics and hangs of the whole machine")));
+    }
     if system.relative_flux != 1.0 {
         facts.push(("flux", format!("{}  times that of New York at sea level", figure(system.relative_flux))));
     }

@@ -21,8 +21,8 @@ impl SystemReport for FaultList {
             let line = it.file.as_ref().zip(it.line).map(|(file, line)| format!("{file}:{line}"));
             let landing =
                 [address, it.function.clone(), line, it.fault.map(String::from)].map(Option::unwrap_or_default);
-            [&[it.id.clone(), bits(it), it.cycle.to_string()][..], &landing, &[it.outcome.into(), figure(it.fit)]]
-                .concat()
+            let outcome = if it.system_crash { "crash (system)" } else { it.outcome };
+            [&[it.id.clone(), bits(it), it.cycle.to_string()][..], &landing, &[outcome.into(), figure(it.fit)]].concat()
         };
         let failing = self.faults.iter().filter(|it| it.fails > 0.0);
         let (listed, sampled) = (count(self.faults.len() as u64), count(self.sampled as u64));

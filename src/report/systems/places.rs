@@ -19,7 +19,8 @@ pub(super) fn function_table(system: &Metrics, most: usize) -> Grid {
         let [fit, interval, faults] = evidence(it.fit, it.fit_interval, it.faults);
         let (undetected, share) =
             (undetected(it.undetected_fit, it.fit_interval, system), share_of(it.fit, it.fit_interval, system));
-        vec![it.name.clone(), fit, interval, undetected, share, faults, it.protection.clone().unwrap_or_default()]
+        let (side, protection) = (if it.kernel { "kernel" } else { "" }, it.protection.clone().unwrap_or_default());
+        vec![it.name.clone(), side.into(), fit, interval, undetected, share, faults, protection]
     };
     let (shown, rest) =
         system.functions.split_at(if system.functions.len() > most + 1 { most } else { system.functions.len() });
@@ -28,6 +29,7 @@ pub(super) fn function_table(system: &Metrics, most: usize) -> Grid {
         let sum = |part: fn(&FunctionMetrics) -> f64| rest.iter().map(part).sum::<f64>();
         let mut others = row(&FunctionMetrics {
             name: format!("({} more)", count(rest.len() as u64)),
+            kernel: false,
             fit: sum(|it| it.fit),
             fit_interval: Interval { low: sum(|it| it.fit_interval.low), high: sum(|it| it.fit_interval.high) },
             faults: rest.iter().map(|it| it.faults).sum(),
@@ -39,7 +41,7 @@ pub(super) fn function_table(system: &Metrics, most: usize) -> Grid {
         rows.push(others);
     }
     let title = if system.schedules.is_empty() { "function" } else { "first read" };
-    Grid::new(&[title, ">FIT", ">interval", ">undetected", ">share", ">faults", "protection"], rows)
+    Grid::new(&[title, "in", ">FIT", ">interval", ">undetected", ">share", ">faults", "protection"], rows)
 }
 
 pub(super) fn functions(system: &Metrics, most: usize) -> Vec<Passage> {

@@ -14,6 +14,7 @@ use dynasmrt::x64::X64Relocation;
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler};
 
 use super::super::blocks::{Block, Step};
+use super::super::paged::CODE_NUMBERS;
 use super::branches::FusedCompare;
 use super::dead_flags::without_dead_flags;
 use super::{ENTRIES, at, entry_of};
@@ -88,8 +89,12 @@ pub struct Emitter {
     pub code: Code,
     target: Destination,
     location: Location,
+    /// Whether it lies behind an MMU, so that the tables are those of a `PagedBus`.
+    is_paged: bool,
     /// The block's start, past the checks that still hold when it jumps to itself.
     again: DynamicLabel,
+    /// Whether it has given the MMU an order, after which they may not.
+    remaps: bool,
     exit: DynamicLabel,
     asides: Vec<(DynamicLabel, Aside)>,
     /// The register whose value `rax` has.
@@ -100,8 +105,18 @@ pub struct Emitter {
 pub fn block(target: Destination, location: Location, block: Block, steps: &[Step]) -> Vec<u8> {
     let mut code = Code::new(0);
     let (again, exit) = (code.new_dynamic_label(), code.new_dynamic_label());
-    let mut emitter =
-        Emitter { code, target, location, again, exit, asides: Vec::new(), in_rax: None, comparison: None };
+    let mut emitter = Emitter {
+        code,
+        target,
+        location,
+        is_paged: block.page.number != 0,
+        again,
+        remaps: false,
+        exit,
+        asides: Vec::new(),
+        in_rax: None,
+        comparison: None,
+    };
     emitter.checks(block);
     let mut skips: Vec<(u32, DynamicLabel)> = Vec::new();
     for (index, step) in
@@ -129,9 +144,14 @@ impl Emitter {
         let (again, exit) = (self.again, self.exit);
         self.constant(1, self.location);
         emit!(self.code; cmp rax, rcx; jne =>exit);
+        let address = self.target.isa.address(self.location);
+        if self.is_paged {
+            let number = (CODE_NUMBERS + 4 * usize::from((address >> 12) as u8)) as i32;
+            emit!(self.code; cmp DWORD [r13 + number], block.page.number as i32; jne =>exit);
+        }
         if self.target.watched {
             // As `Filter::covers_code` does.
-            let (bytes, address) = (i32::from(block.bytes), self.target.isa.address(self.location));
+            let (bytes, address) = (i32::from(block.bytes), block.page.physical(address));
             self.constant(6, address + u64::from(block.bytes) - 1);
             emit!(self.code
                 ; mov rcx, rsi; sub rcx, [rbp + at::START]; and rcx, [rbp + at::MASK]
@@ -185,6 +205,10 @@ impl Emitter {
                     ; mov ecx, eax; and ecx, 2 * (ENTRIES as i32 - 1); jmp QWORD [r15 + rcx * 4]
                 );
             }
+            Op::Control(_) => {
+                self.remaps = self.is_paged;
+                self.interpret(index);
+            }
             Op::Float(op) if self.float(index, op, uop) => {}
             _ if self.operation(uop) => {}
             _ => self.interpret(index),
@@ -194,7 +218,7 @@ impl Emitter {
     fn leave(&mut self, to: Location, instructions: u32) {
         emit!(self.code; sub r14, instructions as i32);
         self.constant(0, to);
-        match to == self.location {
+        match to == self.location && !self.remaps {
             true => emit!(self.code; jmp =>self.again),
             false => emit!(self.code; jmp QWORD [r15 + 8 * entry_of(to) as i32]),
         }
@@ -239,10 +263,13 @@ impl Emitter {
         self.code.push_i32((self.target.exit - past_jump) as i32);
     }
 
-    /// Leaves the host's address for the access in `rdx + rax`, or goes to `slow`. It does what `FastBus` does.
+    /// Leaves the host's address for the access in `rdx + rax`, or goes to `slow`. It does what the bus does.
     fn translate_address(&mut self, uop: &Uop, size: Size, scale: u8, table: u8, slow: DynamicLabel) {
         self.scaled(uop, scale);
         self.truncate(self.target.isa.word());
+        if self.is_paged {
+            return self.translate_paged(size.bytes() as i32 - 1, table, slow);
+        }
         emit!(self.code; lea rcx, [rax + size.bytes() as i32 - 1]);
         if self.target.watched {
             emit!(self.code
@@ -255,6 +282,21 @@ impl Emitter {
             ; cmp rcx, [Rq(table) + rdx]; jne =>slow
             ; mov rdx, [Rq(table) + rdx + 8]; and eax, 0xfff
         );
+    }
+
+    /// `last` is the offset of the access's last byte. The filter is on physical addresses.
+    fn translate_paged(&mut self, last: i32, table: u8, slow: DynamicLabel) {
+        emit!(self.code
+            ; lea ecx, [rax + last]; shr ecx, 12; mov edx, eax; shr edx, 8; and edx, 0xff0
+            ; cmp ecx, [Rq(table) + rdx]; jne =>slow
+        );
+        if self.target.watched {
+            emit!(self.code
+                ; lea ecx, [rax + last]; add ecx, [Rq(table) + rdx + 4]; sub rcx, [rbp + at::START]
+                ; and rcx, [rbp + at::MASK]; sub rcx, last; cmp rcx, [rbp + at::WIDTH]; jl =>slow
+            );
+        }
+        emit!(self.code; mov rdx, [Rq(table) + rdx + 8]; and eax, 0xfff);
     }
 
     fn load(&mut self, step: u32, uop: &Uop, size: Size, scale: u8, signed_to: Size) {

@@ -137,7 +137,7 @@ fn compare<W: Watch>(seed: u64, watches: &mut [W; 2]) {
         }
         let [translated, interpreted] = [0, 1].map(|way| {
             let (mut cpu, mut memory, mut budget) = (cpu.clone(), memory.clone(), 100);
-            let mut bus = FastBus::new(&mut memory, &mut watches[way], Size::Word);
+            let mut bus: FastBus<_> = FastBus::new(&mut memory, &mut watches[way], Size::Word);
             let result = match way {
                 0 => native.run(&mut cpu, &mut bus, &all, &mut budget),
                 _ => interpret(&all, first, &mut cpu, &mut bus, &mut budget),
@@ -207,7 +207,7 @@ fn translated_floating_point_gives_the_same_bits_and_exceptions() {
             (0..4).for_each(|number| before[Reg::float(number)] = float_slot(&mut random, format));
             before[Reg::FLOAT_STATUS] = modes.choose(&mut random).unwrap() | (random.random::<u64>() & status::INEXACT);
             let (mut translated, mut interpreted, watch) = (before.clone(), before.clone(), &mut Unwatched);
-            let mut bus = FastBus::new(&mut memory, watch, Size::Word);
+            let mut bus: FastBus<_> = FastBus::new(&mut memory, watch, Size::Word);
             native.run(&mut translated, &mut bus, &all, &mut 100).unwrap();
             interpret(&all, first, &mut interpreted, &mut bus, &mut 100).unwrap();
             let uops = all[first..].iter().map(|step| step.uop);

@@ -7,8 +7,8 @@ use dynasmrt::mmap::{ExecutableBuffer, MutableBuffer};
 use super::emit;
 use crate::machine::execute::{Cpu, Flow, execute};
 use crate::machine::fast::blocks::{Block, Step};
-use crate::machine::fast::bus::FastBus;
-use crate::machine::fast::watch::{Filter, Watch};
+use crate::machine::fast::bus::CoreBus;
+use crate::machine::fast::watch::Filter;
 use crate::machine::isa::Isa;
 use crate::machine::trap::Trap;
 use crate::machine::uop::Location;
@@ -33,12 +33,11 @@ struct Context {
 }
 
 /// Runs one step that does not jump, and tells whether it trapped.
-extern "sysv64" fn interpret<W: Watch>(context: &mut Context, index: u32) -> bool {
+extern "sysv64" fn interpret<B: CoreBus>(context: &mut Context, index: u32) -> bool {
     // SAFETY: `Native::run` made these pointers from borrows that it holds and does not use until the code returns, and
     // `index` is that of a step in a block that was translated from `steps`.
-    let (uop, cpu, bus) = unsafe {
-        (&(*context.steps.add(index as usize)).uop, &mut *context.cpu, &mut *context.bus.cast::<FastBus<W>>())
-    };
+    let (uop, cpu, bus) =
+        unsafe { (&(*context.steps.add(index as usize)).uop, &mut *context.cpu, &mut *context.bus.cast::<B>()) };
     let result: Result<Flow, Trap> = execute(uop.op, uop, cpu, bus);
     result.map_err(|trap| context.trap = Some((index, trap))).is_err()
 }
@@ -118,28 +117,28 @@ impl Native {
 
     /// Runs from the guest's location, which has just been prepared, until a block is not translated, is watched or does
     /// not fit in `budget`. A trap comes with the index of its step, whose block is not taken from the budget.
-    pub fn run<W: Watch>(
+    pub fn run<B: CoreBus>(
         &mut self,
         cpu: &mut Cpu,
-        bus: &mut FastBus<W>,
+        bus: &mut B,
         steps: &[Step],
         budget: &mut u64,
     ) -> Result<(), (usize, Trap)> {
         let Some(code) = &self.code else { return Ok(()) };
-        let (location, filter, bus) = (cpu.location, bus.watch.filter(), std::ptr::from_mut(bus));
+        let (location, filter, bus) = (cpu.location, bus.filter(), std::ptr::from_mut(bus));
         let mut context = Context {
             cpu,
             bus: bus.cast(),
-            tables: FastBus::<W>::TABLES.map(|offset| bus.cast::<u8>().wrapping_add(offset).cast_const()),
+            tables: B::TABLES.map(|offset| bus.cast::<u8>().wrapping_add(offset).cast_const()),
             entries: self.entries.as_ptr(),
             steps: steps.as_ptr(),
-            interpret: interpret::<W>,
+            interpret: interpret::<B>,
             filter,
             budget: *budget,
             trap: None,
         };
         // SAFETY: the buffer starts with the gate, which has this signature. The code behind it touches only the context,
-        // the guest's registers, and pages that the bus's tables point to, within the bounds that `FastBus` checks too.
+        // the guest's registers, and pages that the bus's tables point to, within the bounds that the bus checks too.
         let stopped = unsafe {
             let gate: extern "sysv64" fn(&mut Context, Location, *const u8) -> Location =
                 std::mem::transmute(code.as_ptr());

@@ -70,6 +70,9 @@ impl Arm {
     }
 
     pub(super) fn supervisor_call(&self) -> Decoded {
+        if self.has_system_level {
+            return self.call_kernel();
+        }
         let semihosting = if self.thumb { 0xab } else { 0x12_3456 };
         self.system_call(if self.field('i') == semihosting { Request::Semihost } else { Request::Kernel });
         Ok(())
@@ -77,7 +80,7 @@ impl Arm {
 
     /// Microcontrollers ask for semihosting with one particular breakpoint.
     pub(super) fn breakpoint(&self) -> Decoded {
-        if !self.thumb || self.field('i') != 0xab {
+        if !self.thumb || self.has_system_level || self.field('i') != 0xab {
             return Err(Cause::Breakpoint);
         }
         self.system_call(Request::Semihost);

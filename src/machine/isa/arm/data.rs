@@ -160,6 +160,9 @@ impl Arm {
 
     /// With no destination `d`, it only sets the flags.
     pub(super) fn process(&self, alu: Alu, sets_flags: bool, d: Option<u32>, n: u32, second: Second) -> Decoded {
+        if self.has_system_level && !self.thumb && sets_flags && d == Some(PC) {
+            return self.return_with_result(|| self.process(alu, false, d, n, second));
+        }
         // That would return from an exception.
         require(!(sets_flags && d == Some(PC) && matches!(alu, Alu::Sub | Alu::Move)))?;
         let target = d.map(|d| self.written(d, !self.thumb));

@@ -4,8 +4,9 @@ use std::cell::Cell;
 use std::ops::Deref;
 
 use super::cortex_m::{self, Profile};
-use super::{ALWAYS, PC, WORD, a32, neon, system, thumb16, thumb32, vfp};
+use super::{ALWAYS, PC, WORD, a32, neon, system, system_level, thumb16, thumb32, vfp};
 use crate::machine::chip::is_routine;
+use crate::machine::isa::Extensions;
 use crate::machine::isa::builder::{Builder, Decoded, require};
 use crate::machine::isa::pattern::{self, Fields, Rule, find};
 use crate::machine::uop::{Cause, Condition, Instruction, Link, Location, Op, Reg, Uop};
@@ -38,6 +39,8 @@ pub(super) struct Arm {
     /// `None` is the A profile.
     pub(super) profile: Option<Profile>,
     pub(super) has_neon: bool,
+    /// Whether it has the modes, the exceptions and the MMU of the A profile.
+    pub(super) has_system_level: bool,
     /// Whether it has named a register that this processor lacks.
     pub(super) lacks_register: Cell<bool>,
     pub(super) in_it_block: bool,
@@ -99,6 +102,11 @@ impl Arm {
         self.written(self.field(letter), false)
     }
 
+    /// Whether a handler may run an instruction again that has trapped half way.
+    pub(super) fn restarts(&self) -> bool {
+        self.profile.is_some() || self.has_system_level
+    }
+
     pub(super) fn returns_if(&self, condition: bool) {
         if condition {
             self.link.set(Link::Return);
@@ -136,35 +144,52 @@ fn first_word(thumb: bool, bytes: &[u8]) -> Option<(u32, u8)> {
     Some((u32::from_le_bytes(*bytes.first_chunk()?).rotate_left(if thumb { 16 } else { 0 }), 4))
 }
 
+/// Such instructions are the same in A32 and in Thumb.
+pub(super) fn has_coprocessor_form(word: u32) -> bool {
+    (word >> 26) & 3 == 3 && (word >> 24) & 15 != 15 && word >> 28 != 15
+}
+
 fn recognise(thumb: bool, word: u32, length: u8) -> Option<(Fields, Handler)> {
-    let has_coprocessor_form = (word >> 26) & 3 == 3 && (word >> 24) & 15 != 15 && word >> 28 != 15;
     match thumb {
         _ if length == 2 => find(thumb16::RULES, word),
-        _ if has_coprocessor_form => find(vfp::RULES, word).or_else(|| find(system::COPROCESSOR_RULES, word)),
+        _ if has_coprocessor_form(word) => find(vfp::RULES, word).or_else(|| find(system::COPROCESSOR_RULES, word)),
         true => find(thumb32::RULES, word),
         false if word >> 28 == 15 => find(a32::UNCONDITIONAL_RULES, word),
         false => find(a32::RULES, word),
     }
 }
 
-pub fn decode(profile: Option<Profile>, has_neon: bool, location: Location, bytes: &[u8]) -> Option<Instruction> {
+pub fn decode(
+    profile: Option<Profile>,
+    extensions: Extensions,
+    location: Location,
+    bytes: &[u8],
+) -> Option<Instruction> {
+    let [has_neon, has_system_level] =
+        [Extensions::NEON, Extensions::SYSTEM_LEVEL].map(|it| profile.is_none() && extensions.has(it));
     let thumb = location & 1 != 0;
-    let is_routine = profile.is_some() && is_routine(location);
+    let is_routine = (profile.is_some() || has_system_level) && is_routine(location);
     if !thumb && !is_routine && (location & 2 != 0 || profile.is_some()) {
         let uops = vec![Uop::new(Op::Trap(Cause::Misaligned))];
         return Some(Instruction { uops, length: 1, next: location, ..Instruction::default() });
     }
     let (word, length) = if is_routine { (0, 1) } else { first_word(thumb, bytes)? };
     let (found, is_float) = match profile {
-        Some(_) if is_routine => (None, false),
+        _ if is_routine => (None, false),
         Some(profile) => cortex_m::recognise(profile, word, length),
+        None if has_system_level && let Some(found) = system_level::recognise(thumb, word, length) => {
+            (Some(found), false)
+        }
         None if has_neon
             && length == 4
             && let Some(found) = neon::recognise(thumb, word) =>
         {
-            (Some(found), false)
+            (Some(found), has_system_level)
         }
-        None => (recognise(thumb, word, length), false),
+        None => (
+            recognise(thumb, word, length),
+            has_system_level && length == 4 && has_coprocessor_form(word) && word & 0xe00 == 0xa00,
+        ),
     };
     let (fields, handler) = found.unwrap_or((Fields::default(), undefined));
     let it = u32::from((location >> 32) as u8);
@@ -179,6 +204,7 @@ pub fn decode(profile: Option<Profile>, has_neon: bool, location: Location, byte
         thumb,
         profile,
         has_neon,
+        has_system_level,
         lacks_register: false.into(),
         in_it_block,
         next: next.into(),
@@ -186,7 +212,7 @@ pub fn decode(profile: Option<Profile>, has_neon: bool, location: Location, byte
         new_pc: None.into(),
     };
     if is_routine {
-        cortex_m::routine(&arm, location);
+        (if has_system_level { system_level::routine } else { cortex_m::routine })(&arm, location);
         return Some(Instruction { uops: arm.builder.finish(), length, next: location, ..Instruction::default() });
     }
     if is_float {

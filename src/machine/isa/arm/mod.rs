@@ -15,6 +15,7 @@ mod media;
 mod multiply;
 mod neon;
 mod system;
+mod system_level;
 mod thumb16;
 mod thumb32;
 mod transfer;
@@ -42,5 +43,7 @@ const SATURATED: Reg = Reg::special(0);
 const GREATER_OR_EQUAL: Reg = Reg::special(1);
 /// The NZCV flags of the FPSCR.
 const FLOAT_FLAGS: Reg = Reg::special(2);
+/// Not zero if a floating-point instruction cannot simply run: the unit is off, or has a context to save or to open.
+const FLOAT_BLOCKED: Reg = Reg::special(7);
 /// The thread register that programs may write.
 const THREAD_SCRATCH: Reg = Reg::special(3);

@@ -1,6 +1,6 @@
 //! Status registers, thread registers, and the privileged instructions of bare-metal start-up code.
 //!
-//! The A profile takes no interrupt or exception, so most privileged state has no effect. Each mode does keep its own stack
+//! With no kernel, the A profile takes no interrupt or exception, so most privileged state has no effect. Each mode does keep its own stack
 //! pointer, since start-up code sets them in turn.
 
 use super::{Arm, GREATER_OR_EQUAL, PC, Rules, SATURATED, SP, THREAD_SCRATCH, WORD, rule};
@@ -10,8 +10,8 @@ use crate::machine::packed::Lanes;
 use crate::machine::uop::{Cause, Compare, Op, Reg, Size, flag};
 
 /// The low byte of the CPSR, as its difference from user mode with interrupts on.
-const MODE: Reg = Reg::special(4);
-const USER_MODE: u64 = 0x10;
+pub(super) const MODE: Reg = Reg::special(4);
+pub(super) const USER_MODE: u64 = 0x10;
 const BIG_ENDIAN_BIT: u32 = 9;
 /// The interrupt masks of a microcontroller, a byte for each.
 const MASKS: Reg = Reg::special(5);
@@ -43,7 +43,7 @@ pub const COPROCESSOR_RULES: Rules = &[
 ];
 
 impl Arm {
-    fn move_system(&self, register: Reg) -> Decoded {
+    pub(super) fn move_system(&self, register: Reg) -> Decoded {
         match (self.bit('o'), self.field('t')) {
             (true, PC) => self.effect(Op::WriteFlags { flags: flag::ALL }, register, 28),
             (true, _) => _ = self.copy(self.target('t'), register),
@@ -98,7 +98,9 @@ impl Arm {
         if bytes & 4 != 0 {
             self.write_lane_flags(value);
         }
-        if bytes & 1 != 0 {
+        if self.has_system_level {
+            self.write_control_bits(value, bytes);
+        } else if bytes & 1 != 0 {
             self.enter_mode(self.get(Op::Xor(Size::Byte), value, USER_MODE));
         }
         Ok(())
@@ -106,6 +108,9 @@ impl Arm {
 
     /// CPS: `x` changes the mode to `j`, and `e` is 2 to clear or 3 to set the interrupt masks in `k`.
     pub(super) fn change_state(&self) -> Decoded {
+        if self.has_system_level {
+            return self.change_mode_or_masks();
+        }
         let masks = (self.field('k') & 3) << 6;
         let mut mode = match self.field('e') {
             2 => self.get(Op::AndNot(WORD), MODE, masks),
@@ -138,6 +143,7 @@ impl Arm {
     /// MRS or MSR of the special register `r` of a microcontroller, which stays on its main stack.
     pub(super) fn move_microcontroller_register(&self) -> Decoded {
         let (reads, register) = (self.bit('o'), self.field('r'));
+        require(!self.has_system_level)?;
         self.require_privilege();
         let (holder, at, bits) = match register {
             1..=7 => return self.move_without_effect(),

@@ -65,7 +65,7 @@ impl Arm {
             TransferKind::Load(size) => (size, size),
             TransferKind::LoadSigned(size) => (size, WORD),
             TransferKind::Store(size) => {
-                self.store(size, addressing.accessed, self.read(t));
+                self.as_user_if_asked(|| self.store(size, addressing.accessed, self.read(t)));
                 self.write_back(&addressing);
                 return Ok(());
             }
@@ -73,7 +73,7 @@ impl Arm {
         self.returns_if(t == PC && addressing.base == SP);
         let is_needed = addressing.written_back.is_some_and(|address| address.uses(Reg::integer(t as u8)));
         let loaded = if is_needed { self.temp() } else { self.written(t, true) };
-        self.load_signed(loaded, size, signed_to, addressing.accessed);
+        self.as_user_if_asked(|| _ = self.load_signed(loaded, size, signed_to, addressing.accessed));
         self.write_back(&addressing);
         if is_needed {
             self.copy(self.written(t, true), loaded);
@@ -92,7 +92,7 @@ impl Arm {
     /// Loads or stores `registers` at consecutive words.
     fn transfer_words(&self, loads: bool, registers: &[u32], address: Address) {
         // A handler may run the instruction again, and then needs its base as it was.
-        let is_base = |&&number: &&u32| loads && self.profile.is_some() && address.uses(Reg::integer(number as u8));
+        let is_base = |&&number: &&u32| loads && self.restarts() && address.uses(Reg::integer(number as u8));
         let base = registers.iter().find(is_base).map(|&number| (number, self.temp()));
         let address = self.stable(address, if loads { &registers[..registers.len() - 1] } else { &[] });
         for (index, &number) in registers.iter().enumerate() {
@@ -125,13 +125,12 @@ impl Arm {
     pub(super) fn transfer_list(&self, loads: bool, n: u32, list: u32, steps: Steps) -> Decoded {
         require(n != PC && list != 0 && !(loads && steps.writes_back && list >> n & 1 != 0))?;
         let registers: Vec<u32> = (0..16).filter(|number| list >> number & 1 != 0).collect();
-        let bytes = 4 * registers.len() as i64;
-        let first = if steps.upwards { 0 } else { -bytes } + if steps.before == steps.upwards { 4 } else { 0 };
+        let (first, moved) = steps.offsets(registers.len());
         let base = self.base_address(n);
         self.require_aligned(4, base);
         self.transfer_words(loads, &registers, base.plus(first));
         if steps.writes_back {
-            self.set_to_address(self.written(n, false), WORD, base.plus(if steps.upwards { bytes } else { -bytes }));
+            self.set_to_address(self.written(n, false), WORD, base.plus(moved));
         }
         self.returns_if(loads && registers.contains(&PC));
         Ok(())
@@ -193,4 +192,12 @@ pub struct Steps {
     pub before: bool,
     pub upwards: bool,
     pub writes_back: bool,
+}
+
+impl Steps {
+    /// For so many words: how far from the base the lowest lies, and how far the base moves.
+    pub fn offsets(self, words: usize) -> (i64, i64) {
+        let moved = if self.upwards { 4 } else { -4 } * words as i64;
+        (moved.min(0) + if self.before == self.upwards { 4 } else { 0 }, moved)
+    }
 }

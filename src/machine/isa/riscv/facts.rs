@@ -52,6 +52,7 @@ pub const RV64GC: Facts = Facts {
         debian: Some("riscv64"),
     },
     bare_metal: Some(bare_metal::<true>(&["-march=rv64imafdc", "-mabi=lp64d"], &["-mcmodel=medany"])),
+    system_level: None,
     clang_flags: &["--target=riscv64-linux-gnu", "-march=rv64gc", "-mabi=lp64d"],
     standard_core: ("riscv_controller", &["isa = rv64gc", "registers RF { width = 64 bit }"]),
     gem5_family: "Riscv",
@@ -79,6 +80,7 @@ pub const RV32IMAC: Facts = Facts {
         ..RV64GC.linux
     },
     bare_metal: Some(bare_metal::<false>(&["-march=rv32imac", "-mabi=ilp32"], &[])),
+    system_level: None,
     clang_flags: &["--target=riscv32-unknown-elf", "-march=rv32imac", "-mabi=ilp32"],
     standard_core: ("riscv_controller", &[]),
     ..RV64GC

@@ -51,6 +51,7 @@ pub const X86_64: Facts = Facts {
         debian: Some("amd64"),
     },
     bare_metal: None,
+    system_level: None,
     clang_flags: &["--target=x86_64-linux-gnu"],
     standard_core: ("skylake", &[]),
     gem5_family: "X86",

@@ -112,16 +112,16 @@ pub struct Files {
 }
 
 impl Files {
-    /// `provided` are files beyond the inputs.
-    pub fn new(workload: &Workload, provided: &[(&str, &[u8])], recordings: usize) -> Files {
-        let (mut names, mut contents) = (BTreeMap::new(), vec![FileData::of(&workload.stdin)]);
-        let inputs = workload.inputs.iter().map(|(name, bytes)| (name.as_str(), bytes.as_slice()));
+    /// `provided` are files beyond the inputs. With no `workload`, it only takes output.
+    pub fn new(workload: Option<&Workload>, provided: &[(&str, &[u8])], recordings: usize) -> Files {
+        let (mut names, mut contents) = (BTreeMap::new(), vec![FileData::of(workload.map_or(&[], |it| &it.stdin))]);
+        let inputs = workload.iter().flat_map(|it| &it.inputs).map(|(name, bytes)| (name.as_str(), bytes.as_slice()));
         for (name, bytes) in inputs.chain(provided.iter().copied()) {
             names.insert(resolve(b"", name.as_bytes()), Named { node: Node::File(contents.len()), written: false });
             contents.push(FileData::of(bytes));
         }
         let mut libraries = BTreeMap::new();
-        for (name, bytes) in &workload.process.libraries {
+        for (name, bytes) in workload.iter().flat_map(|it| &it.process.libraries) {
             libraries.insert(name.clone().into_bytes(), Node::File(contents.len()));
             contents.push(FileData::of(bytes));
         }
@@ -146,6 +146,14 @@ impl Files {
             stored: 0,
             most_stored: 0,
         }
+    }
+
+    /// An empty file that counts as written.
+    pub fn create(&mut self, path: GuestPath) -> Node {
+        let node = Node::File(self.contents.len());
+        Arc::make_mut(&mut self.contents).push(Arc::default());
+        Arc::make_mut(&mut self.names).insert(path, Named { node: node.clone(), written: true });
+        node
     }
 
     pub fn same_future(&self, other: &Files) -> bool {

@@ -36,6 +36,16 @@ impl Files {
         self.change(node, |contents| contents.write(contents.length, bytes));
     }
 
+    /// The same, and it keeps the end of standard error even where that is not judged.
+    pub fn record(&mut self, node: &Node, bytes: &[u8]) {
+        self.append(node, bytes);
+        if *node == Node::Stderr {
+            let kept = Arc::make_mut(&mut self.stderr);
+            kept.extend(bytes);
+            kept.drain(..kept.len().saturating_sub(STDERR_KEPT));
+        }
+    }
+
     /// The length of standard output and the recordings together.
     pub fn output_bytes(&self) -> u64 {
         self.outputs.iter().map(|contents| contents.length).sum()
@@ -146,13 +156,7 @@ impl Files {
                 self.check_room(caller, offset)?;
                 self.change(node, |contents| contents.write(offset, bytes));
             }
-            Node::Stdout | Node::Recording(_) => self.append(node, bytes),
-            Node::Stderr => {
-                self.change(node, |contents| contents.write(contents.length, bytes));
-                let kept = Arc::make_mut(&mut self.stderr);
-                kept.extend(bytes);
-                kept.drain(..kept.len().saturating_sub(STDERR_KEPT));
-            }
+            Node::Stdout | Node::Recording(_) | Node::Stderr => self.record(node, bytes),
             _ => {}
         }
         self.check_room(caller, 0)

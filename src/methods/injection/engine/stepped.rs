@@ -8,7 +8,7 @@ use crate::machine::config::{ArrayId, CoreConfig};
 use crate::machine::isa::DebugView;
 use crate::machine::os::Os;
 use crate::machine::timed::{Plans, TimedCore};
-use crate::machine::trap::End;
+use crate::machine::trap::{End, Trap};
 
 /// Instructions between reports of progress.
 const SLICE: u64 = 1 << 16;
@@ -95,6 +95,18 @@ impl<'a> SteppedRun<'a> {
                 .if_in_time(self.fault_free.judge(end, self.os()), self.core.ended_at().saturating_sub(self.cycle)),
             _ => self.fault_free.judge_hang(self.os()),
         }
+    }
+
+    /// Whether it has ended with its kernel stuck.
+    pub fn hangs_as_a_whole(&self) -> bool {
+        let is_hang = matches!(self.ending, Some(Halt::Hung | Halt::Ended(End::Trap(Trap::Hang))));
+        is_hang
+            && self
+                .os()
+                .chip
+                .as_ref()
+                .and_then(|chip| chip.privilege)
+                .is_some_and(|it| it.is_stuck(self.instructions()))
     }
 
     pub fn instructions(&self) -> u64 {

@@ -123,6 +123,7 @@ pub fn story(
         wrong_registers: wrong_registers.unwrap_or_default(),
         divergence,
         ending: match faulty.ending() {
+            _ if faulty.hangs_as_a_whole() => "hangs, and the whole machine with it".into(),
             Some(Halt::Ended(end)) => end.to_string(),
             _ => "is still running, and is taken to hang".into(),
         },

@@ -13,6 +13,8 @@ pub enum ProgramBit {
     Byte(u64, u8),
     Control(usize),
     Tag,
+    /// Its number in its TLB.
+    Translation(usize),
 }
 
 impl ProgramBit {
@@ -23,6 +25,7 @@ impl ProgramBit {
             Holding::Bytes(start) => ProgramBit::Byte(start + position as u64 / 8, position as u8 % 8),
             Holding::Control => ProgramBit::Control(position),
             Holding::Tag => ProgramBit::Tag,
+            Holding::Translations => ProgramBit::Translation(position),
         }
     }
 }

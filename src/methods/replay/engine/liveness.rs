@@ -16,7 +16,7 @@ use crate::machine::pages::PAGE;
 /// The bits that live and die together in the array. Its lifeline counts the cycles of such grains.
 #[inline(always)]
 pub fn grain(array: ArrayId) -> u64 {
-    if matches!(array, ArrayId::Control | ArrayId::Tags(_)) { 1 } else { 8 }
+    if matches!(array, ArrayId::Control | ArrayId::Tags(_) | ArrayId::Tlb(_)) { 1 } else { 8 }
 }
 
 /// A point on an array's lifeline, and a bit of that grain.

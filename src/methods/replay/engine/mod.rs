@@ -6,6 +6,7 @@ mod early;
 mod effects;
 mod finder;
 mod liveness;
+mod mistranslations;
 mod passes;
 mod replay;
 mod sample;

@@ -5,15 +5,20 @@ use std::sync::mpsc::Sender;
 
 use rustc_hash::FxHashMap;
 
-use super::effects::{ByteFollower, Effect, FirstAccess, StrayBit, TagFollower, WrongControl, WrongRegisters};
+use super::effects::{
+    ByteFollower, Effect, FirstAccess, StrayBit, TagFollower, WrongControl, WrongRegisters, WrongTranslations,
+};
 use super::finder::{Finder, ProgramBit, Sighting};
+use super::mistranslations::Mistranslations;
 use super::strays::Strays;
 use super::taint::{Taint, holder, holder_of};
 use crate::inject::{FaultModel, FirstRead, Holder, Outcome, Record};
 use crate::machine::arrays::{ArrayUpset, Cells, Holding};
-use crate::machine::config::{ArrayId, CoreConfig};
+use crate::machine::config::{ArrayId, CoreConfig, Holds};
 use crate::machine::guest::Image;
 use crate::machine::memory::Memory;
+use crate::machine::mmu::Tlb;
+use crate::machine::pages::PAGE;
 use crate::machine::timed::{CacheBytes, Consumer, Endpoint, Hierarchy, Probe};
 
 /// What is left to replay of a fault: its effect, from the run's state after so many instructions.
@@ -50,7 +55,7 @@ struct Tracked<'a> {
     alarm_follows: bool,
     /// The addresses at which it is among the strays.
     addresses: Vec<u64>,
-    /// Of a wrong tag, which is taken up before it is read.
+    /// Of a wrong tag or translation, which is taken up before it is read.
     early: Option<Unfinished>,
 }
 
@@ -101,6 +106,9 @@ pub struct Tracker<'a, F> {
     /// They spare the replay of wrong tags that no read can meet. One run notes them, and the next knows them.
     noted: Option<LastReads>,
     known: Option<&'a LastReads>,
+    mistranslations: Mistranslations,
+    /// Under a kernel: for each physical page, the virtual one by which it was last used, or else 0.
+    virtual_pages: Vec<u32>,
 }
 
 impl<'a, F: Finder> Tracker<'a, F> {
@@ -144,6 +152,8 @@ impl<'a, F: Finder> Tracker<'a, F> {
             wrong_tags,
             noted,
             known,
+            mistranslations: Mistranslations::default(),
+            virtual_pages: vec![0; if image.has_kernel() { 1 << 20 } else { 0 }],
         }
     }
 
@@ -172,15 +182,24 @@ impl<'a, F: Finder> Tracker<'a, F> {
         self.landed.send((index, (unfinished, delay))).expect("the receiver outlives the run");
     }
 
+    /// The address by which the program knows a byte. A page that it has not used is the kernel's.
+    fn known_as(&self, physical: u64) -> u64 {
+        match self.virtual_pages.get((physical / PAGE) as usize).zip(self.image.symbols.kernel_start) {
+            Some((0, kernel_start)) => kernel_start,
+            Some((&page, _)) => u64::from(page) * PAGE + physical % PAGE,
+            None => physical,
+        }
+    }
+
     #[cold]
     fn meet(&mut self, sightings: Vec<Sighting>, holding: Holding) {
         for sighting in sightings {
             match sighting {
                 Sighting::Alarm(fault) => self.faults[fault].detect(),
                 Sighting::Read { fault: index, bit, cycle, wrong, alarm_follows } if self.faults[index].is_open => {
+                    let address = if let ProgramBit::Byte(at, _) = wrong[0] { Some(self.known_as(at)) } else { None };
                     let fault = &mut self.faults[index];
                     fault.alarm_follows = alarm_follows;
-                    let address = if let ProgramBit::Byte(address, _) = wrong[0] { Some(address) } else { None };
                     match fault.goal {
                         Goal::Upset(_, Some(first)) if first != bit => fault.is_open = false,
                         Goal::Place(_) => fault.record = Some(Record { address, ..Record::new(bit, cycle) }),
@@ -210,6 +229,14 @@ impl<'a, F: Finder> Tracker<'a, F> {
                 let Some(unfinished) = self.faults[index].early.take() else { return };
                 let holds_data = self.config.path(self.config.data_cache).any(|cache| array == ArrayId::Tags(cache));
                 (if holds_data { FaultModel::Wdo } else { FaultModel::Ir }, unfinished)
+            }
+            Holding::Translations => {
+                let ArrayId::Tlb(tlb) = array else { return };
+                let number =
+                    |bit: &ProgramBit| if let ProgramBit::Translation(number) = *bit { Some(number) } else { None };
+                let effect = WrongTranslations { tlb, bits: wrong.iter().filter_map(number).collect() };
+                self.faults[index].early = Some((now, Box::new(effect.clone())));
+                return self.mistranslations.add(index, effect);
             }
             Holding::Bytes(_) => {
                 for &bit in wrong {
@@ -263,7 +290,7 @@ impl<'a, F: Finder> Tracker<'a, F> {
 
 fn model_of(consumer: Consumer, address: u64, bit: u8) -> FaultModel {
     let Consumer::Fetch(start, instruction) = consumer else { return FaultModel::Wdo };
-    let has = |bits: u128| bits >> (8 * (address - start) + u64::from(bit)) & 1 != 0;
+    let has = |bits: u128| bits >> (8 * address.wrapping_sub(start) + u64::from(bit)) & 1 != 0;
     match (has(instruction.register_bits), has(instruction.immediate_bits)) {
         (true, _) => FaultModel::Ofs,
         (_, true) => FaultModel::Dwi,
@@ -302,6 +329,32 @@ impl<F: Finder> Probe for Tracker<'_, F> {
             let follower = TagFollower::new(self.config, upset, (caches, bytes, memory), is_read);
             self.faults[fault].early = follower.map(|follower| (self.now.0, Box::new(follower) as _));
         }
+    }
+
+    #[inline(always)]
+    fn before_translations(&mut self, tlbs: &[Tlb]) {
+        self.mistranslations.settle(tlbs);
+    }
+
+    #[inline(always)]
+    fn searching(&mut self, index: usize, tlb: &Tlb, key: u32) {
+        for fault in self.mistranslations.answering(index, tlb, key).unwrap_or_default() {
+            let Some(unfinished) = self.faults[fault].early.take().filter(|_| self.faults[fault].is_open) else {
+                continue;
+            };
+            let model =
+                if self.config.tlbs[index].holds == Holds::Instructions { FaultModel::Ir } else { FaultModel::Wdo };
+            self.land(fault, Holder::Array(ArrayId::Tlb(index)), model, unfinished);
+        }
+    }
+
+    fn translation_replaced(&mut self, index: usize, entry: usize) {
+        self.mistranslations.replaced(index, entry);
+    }
+
+    #[inline(always)]
+    fn translated(&mut self, address: u64, physical: u64) {
+        self.virtual_pages[(physical / PAGE) as usize] = (address / PAGE) as u32;
     }
 
     fn exposed(&mut self, cycles: Range<u64>) {

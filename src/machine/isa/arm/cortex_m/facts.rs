@@ -6,21 +6,21 @@ use crate::machine::isa::arm::{ARMV7, debugger, decoder};
 use crate::machine::isa::facts::{BareMetal, Facts, Linux};
 
 pub const ARMV6M: Facts = Facts {
-    decode: |_, location, bytes| decoder::decode(Some(Profile::V6), false, location, bytes),
+    decode: |extensions, location, bytes| decoder::decode(Some(Profile::V6), extensions, location, bytes),
     standard_core: ("cortex_m0", &[]),
     float_slots: &[],
     ..facts("armv6m", &["--target=thumbv6m-none-eabi"], bare_metal::<0>(&["-mcpu=cortex-m0", "-mthumb"]))
 };
 
 pub const ARMV7M: Facts = Facts {
-    decode: |_, location, bytes| decoder::decode(Some(Profile::V7), false, location, bytes),
+    decode: |extensions, location, bytes| decoder::decode(Some(Profile::V7), extensions, location, bytes),
     standard_core: ("cortex_m3", &[]),
     float_slots: &[],
     ..facts("armv7m", &["--target=thumbv7m-none-eabi"], bare_metal::<1>(&["-mcpu=cortex-m3", "-mthumb"]))
 };
 
 pub const ARMV7EM_FPV4: Facts = Facts {
-    decode: |_, location, bytes| decoder::decode(Some(Profile::Fpv4), false, location, bytes),
+    decode: |extensions, location, bytes| decoder::decode(Some(Profile::Fpv4), extensions, location, bytes),
     standard_core: ("cortex_m4", &[]),
     ..facts(
         "armv7em_fpv4",
@@ -30,7 +30,7 @@ pub const ARMV7EM_FPV4: Facts = Facts {
 };
 
 pub const ARMV7EM_FPV5: Facts = Facts {
-    decode: |_, location, bytes| decoder::decode(Some(Profile::Fpv5), false, location, bytes),
+    decode: |extensions, location, bytes| decoder::decode(Some(Profile::Fpv5), extensions, location, bytes),
     standard_core: ("cortex_m7", &[]),
     ..facts(
         "armv7em_fpv5",
@@ -48,6 +48,7 @@ const fn facts(name: &'static str, clang_flags: &'static [&'static str], bare_me
         extensions: crate::machine::isa::Extensions::NONE,
         linux: Linux { calls: &[], debian: None, ..ARMV7.linux },
         bare_metal: Some(bare_metal),
+        system_level: None,
         clang_flags,
         ..ARMV7
     }

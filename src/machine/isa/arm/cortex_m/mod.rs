@@ -18,6 +18,7 @@ pub(super) use encodings::recognise;
 pub use facts::{ARMV6M, ARMV7EM_FPV4, ARMV7EM_FPV5, ARMV7M};
 pub(super) use routines::routine;
 
+use super::FLOAT_BLOCKED;
 use crate::machine::uop::Reg;
 
 /// Each has all the instructions of those before it.
@@ -36,8 +37,6 @@ pub enum Profile {
 const OTHER_STACK: Reg = Reg::integer(15);
 /// All ones while the process stack is in use.
 const ON_PROCESS_STACK: Reg = Reg::special(6);
-/// Not zero if a floating-point instruction cannot simply run: the unit is off, or has a context to save or to open.
-const FLOAT_BLOCKED: Reg = Reg::special(7);
 /// 1 if a division by zero traps.
 pub(super) const TRAPS_DIVISION: Reg = Reg::special(8);
 

@@ -13,6 +13,7 @@ use crate::machine::config::ArrayId;
 use crate::machine::fast::{FastCore, Filter, Watch};
 use crate::machine::guest::Guest;
 use crate::machine::memory::Access;
+use crate::machine::mmu::Maintenance;
 use crate::machine::pages::pieces;
 use crate::machine::timed::{Consumer, Endpoint, Hierarchy, LineContents, Port, Stripe};
 use crate::machine::trap::End;
@@ -119,6 +120,18 @@ pub(super) fn filter_of(stripe: Stripe) -> Filter {
     Filter { start: stripe.start(), mask: stripe.period() - 1, width: stripe.width(), quiet: u64::MAX }
 }
 
+/// Does what the upkeep of the caches does to a stripe's sets.
+pub(super) fn maintain(
+    caches: &mut Hierarchy,
+    filter: &mut Filter,
+    stripe: Stripe,
+    maintenance: Maintenance,
+    contents: &mut impl LineContents,
+) {
+    filter.quiet = u64::MAX;
+    caches.maintain(maintenance, |address| filter.covers(address, 1).then(|| stripe.squeeze(address)), 0, contents);
+}
+
 impl ByteFollower {
     /// Starts to follow a fault that the timed core has just taken into the program.
     pub fn new(caches: &Hierarchy, bits: Vec<StrayBit>, first: FirstAccess, refetches: bool) -> ByteFollower {
@@ -127,10 +140,15 @@ impl ByteFollower {
         ByteFollower { filter, caches: caches.narrowed(stripe), copies, code: Vec::new(), awaited: Some(first) }
     }
 
-    /// Whether every load will see the wrong bit until it is overwritten.
+    /// Whether every load, and under a kernel every fetch, will see the wrong bit until it is overwritten.
     fn has_settled(&self, bit: &StrayBit) -> bool {
-        for (cache, dirty) in self.caches.holders(self.copies.stripe.squeeze(bit.address)) {
-            match (bit.taint.is_in(Holder::Array(ArrayId::Cache(cache))), dirty) {
+        let (address, is_wrong) =
+            (self.copies.stripe.squeeze(bit.address), |cache| bit.taint.is_in(Holder::Array(ArrayId::Cache(cache))));
+        if !self.caches.code_holders(address).all(is_wrong) {
+            return false;
+        }
+        for (cache, dirty) in self.caches.holders(address) {
+            match (is_wrong(cache), dirty) {
                 (false, _) => return false,
                 (true, true) => return true,
                 (true, false) => {}
@@ -167,7 +185,7 @@ impl Follower for ByteFollower {
         // The first instruction may have used another bit of a cluster before it flipped.
         let may_settle = self.awaited.is_none() || self.copies.bits.len() == 1;
         for bit in std::mem::take(&mut self.copies.bits) {
-            // Fetches go another way through the caches than loads, so code never settles.
+            // Fetches go another way through the caches than loads, so with no kernel to keep them in step, code never settles.
             if may_settle && bit.alarm.is_none() && !self.code.contains(&bit.address) && self.has_settled(&bit) {
                 guest.memory.flip(bit.address, bit.bit);
             } else if !bit.taint.is_gone() {
@@ -208,6 +226,7 @@ impl Watch for ByteFollower {
         if self.awaited.is_some() {
             return;
         }
+        self.filter.note_store(address, bytes.len());
         for (at, piece) in pieces(address, bytes.len(), self.caches.shortest_line()) {
             if self.filter.covers(at, 1) {
                 self.caches.write(Endpoint::System, self.copies.stripe.squeeze(at), piece.len(), 0, &mut self.copies);
@@ -238,6 +257,12 @@ impl Watch for ByteFollower {
         let repeats = self.awaited.is_none() && is_right && self.caches.private_fetch_line() == Some(self.filter.width);
         self.filter.quiet = if repeats { piece } else { u64::MAX };
         (self.copies.flips(from, address, rest), rest)
+    }
+
+    fn maintain(&mut self, maintenance: Maintenance) {
+        if self.awaited.is_none() {
+            maintain(&mut self.caches, &mut self.filter, self.copies.stripe, maintenance, &mut self.copies);
+        }
     }
 
     fn system_read(&mut self, address: u64, bytes: &mut [u8]) {

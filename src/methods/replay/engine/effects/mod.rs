@@ -5,9 +5,11 @@ mod control;
 mod effect;
 mod registers;
 mod tags;
+mod translations;
 
 pub use bytes::{ByteFollower, FirstAccess, StrayBit};
 pub use control::WrongControl;
 pub use effect::{Effect, Handover};
 pub use registers::WrongRegisters;
 pub use tags::TagFollower;
+pub use translations::WrongTranslations;

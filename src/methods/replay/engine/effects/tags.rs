@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::bytes::filter_of;
+use super::bytes::{filter_of, maintain};
 use super::effect::{Effect, Follower, Handover, follow};
 use crate::inject::FaultFree;
 use crate::machine::arrays::{ArrayUpset, Cells, StoredBit};
@@ -18,6 +18,7 @@ use crate::machine::fast::{FastCore, Filter, Watch};
 use crate::machine::fetch::leading_bytes;
 use crate::machine::guest::Guest;
 use crate::machine::memory::{Access, Memory};
+use crate::machine::mmu::Maintenance;
 use crate::machine::pages::pieces;
 use crate::machine::timed::{CacheBytes, Endpoint, Hierarchy, LineContents, Port, Stripe, Tagged};
 use crate::machine::trap::End;
@@ -197,6 +198,17 @@ impl Follower for TagFollower {
                 if is_code && self.steady_bytes(Port::Instructions, address).as_ref() != Some(&bytes) {
                     return false;
                 }
+                let fetched = Vec::from_iter(
+                    self.caches
+                        .copies(address)
+                        .filter(|it| self.caches.code_holders(address).any(|own| own == it.cache)),
+                );
+                if fetched
+                    .into_iter()
+                    .any(|copy| *self.suspects.bytes(Endpoint::Line(copy), address, bytes.len()) != bytes)
+                {
+                    return false;
+                }
                 steady.push((stripe.expand(address), bytes, is_code));
             }
         }
@@ -241,6 +253,7 @@ impl Watch for TagFollower {
 
     #[cold]
     fn store(&mut self, address: u64, bytes: &[u8]) {
+        self.filter.note_store(address, bytes.len());
         let filter = self.filter;
         for (at, piece) in pieces(address, bytes.len(), self.caches.shortest_line()).filter(|it| filter.covers(it.0, 1))
         {
@@ -265,6 +278,10 @@ impl Watch for TagFollower {
         let repeats = held.is_none() && self.caches.private_fetch_line() == Some(self.filter.width);
         self.filter.quiet = if repeats { address & !(self.filter.width - 1) } else { u64::MAX };
         (held.map_or(0, |held| held ^ bytes), rest)
+    }
+
+    fn maintain(&mut self, maintenance: Maintenance) {
+        maintain(&mut self.caches, &mut self.filter, self.stripe, maintenance, &mut self.suspects);
     }
 
     fn system_read(&mut self, address: u64, bytes: &mut [u8]) {
