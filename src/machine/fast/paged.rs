@@ -305,7 +305,7 @@ impl<W: Watch> Bus for PagedBus<'_, W> {
             // Translated code has a copy of the filter.
             Order::SweepLine(_) | Order::SweepAll(_) if W::ACTIVE && self.in_block => return Err(Trap::Again),
             Order::SweepLine(sweep) => {
-                let (physical, _) = self.translate(value as u32, Access::READ)?;
+                let (physical, _) = self.translate(value as u32, Access::NONE)?;
                 let start = Some(u64::from(physical) / Maintenance::BYTES * Maintenance::BYTES);
                 self.watch.maintain(Maintenance { sweep, start });
             }

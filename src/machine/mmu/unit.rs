@@ -95,7 +95,7 @@ impl Mmu {
         self.is_on() && self.tlbs[index].find(key).is_none()
     }
 
-    /// Gives the physical address and its domain.
+    /// Gives the physical address and its domain. The upkeep of caches asks for [`Access::NONE`], which no domain refuses.
     #[inline(always)]
     pub fn translate(&mut self, address: u32, wanted: Access, walker: &mut impl Walker) -> Result<(u32, u32), Trap> {
         if !self.is_on() {
@@ -111,6 +111,7 @@ impl Mmu {
         let refusal = match self.registers.domains >> (2 * entry.domain()) & 3 {
             CLIENT if !entry.allowed(!self.registers.is_user).allows(wanted) => status::PERMISSION,
             CLIENT | MANAGER => return Ok((entry.physical(address), entry.domain())),
+            _ if wanted == Access::NONE => return Ok((entry.physical(address), entry.domain())),
             _ => status::DOMAIN,
         };
         Err(abort((refusal + if entry.is_section() { 0 } else { status::OF_PAGE }) | (entry.domain() as u16) << 4))

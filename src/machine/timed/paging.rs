@@ -99,7 +99,7 @@ impl<P: Probe> TimedBus<'_, P> {
         let maintenance = match order {
             Order::SweepLine(sweep) => {
                 let physical;
-                (physical, self.completed) = self.translate(value, Access::READ, self.completed)?;
+                (physical, self.completed) = self.translate(value, Access::NONE, self.completed)?;
                 Some(Maintenance { sweep, start: Some(physical / Maintenance::BYTES * Maintenance::BYTES) })
             }
             Order::SweepAll(sweep) => Some(Maintenance { sweep, start: None }),

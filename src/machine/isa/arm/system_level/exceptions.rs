@@ -288,6 +288,7 @@ impl Controller for Processor {
     fn trap(&mut self, trap: Trap, cpu: &mut Cpu) -> Result<bool, Trap> {
         let here = cpu.location as u32 & !1;
         let (wanted, status, address) = match trap {
+            Trap::Abort { address, status, wanted: Access::NONE } => (Access::READ, status.into(), address),
             Trap::Abort { address, status, wanted } => (wanted, status.into(), address),
             Trap::Fetch(address) => (Access::EXECUTE, EXTERNAL, address as u32),
             Trap::Instruction(Cause::Breakpoint) => (Access::EXECUTE, DEBUG_EVENT, here),
