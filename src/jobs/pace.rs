@@ -13,6 +13,8 @@ use crate::inject::{FaultFree, RunError, firmware};
 use crate::machine::chip::{Board, PACE_UNIT};
 use crate::machine::config::{CoreConfig, Workload};
 use crate::machine::elf;
+use crate::machine::fast::{FastCore, Unwatched};
+use crate::machine::guest::Image;
 use crate::machine::timed::{Plans, TimedCore};
 
 const MOST_INSTRUCTIONS: u64 = 2_000_000;
@@ -43,6 +45,28 @@ impl Pacing {
     }
 }
 
+fn awake(core: &TimedCore) -> u64 {
+    core.cycles() - core.cycles_asleep()
+}
+
+/// Under a kernel, a program's start is far slower than the rest of it. So this times a stretch in each part of a run of
+/// so many instructions, after as long a one that warms the caches.
+fn sampled_pace(image: &Image, config: &CoreConfig, instructions: u64) -> u64 {
+    const PARTS: u64 = 12;
+    const STRETCH: u64 = MOST_INSTRUCTIONS / PARTS / 3;
+    let (mut fast, mut guest, mut plans) = (FastCore::new(image.front_end()), image.start(), Plans::new(image));
+    let (mut core, mut cycles) = (TimedCore::new(config, image), 0);
+    for middle in (0..PARTS).map(|part| instructions * (2 * part + 1) / (2 * PARTS)) {
+        _ = fast.run(&mut guest, middle - STRETCH, &mut Unwatched);
+        core = core.skip_to(config, image, guest.clone());
+        _ = core.run(&mut plans, middle, &mut ());
+        let before = awake(&core);
+        _ = core.run(&mut plans, middle + STRETCH, &mut ());
+        cycles += awake(&core) - before;
+    }
+    (cycles * PACE_UNIT / (PARTS * STRETCH)).max(1)
+}
+
 impl Job for PaceJob {
     type Output = Pacing;
     type Error = SimulationError;
@@ -57,10 +81,17 @@ impl Job for PaceJob {
         let (mut workload, mut pace) = (Workload::clone(&self.workload), PACE_UNIT);
         for _ in 0..ROUNDS {
             let image = elf::load(&workload).map_err(RunError::from)?;
+            let length = image.has_kernel().then(|| FaultFree::to_exit(&image, false)).transpose();
+            if let Some((end, _)) =
+                length.map_err(|(_, error)| error)?.filter(|(end, _)| end.instructions > MOST_INSTRUCTIONS)
+            {
+                pace = sampled_pace(&image, &self.core, end.instructions);
+                break;
+            }
             let mut core = TimedCore::new(&self.core, &image);
             // However it ends, the runs that follow will say so.
             _ = core.run(&mut Plans::new(&image), MOST_INSTRUCTIONS, &mut ());
-            pace = ((core.cycles() - core.cycles_asleep()) * PACE_UNIT / core.instructions().max(1)).max(1);
+            pace = (awake(&core) * PACE_UNIT / core.instructions().max(1)).max(1);
             workload.firmware.iter_mut().flat_map(|it| &mut it.board).for_each(|board| board.pace = pace);
             workload.kernel.iter_mut().for_each(|kernel| kernel.pace = pace);
         }

@@ -47,6 +47,7 @@ impl Reg {
     /// The rounding mode and sticky exceptions that [`Op::Float`] uses.
     pub const FLOAT_STATUS: Reg = Reg::special(15);
 
+    #[inline(always)]
     pub const fn index(self) -> usize {
         self.0 as usize
     }

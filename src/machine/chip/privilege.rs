@@ -1,7 +1,10 @@
-//! How a run has divided its instructions between a kernel and the programs under it. No outcome depends on it.
+//! How a run has divided its instructions between a kernel and the programs under it, and whether the kernel is stuck.
 
 /// A kernel that has run alone for this many instructions is taken to hang.
 const LONGEST_ALONE: u64 = 1_000_000;
+/// It has locked up if it traps so many times in a row, each time before a handler could have done anything.
+const LONGEST_STORM: u32 = 1_000;
+const SHORTEST_HANDLER: u64 = 64;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Privilege {
@@ -13,6 +16,8 @@ pub struct Privilege {
     rested: u64,
     /// Whether it sleeps with nothing to wake it.
     is_stranded: bool,
+    /// When the kernel last trapped, and how many traps in a row have come too soon.
+    storm: (u64, u32),
     /// Whether a process has called `execve`.
     pub has_started_program: bool,
 }
@@ -25,6 +30,13 @@ impl Privilege {
             Some(_) if is_user => (self.earlier, self.entered) = (self.in_kernel(instructions + 1), None),
             _ => {}
         }
+    }
+
+    /// Gives whether the kernel has locked up.
+    pub(super) fn note_trap(&mut self, instructions: u64) -> bool {
+        let is_too_soon = self.entered.is_some() && instructions - self.storm.0 < SHORTEST_HANDLER;
+        self.storm = (instructions, if is_too_soon { self.storm.1 + 1 } else { 0 });
+        self.storm.1 > LONGEST_STORM
     }
 
     pub(super) fn note_sleep(&mut self, may_wake: bool, instructions: u64) {

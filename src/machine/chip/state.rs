@@ -270,6 +270,9 @@ impl Chip {
         if !trap.has_handler() {
             return Err(trap);
         }
+        if self.privilege.as_mut().is_some_and(|privilege| privilege.note_trap(instructions)) {
+            return Err(Trap::LockUp);
+        }
         let (fault, was_in_fault) = (Fault { trap, location: cpu.location, instructions }, self.controller.in_fault());
         self.attention = 0;
         self.advance(self.clock.now(instructions));

@@ -1,6 +1,7 @@
 //! Fetches, loads and stores behind an MMU, through tables of host pointers to pages that the TLBs hold.
 
 use std::mem::offset_of;
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
@@ -20,6 +21,7 @@ use crate::machine::uop::{Location, Size};
 const READABLE: usize = 0;
 const WRITABLE: usize = 1;
 const EXECUTABLE: usize = 2;
+const EVERY_TABLE: Range<usize> = 0..3;
 /// A page of code that is written this often in one run holds data too, and gets no more blocks.
 const MOST_REWRITES: u8 = 8;
 
@@ -52,9 +54,9 @@ struct Tables {
     slots: [[Slot; MANY_SLOTS]; 3],
     /// For each executable slot, the number of its page of code. With 0, no block runs there.
     code: [u32; MANY_SLOTS],
-    /// A bit for each slot that may be in use, and for each domain that those may be in.
+    /// A bit for each slot that may be in use, and two for each domain that those may be in.
     used: [u64; 3 * MANY_SLOTS / 64],
-    domains: u16,
+    domains: u32,
 }
 
 /// The offset of the numbers of the pages of code, from the table of writable pages.
@@ -66,7 +68,7 @@ impl Tables {
         let index = slot.page as usize % MANY_SLOTS;
         self.slots[table][index] = slot;
         self.used[(table * MANY_SLOTS + index) / 64] |= 1 << (index % 64);
-        self.domains |= 1 << domain;
+        self.domains |= 3 << (2 * domain);
     }
 
     fn empty(&mut self, table: usize, index: usize) {
@@ -76,33 +78,38 @@ impl Tables {
         }
     }
 
-    /// Each slot that may be in use, by its table and its index.
-    fn in_use(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
-        self.used.into_iter().enumerate().flat_map(|(word, mut bits)| {
-            std::iter::from_fn(move || {
-                let number = 64 * word + std::num::NonZero::new(bits)?.trailing_zeros() as usize;
+    /// Calls `visit` with each slot of these tables that may be in use, by its table and its index.
+    #[inline(always)]
+    fn each_in_use(&mut self, tables: Range<usize>, mut visit: impl FnMut(&mut Tables, usize, usize)) {
+        for word in tables.start * MANY_SLOTS / 64..tables.end * MANY_SLOTS / 64 {
+            let mut bits = self.used[word];
+            while bits != 0 {
+                let number = 64 * word + bits.trailing_zeros() as usize;
+                visit(self, number / MANY_SLOTS, number % MANY_SLOTS);
                 bits &= bits - 1;
-                Some((number / MANY_SLOTS, number % MANY_SLOTS))
-            })
-        })
-    }
-
-    fn clear(&mut self) {
-        self.in_use().for_each(|(table, index)| self.empty(table, index));
-        (self.used, self.domains) = Default::default();
-    }
-
-    fn forget_frame(&mut self, frame: u32, is_meant: impl Fn(usize) -> bool) {
-        for (table, index) in self.in_use() {
-            if is_meant(table) && self.slots[table][index].frame() == frame {
-                self.empty(table, index);
             }
         }
     }
 
-    fn has_blocks_in(&self, frame: u32) -> bool {
-        let mut code = self.in_use().filter(|&(table, index)| table == EXECUTABLE && self.code[index] != 0);
-        code.any(|(_, index)| self.slots[EXECUTABLE][index].frame() == frame)
+    fn clear(&mut self) {
+        self.each_in_use(EVERY_TABLE, Tables::empty);
+        (self.used, self.domains) = Default::default();
+    }
+
+    fn forget_frame(&mut self, frame: u32, among: Range<usize>) {
+        self.each_in_use(among, |tables, table, index| {
+            if tables.slots[table][index].frame() == frame {
+                tables.empty(table, index);
+            }
+        });
+    }
+
+    fn has_blocks_in(&mut self, frame: u32) -> bool {
+        let mut has_any = false;
+        self.each_in_use(EXECUTABLE..EXECUTABLE + 1, |tables, table, index| {
+            has_any |= tables.code[index] != 0 && tables.slots[table][index].frame() == frame;
+        });
+        has_any
     }
 }
 
@@ -114,6 +121,8 @@ pub struct PagedBus<'a, W> {
     watch: &'a mut W,
     code_pages: &'a mut CodePages,
     tables: Tables,
+    /// Which TLB serves each table, and its sets.
+    serving: [(usize, usize); 3],
     in_block: bool,
     /// How often each frame has been moved by a write.
     rewrites: FxHashMap<u32, u8>,
@@ -123,7 +132,6 @@ struct Refill<'a, W> {
     memory: &'a Memory,
     watch: &'a mut W,
     tables: &'a mut Tables,
-    /// Which TLB serves each table, and its sets.
     serving: [(usize, usize); 3],
 }
 
@@ -165,15 +173,14 @@ impl<W: Watch> Walker for Refill<'_, W> {
 impl<'a, W: Watch> PagedBus<'a, W> {
     pub fn new(memory: &'a mut Memory, mmu: &'a mut Mmu, watch: &'a mut W, code_pages: &'a mut CodePages) -> Self {
         let tables = Tables { slots: [[EMPTY; _]; _], code: [0; _], used: [0; _], domains: 0 };
-        PagedBus { memory, mmu, watch, code_pages, tables, in_block: false, rewrites: FxHashMap::default() }
+        let serving = [Access::READ, Access::WRITE, Access::EXECUTE].map(|access| mmu.serving(access));
+        let serving = serving.map(|tlb| (tlb, mmu.tlbs[tlb].sets()));
+        PagedBus { memory, mmu, watch, code_pages, tables, serving, in_block: false, rewrites: FxHashMap::default() }
     }
 
     /// Gives the physical address and its domain.
     fn translate(&mut self, address: u32, wanted: Access) -> Result<(u32, u32), Trap> {
-        let serving = [Access::READ, Access::WRITE, Access::EXECUTE].map(|access| {
-            let tlb = self.mmu.serving(access);
-            (tlb, self.mmu.tlbs[tlb].sets())
-        });
+        let serving = self.serving;
         // The new entry could replace that of the running code.
         if self.in_block && serving[READABLE] == serving[EXECUTABLE] && self.mmu.misses(address, wanted) {
             return Err(Trap::Again);
@@ -230,7 +237,7 @@ impl<'a, W: Watch> PagedBus<'a, W> {
             let before = self.memory.pages.pointer(physical);
             let prepared = self.memory.prepare_write(physical, bytes.len());
             if self.memory.pages.pointer(physical) != before {
-                self.tables.forget_frame(start >> 12, |_| true);
+                self.tables.forget_frame(start >> 12, EVERY_TABLE);
                 let rewrites = self.rewrites.entry(start >> 12).or_default();
                 *rewrites = rewrites.saturating_add(1);
             }
@@ -256,7 +263,7 @@ impl<'a, W: Watch> PagedBus<'a, W> {
             _ => self.code_pages.number(address >> 12, physical, &self.memory.pages),
         };
         if is_new {
-            self.tables.forget_frame(physical >> 12, |table| table == WRITABLE);
+            self.tables.forget_frame(physical >> 12, WRITABLE..WRITABLE + 1);
         }
         self.tables.set(EXECUTABLE, self.slot(address, physical), domain);
         self.tables.code[slot_of(address)] = number;

@@ -29,10 +29,12 @@ impl Tlb {
         }
     }
 
+    #[inline]
     pub fn entries(&self) -> &[Translation] {
         &self.entries
     }
 
+    #[inline]
     pub fn sets(&self) -> usize {
         self.turns.len()
     }

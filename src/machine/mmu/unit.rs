@@ -48,8 +48,8 @@ pub trait Walker {
 /// Which translations that a core has noted down no longer hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stale {
-    /// A bit for each.
-    InDomains(u16),
+    /// Two bits for each, of which at least one is set.
+    InDomains(u32),
     All,
 }
 
@@ -174,7 +174,7 @@ impl Mmu {
             Order::Read(register) => return (*self.register(register), NOTHING),
             Order::Write(MmuRegister::Domains) => {
                 let changed = std::mem::replace(&mut self.registers.domains, value) ^ value;
-                Stale::InDomains((0..16).map(|domain| u16::from(changed >> (2 * domain) & 3 != 0) << domain).sum())
+                Stale::InDomains(changed)
             }
             Order::Write(register) => {
                 *self.register(register) = value;
@@ -193,11 +193,10 @@ impl Mmu {
                 };
                 let sides = [which != Tlbs::Instructions, which != Tlbs::Data];
                 for (index, _) in self.serving.into_iter().zip(sides).filter(|&(_, is_included)| is_included) {
-                    for entry in 0..self.tlbs[index].entries().len() {
-                        if is_meant(self.tlbs[index].entries()[entry]) {
-                            self.tlbs[index].set(entry, Translation::default());
-                            emptied(index, entry);
-                        }
+                    let tlb = &mut self.tlbs[index];
+                    while let Some(entry) = tlb.entries().iter().position(|&entry| is_meant(entry)) {
+                        tlb.set(entry, Translation::default());
+                        emptied(index, entry);
                     }
                 }
                 Stale::All

@@ -140,7 +140,8 @@ impl Os {
     /// Adds what has been written to output registers to the program's output.
     pub fn collect_outputs(&mut self) -> Result<(), Trap> {
         if let (Some(chip), Host::Kernel(init)) = (&mut self.chip, &mut self.host) {
-            return chip.emitted.drain(..).try_for_each(|(_, byte)| init.console.put(byte as u8));
+            // One access writes one register.
+            return chip.emitted.pop().map_or(Ok(()), |(_, byte)| init.console.put(byte as u8));
         }
         let (Some(chip), Host::Bare(debugger)) = (&mut self.chip, &self.host) else { return Ok(()) };
         for (channel, value) in chip.emitted.drain(..) {

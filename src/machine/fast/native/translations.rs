@@ -13,7 +13,9 @@ use crate::machine::isa::Isa;
 use crate::machine::trap::Trap;
 use crate::machine::uop::Location;
 
-const CODE_BYTES: usize = 16 << 20;
+/// Adding to a piece of code changes the rights of all its pages, so the pieces are small.
+const PIECE_BYTES: usize = 64 << 10;
+const MOST_PIECES: usize = 512;
 pub(super) const ENTRIES: usize = 1 << 14;
 
 /// What translated code reads through its base register.
@@ -62,17 +64,19 @@ pub(super) mod at {
 pub struct Native {
     isa: Isa,
     watched: bool,
-    /// `None` if the host refuses executable memory, and everything is interpreted.
-    code: Option<ExecutableBuffer>,
-    /// The offset of the code that leaves for the interpreter.
+    /// Each starts with the gate. There are none if the host refuses executable memory, and everything is interpreted.
+    pieces: Vec<ExecutableBuffer>,
+    /// How long the last may become.
+    room: usize,
+    /// The offset in each of the code that leaves for the interpreter.
     exit: usize,
     /// Where to jump for a location, by its hash: a block, which checks that it is the right one, or the exit.
     entries: Box<[*const u8; ENTRIES]>,
-    /// The offset of each translated block, by its first step; 0 for none.
-    translated: Vec<u32>,
+    /// Each translated block, by its first step; null for none.
+    translated: Vec<*const u8>,
 }
 
-// SAFETY: the pointers lead into `code`, which moves with them.
+// SAFETY: the pointers lead into `pieces`, which move with them.
 unsafe impl Send for Native {}
 
 pub(super) fn entry_of(location: Location) -> usize {
@@ -81,38 +85,52 @@ pub(super) fn entry_of(location: Location) -> usize {
 
 impl Native {
     pub fn new(isa: Isa, watched: bool) -> Native {
-        let (gate, exit) = emit::gate();
-        let code = MutableBuffer::new(CODE_BYTES).ok().and_then(|buffer| append(buffer, &gate));
-        let exit_address = code.as_ref().map_or(std::ptr::null(), |code| code[exit..].as_ptr());
-        Native { isa, watched, code, exit, entries: Box::new([exit_address; ENTRIES]), translated: Vec::new() }
+        let (pieces, (_, exit)) = (Vec::from_iter(new_piece(PIECE_BYTES)), emit::gate());
+        let exit_address = pieces.first().map_or(std::ptr::null(), |code| code[exit..].as_ptr());
+        Native {
+            isa,
+            watched,
+            pieces,
+            room: PIECE_BYTES,
+            exit,
+            entries: Box::new([exit_address; ENTRIES]),
+            translated: Vec::new(),
+        }
     }
 
     /// Makes the block ready to run, unless that is impossible.
     #[inline]
     pub fn prepare(&mut self, location: Location, block: Block, steps: &[Step]) -> bool {
-        let offset = match self.translated.get(block.first as usize) {
-            Some(&offset) if offset != 0 => offset as usize,
-            _ => self.translate(location, block, steps),
-        };
-        let Some(code) = self.code.as_ref().filter(|_| offset != 0) else { return false };
-        self.entries[entry_of(location)] = code[offset..].as_ptr();
-        true
+        let known = self.translated.get(block.first as usize).copied().filter(|code| !code.is_null());
+        let code = known.or_else(|| self.translate(location, block, steps));
+        code.map(|code| self.entries[entry_of(location)] = code).is_some()
     }
 
     #[cold]
-    fn translate(&mut self, location: Location, block: Block, steps: &[Step]) -> usize {
-        let Some(offset) = self.code.as_ref().map(|code| code.len()) else { return 0 };
+    fn translate(&mut self, location: Location, block: Block, steps: &[Step]) -> Option<*const u8> {
+        let offset = self.pieces.last()?.len();
         let target =
             emit::Destination { isa: self.isa, watched: self.watched, exit: self.exit as isize - offset as isize };
         let bytes = emit::block(target, location, block, steps);
-        if offset + bytes.len() > CODE_BYTES {
-            *self = Native::new(self.isa, self.watched);
-            return 0;
+        if offset + bytes.len() > self.room {
+            if self.pieces.len() == MOST_PIECES {
+                *self = Native::new(self.isa, self.watched);
+            }
+            let room = PIECE_BYTES.max(2 * bytes.len());
+            self.pieces.push(new_piece(room)?);
+            self.room = room;
+            return self.translate(location, block, steps);
         }
-        self.code = self.code.take().and_then(|code| append(code.make_mut().ok()?, &bytes));
-        self.translated.resize(self.translated.len().max(block.first as usize + 1), 0);
-        self.translated[block.first as usize] = offset as u32;
-        offset
+        let Some(piece) = self.pieces.pop()?.make_mut().ok().and_then(|piece| append(piece, &bytes)) else {
+            // The piece is lost, with all that points into it.
+            (self.pieces, self.translated) = Default::default();
+            return None;
+        };
+        let code = piece[offset..].as_ptr();
+        self.pieces.push(piece);
+        self.translated.resize(self.translated.len().max(block.first as usize + 1), std::ptr::null());
+        self.translated[block.first as usize] = code;
+        Some(code)
     }
 
     /// Runs from the guest's location, which has just been prepared, until a block is not translated, is watched or does
@@ -124,7 +142,7 @@ impl Native {
         steps: &[Step],
         budget: &mut u64,
     ) -> Result<(), (usize, Trap)> {
-        let Some(code) = &self.code else { return Ok(()) };
+        let Some(code) = self.pieces.first() else { return Ok(()) };
         let (location, filter, bus) = (cpu.location, bus.filter(), std::ptr::from_mut(bus));
         let mut context = Context {
             cpu,
@@ -147,6 +165,10 @@ impl Native {
         (cpu.location, *budget) = (stopped, context.budget);
         context.trap.map_or(Ok(()), |(index, trap)| Err((index as usize, trap)))
     }
+}
+
+fn new_piece(bytes: usize) -> Option<ExecutableBuffer> {
+    append(MutableBuffer::new(bytes).ok()?, &emit::gate().0)
 }
 
 /// The code is never writable and executable at once.

@@ -99,6 +99,9 @@ pub struct Processor {
     registers: BTreeMap<u32, u32>,
     gic: Gic,
     timer: Timer,
+    /// Until then, the timer's lines stay as they are.
+    #[serde(skip)]
+    next_change: u64,
     has_neon: bool,
     started: Option<u32>,
 }
@@ -123,7 +126,7 @@ impl Processor {
     fn write(&mut self, number: u32, value: u64, cpu: &mut Cpu, now: u64) -> Result<(), Trap> {
         match number {
             _ if is_user(cpu) => return Err(UNDEFINED),
-            _ if self.timer.write(number, value, now) => _ = self.advance(now),
+            _ if self.timer.write(number, value, now) => (self.gic.levels, self.next_change) = self.timer.lines(now),
             _ if is_stored(number) => _ = self.registers.insert(number, value as u32),
             _ => return Err(UNDEFINED),
         }
@@ -269,9 +272,10 @@ impl Controller for Processor {
     }
 
     fn advance(&mut self, now: u64) -> u64 {
-        let next;
-        (self.gic.levels, next) = self.timer.lines(now);
-        next
+        if now >= self.next_change {
+            (self.gic.levels, self.next_change) = self.timer.lines(now);
+        }
+        self.next_change
     }
 
     fn wakes(&mut self, wait: Wait, cpu: &Cpu) -> bool {
@@ -310,10 +314,6 @@ impl Controller for Processor {
                 Exception::DataAbort
             }
         };
-        // A vector that causes its own exception would do so for ever.
-        if cpu.location == self.vector(exception, cpu) && !is_user(cpu) {
-            return Err(Trap::LockUp);
-        }
         self.start(exception, if exception == Exception::Call { self.due.1 } else { cpu.location }, cpu);
         Ok(false)
     }
