@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the Debian packages that are missing, then runs the linters and every test.
+# Installs the Debian packages that are missing, fetches a kernel, and then runs the linters and every test.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -18,6 +18,8 @@ if command -v dpkg-query >/dev/null; then
 else
     echo "This is not Debian: install what scripts/packages.txt lists yourself." >&2
 fi
+
+[[ -f target/kernel/vmlinuz ]] || scripts/fetch-kernel.sh target/kernel/vmlinuz
 
 shellcheck .ci/run scripts/*.sh
 luacheck --quiet --globals vim -- editors tests/suite

@@ -12,6 +12,11 @@
 #include <time.h>
 #include <unistd.h>
 
+/* A bit for each of the parts that `main` calls. */
+#ifndef PARTS
+#define PARTS 31
+#endif
+
 enum { THREADS = 3, ROUNDS = 40, TICKS = 3, PAGE = 4096 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -136,11 +141,10 @@ static void copy(const char *name) {
 }
 
 int main(int count, char **arguments) {
-    threads();
-    child();
-    timer();
-    faults();
-    own_code();
+    void (*const parts[])(void) = {threads, child, timer, faults, own_code};
+    for (int part = 0; part < 5; part++) {
+        if (PARTS >> part & 1) parts[part]();
+    }
     if (count > 1) copy(arguments[1]);
     return count > 1 ? 3 : 0;
 }

@@ -15,12 +15,14 @@ use crate::machine::guest::Guest;
 use crate::machine::isa::{KernelStart, SystemLevel, is_user};
 use crate::machine::memory::{Access, Memory, SystemMemory};
 use crate::machine::mmu::{Mmu, MmuRegisters};
-use crate::machine::os::{Console, Init, Os, Port};
+use crate::machine::os::{Console, Init, Os, Port, SECOND};
 use crate::machine::pages::{PAGE, Pages};
 use crate::machine::trap::End;
 
 /// A boot that takes more instructions than this hangs. Debian's takes about a seventh.
 const LONGEST_BOOT: u64 = 8_000_000_000;
+/// So does one that waits for longer than this, in nanoseconds of the board's time.
+const LONGEST_WAIT: u64 = 120 * SECOND;
 const SLICE: u64 = 1 << 24;
 /// The seconds for which the machine idles after the boot, so that the work which Linux puts off is done.
 const SETTLING: u64 = 35;
@@ -102,7 +104,7 @@ pub fn boot(setup: &BootSetup, goes_on: &dyn Fn(u64) -> bool) -> Result<Option<B
         match core.run(guest, until, &mut Unwatched) {
             Err(End::Exit(_)) => break,
             Ok(()) if !goes_on(until) => return Ok(None),
-            Ok(()) if until < LONGEST_BOOT && guest.cpu != earlier => {}
+            Ok(()) if until < LONGEST_BOOT && guest.now() < LONGEST_WAIT && guest.cpu != earlier => {}
             end => return Err(puppet.explain(end.err(), "while it boots")),
         }
     }

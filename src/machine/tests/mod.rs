@@ -3,6 +3,7 @@
 mod decoding;
 pub mod firmware;
 mod hostile;
+pub mod kernel;
 mod programs;
 mod sequences;
 pub mod tools;

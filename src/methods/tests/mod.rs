@@ -3,4 +3,5 @@
 mod cores;
 mod single_bits;
 mod surveys;
+mod under_kernel;
 mod whole_chip;

@@ -9,18 +9,19 @@ use super::cores::{program, random_core, samples, upset_of};
 use crate::fault::codes::{Damage, WordCode, WordDecoder};
 use crate::fault::layout::{Events, Layout, Shape};
 use crate::fault::{Exposure, Outcomes};
-use crate::inject::{Criteria, FaultFree, Outcome, Record};
+use crate::inject::{Criteria, Ending, FaultFree, Outcome, Record};
 use crate::machine::arrays::ArrayUpset;
 use crate::machine::chip::{Board, Clint, Device, OutputPort, Register, Watchdog};
 use crate::machine::config::{ArrayId, CoreConfig, Entries, MemoryConfig, TagFormat, Workload};
 use crate::machine::isa::Isa;
+use crate::machine::mmu::Translation;
 use crate::machine::tests::firmware::{CORTEX_M, RV32};
 use crate::machine::tests::tools::{compile, workload};
 use crate::methods::injection::engine::plain::inject;
 use crate::methods::replay::engine::{Passes, Sample, UnderCode, under_code};
 use crate::stats::clopper_pearson;
 
-fn random_chip(isa: Isa, firmware: Option<&Workload>, random: &mut ChaCha8Rng) -> CoreConfig {
+pub fn random_chip(isa: Isa, firmware: Option<&Workload>, random: &mut ChaCha8Rng) -> CoreConfig {
     let mut config = random_core(isa, random);
     let data_path = Vec::from_iter(config.path(config.data_cache));
     for (index, cache) in config.caches.iter_mut().enumerate() {
@@ -60,6 +61,7 @@ fn random_events(config: &CoreConfig, array: ArrayId, random: &mut ChaCha8Rng) -
         Shape { cells: cells.collect(), share: 0.15 }
     };
     let word = match config.entries(array) {
+        _ if matches!(array, ArrayId::Tlb(_)) => Translation::BITS.into(),
         (_, 8) => *[32, 64].choose(random).unwrap(),
         (_, width) => width,
     };
@@ -87,46 +89,61 @@ fn assert_same_outcomes(
     for seed in seeds {
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
         let config = random_chip(fault_free.image.isa, firmware, random);
-        let events = Vec::from_iter(config.arrays().map(|array| random_events(&config, array, random)));
-        let passes = Passes::new(fault_free, &config, &());
-        for (Sample { array, records, .. }, (_, events)) in
-            samples(fault_free, &config, &events, 0.5).1.into_iter().zip(&events)
-        {
-            let records = Vec::from_iter(records.into_iter().take(100).filter(Record::counts));
-            let upsets = Vec::from_iter(records.iter().map(|record| upset_of(array, record)));
-            for (record, outcome) in records.iter().zip(injected(fault_free, &config, &upsets)) {
-                assert_eq!(record.outcome, outcome, "seed {seed}, {array:?}: {record:x?}\n{config:?}");
-                seen.insert(format!("{} {outcome:?}", kind(array)));
-            }
+        seen.extend(compare_on(fault_free, &config, (seed, random), 100));
+    }
+    seen
+}
 
-            let (code, refetches) = (WordCode::ALL.choose(random).unwrap().1, random.random_bool(0.4));
-            let decoder = WordDecoder::new(code, events.layout.word);
-            let coded = |record: &Record| ArrayUpset {
-                damage: decoder.damage(record.bits(), refetches),
-                ..upset_of(array, record)
+/// The same for one core, with at most so many `faults` in each array.
+pub fn compare_on(
+    fault_free: &FaultFree,
+    config: &CoreConfig,
+    (seed, random): (u64, &mut ChaCha8Rng),
+    faults: usize,
+) -> BTreeSet<String> {
+    let mut seen = BTreeSet::new();
+    let events = Vec::from_iter(config.arrays().map(|array| random_events(config, array, random)));
+    let passes = Passes::new(fault_free, config, &());
+    for (Sample { array, records, .. }, (_, events)) in
+        samples(fault_free, config, &events, 0.5).1.into_iter().zip(&events)
+    {
+        let records = Vec::from_iter(records.into_iter().take(faults).filter(Record::counts));
+        let upsets = Vec::from_iter(records.iter().map(|record| upset_of(array, record)));
+        for (record, outcome) in records.iter().zip(injected(fault_free, config, &upsets)) {
+            assert_eq!(record.outcome, outcome, "seed {seed}, {array:?}: {record:x?}\n{config:?}");
+            seen.insert(format!("{} {outcome:?}", kind(array)));
+            let is_in_kernel = record.landing.as_ref().is_some_and(|it| fault_free.image.symbols.is_in_kernel(it.pc));
+            seen.extend(is_in_kernel.then(|| format!("kernel {outcome:?}")));
+            seen.extend((record.ending == Some(Ending::SystemCrash)).then(|| "system crash".into()));
+        }
+
+        let (code, refetches) = (WordCode::ALL.choose(random).unwrap().1, random.random_bool(0.4));
+        let decoder = WordDecoder::new(code, events.layout.word);
+        let coded = |record: &Record| ArrayUpset {
+            damage: decoder.damage(record.bits(), refetches),
+            ..upset_of(array, record)
+        };
+        let upsets = Vec::from_iter(records.iter().map(coded));
+        let found = passes.follow(&upsets).unwrap().into_iter().zip(injected(fault_free, config, &upsets));
+        for ((record, upset), (followed, outcome)) in records.iter().zip(&upsets).zip(found) {
+            let (way, settled) = match under_code(record, &decoder, refetches) {
+                UnderCode::Unseen => ("unseen", record.outcome),
+                UnderCode::Corrected => ("corrected", Outcome::Masked),
+                UnderCode::Detected => ("detected", Outcome::Detected),
+                UnderCode::Open(_) => ("simulated", followed.outcome),
             };
-            let upsets = Vec::from_iter(records.iter().map(coded));
-            let found = passes.follow(&upsets).unwrap().into_iter().zip(injected(fault_free, &config, &upsets));
-            for ((record, upset), (followed, outcome)) in records.iter().zip(&upsets).zip(found) {
-                let (way, settled) = match under_code(record, &decoder, refetches) {
-                    UnderCode::Unseen => ("unseen", record.outcome),
-                    UnderCode::Corrected => ("corrected", Outcome::Masked),
-                    UnderCode::Detected => ("detected", Outcome::Detected),
-                    UnderCode::Open(_) => ("simulated", followed.outcome),
-                };
-                assert_eq!(
-                    [settled, followed.outcome],
-                    [outcome; 2],
-                    "seed {seed}, {code:?}: {upset:x?} {followed:x?}\n{config:?}"
-                );
-                seen.extend([format!("{code:?} {way}"), format!("{way} {outcome:?}")]);
-            }
+            assert_eq!(
+                [settled, followed.outcome],
+                [outcome; 2],
+                "seed {seed}, {code:?}: {upset:x?} {followed:x?}\n{config:?}"
+            );
+            seen.extend([format!("{code:?} {way}"), format!("{way} {outcome:?}")]);
         }
     }
     seen
 }
 
-fn assert_includes(seen: &BTreeSet<String>, wanted: &[&str]) {
+pub fn assert_includes(seen: &BTreeSet<String>, wanted: &[&str]) {
     wanted.iter().for_each(|it| assert!(seen.contains(*it), "no `{it}` in {seen:?}"));
 }
 
@@ -174,7 +191,7 @@ fn every_array_and_code_agrees_with_plain_injection_after_a_lead_in() {
 }
 
 /// `SYRA_SEEDS=20` tries twenty times as many cores.
-fn seeds(usual: std::ops::Range<u64>) -> std::ops::Range<u64> {
+pub fn seeds(usual: std::ops::Range<u64>) -> std::ops::Range<u64> {
     let times: u64 = std::env::var("SYRA_SEEDS").map_or(1, |text| text.parse().unwrap());
     usual.start * times..usual.end * times
 }

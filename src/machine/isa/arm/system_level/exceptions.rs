@@ -290,12 +290,11 @@ impl Controller for Processor {
     }
 
     fn trap(&mut self, trap: Trap, cpu: &mut Cpu) -> Result<bool, Trap> {
-        let here = cpu.location as u32 & !1;
         let (wanted, status, address) = match trap {
             Trap::Abort { address, status, wanted: Access::NONE } => (Access::READ, status.into(), address),
             Trap::Abort { address, status, wanted } => (wanted, status.into(), address),
             Trap::Fetch(address) => (Access::EXECUTE, EXTERNAL, address as u32),
-            Trap::Instruction(Cause::Breakpoint) => (Access::EXECUTE, DEBUG_EVENT, here),
+            Trap::Instruction(Cause::Breakpoint) => (Access::EXECUTE, DEBUG_EVENT, 0),
             Trap::Read(address) => (Access::READ, EXTERNAL, address as u32),
             Trap::Write(address) => (Access::WRITE, EXTERNAL, address as u32),
             Trap::Misaligned(address) => (Access::READ, MISALIGNED, address as u32),
