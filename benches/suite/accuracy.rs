@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::timing::{Folder, number};
 
-const WORKLOADS: [&str; 6] = ["sort", "crc", "fft", "aes", "motor", "matmul"];
+pub const WORKLOADS: [&str; 6] = ["sort", "crc", "fft", "aes", "motor", "matmul"];
 
 fn list(value: &Value) -> &[Value] {
     value.as_array().unwrap()

@@ -6,6 +6,7 @@ mod cell;
 mod decisions;
 mod editor;
 mod firmware;
+mod kernel;
 mod simulation;
 mod timing;
 
@@ -15,6 +16,8 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("fast-core", simulation::fast_core),
     ("gem5", simulation::against_gem5),
     ("firmware", firmware::run),
+    ("kernel", kernel::speed),
+    ("with-and-without", kernel::side_by_side),
     ("mutants", simulation::mutants),
     ("accuracy", accuracy::run),
     ("cell", cell::run),

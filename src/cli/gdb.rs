@@ -122,6 +122,9 @@ fn signal(ending: Halt) -> Result<Signal, i32> {
         Halt::Ended(End::Trap(Trap::Instruction(Cause::Mark))) => Signal::SIGABRT,
         Halt::Ended(End::Trap(Trap::Instruction(_))) => Signal::SIGILL,
         Halt::Ended(End::Trap(Trap::SystemCall(_))) => Signal::SIGSYS,
+        // Of the others, gdb numbers some in its own way.
+        Halt::Ended(End::Trap(Trap::Signal(7))) => Signal::SIGBUS,
+        Halt::Ended(End::Trap(Trap::Signal(number @ (1..=9 | 11 | 13..=15)))) => Signal(number as u8),
         Halt::Ended(_) => Signal::SIGABRT,
     })
 }

@@ -9,7 +9,7 @@ use crate::intervals::on_board;
 use crate::support::{Project, finish, items, number};
 
 /// All that gdb says. It is given no file, so it must ask for the program's.
-fn debug(project: &Project, file: &str, fault: &Value, commands: &[&str]) -> String {
+pub fn debug(project: &Project, file: &str, fault: &Value, commands: &[&str]) -> String {
     let mut command = project.command(&format!("replay {file} {} --gdb 0", fault["id"].as_str().unwrap()));
     let mut syra = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     let mut said = BufReader::new(syra.stderr.take().unwrap()).lines().map(Result::unwrap);
@@ -22,7 +22,7 @@ fn debug(project: &Project, file: &str, fault: &Value, commands: &[&str]) -> Str
     finished.stdout + &finished.stderr
 }
 
-fn find(project: &Project, arguments: &str, wanted: impl Fn(&Value) -> bool) -> (Value, Value) {
+pub fn find(project: &Project, arguments: &str, wanted: impl Fn(&Value) -> bool) -> (Value, Value) {
     let listed = project.json(&format!("faults {arguments}"));
     let file = arguments.split(' ').next().unwrap();
     let tell =

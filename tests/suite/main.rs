@@ -17,6 +17,7 @@ mod gdb;
 mod help;
 mod intervals;
 mod jobs;
+mod kernel;
 mod layers;
 mod manual;
 mod measured;

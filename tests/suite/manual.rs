@@ -66,7 +66,11 @@ fn assert_clean(project: &Project, name: &str) {
 
 /// Follows a page from top to bottom, in one folder.
 pub fn follow(name: &str) {
-    let (page, project) = (page(name), Project::new(&[]));
+    follow_in(Project::new(&[]), name);
+}
+
+pub fn follow_in(project: Project, name: &str) {
+    let page = page(name);
     assert!(fences(&page).len() > 1);
     for (info, text) in fences(&page) {
         match info {

@@ -59,7 +59,7 @@ fn modes_exceptions_and_pages_are_as_under_qemu() {
     tool(Command::new("arm-none-eabi-objcopy").args(["-O", "binary", "elf", "bytes"]).current_dir(&folder));
     let image = std::fs::read(folder.path().join("bytes")).unwrap();
     let expected = on_qemus_board(folder.path(), &image, &[]);
-    assert!(expected.split_whitespace().count() > 90, "{expected}");
+    assert!(expected.ends_with("Kernel panic - done\n"), "{expected}");
     let (_, console) = boot(&setup(image), &|_| true).unwrap_err().kernel.unwrap();
     assert_eq!(console, expected.trim_end());
 }

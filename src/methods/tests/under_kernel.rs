@@ -51,7 +51,8 @@ fn single_bits_agree_with_plain_injection_in_an_exposure_with_observed_threads()
         let fault_free = FaultFree::judged_by(&processes(&["-DPARTS=1"], &config.tlbs), &criteria).unwrap();
         assert_eq!(fault_free.end.seen().map(|it| it.calls).collect::<Vec<_>>(), [120]);
         for sample in samples(&fault_free, &config, &[], 0.5).1 {
-            let records = &sample.records[..sample.records.len().min(40)];
+            let observed = sample.records.iter().skip(20).filter(|record| record.wrong_points != 0).take(5);
+            let records = Vec::from_iter(sample.records.iter().take(20).chain(observed));
             let upsets = Vec::from_iter(records.iter().map(|record| upset_of(sample.array, record)));
             for (record, outcome) in records.iter().zip(inject(&fault_free, &config, &upsets, || Ok(())).unwrap()) {
                 assert_eq!(record.outcome, outcome, "seed {seed}, {:?}: {record:x?}\n{config:?}", sample.array);

@@ -15,7 +15,7 @@ const SHOWN_FUNCTIONS: usize = 10;
 
 pub(super) const COLUMNS: &str = "system kind name bits raw_fit avf avf_low avf_high fit fit_low fit_high undetected_fit \
                                   mttf_hours epf protection source faults confidence seed notes mttf_low mttf_high epf_low epf_high \
-                                  failures_per_run latent_fit failing_faults";
+                                  failures_per_run latent_fit failing_faults kernel";
 
 pub struct Analysis<'a>(pub &'a [Metrics]);
 
@@ -346,9 +346,15 @@ pub(super) fn rows(system: &Metrics) -> Vec<Value> {
         ));
     }
     rows.extend(system.modes.iter().map(|it| by_fit("mode", &it.name, it.avf, it.fit, it.fit_interval)));
+    if let Some(kernel) = &system.kernel {
+        let row = |name: &str, fit: f64, interval| by_fit("kernel", name, fit / system.raw_fit, fit, interval);
+        rows.push(row("landed", kernel.fit, kernel.fit_interval));
+        rows.push(row("system_crash", kernel.system_crash_fit, kernel.system_crash_fit_interval));
+    }
     let place = |kind: &str, name: &str, fit: f64, Interval { low, high }, faults: u64| json!({ "kind": kind, "name": name, "fit": fit, "fit_low": low, "fit_high": high, "failing_faults": faults });
     for it in &system.functions {
-        let more = json!({ "undetected_fit": it.undetected_fit, "protection": it.protection });
+        let kernel = system.kernel.as_ref().map(|_| it.kernel);
+        let more = json!({ "undetected_fit": it.undetected_fit, "protection": it.protection, "kernel": kernel });
         rows.push(joined(place("function", &it.name, it.fit, it.fit_interval, it.faults), more));
     }
     for it in &system.variables {
