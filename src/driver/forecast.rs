@@ -86,6 +86,7 @@ impl Forecast {
             // A second run finds the faults.
             Stage::Timing if is_campaign => (self.pace(stage).time_for(total)?, true),
             Stage::Sampling if is_campaign => (self.pace(Stage::Faults).time_for(faults_left).unwrap_or(0.0), true),
+            Stage::Boot => (0.0, true),
             Stage::Timing | Stage::Sampling => (0.0, self.kind != "check" && self.kind != "run"),
             Stage::Faults | Stage::Netlists | Stage::Shards => (0.0, false),
         };

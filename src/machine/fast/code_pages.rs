@@ -13,9 +13,11 @@ const MOST_PAGES: usize = 8192;
 /// memory then stands for its bytes, and no block is ever out of date.
 #[derive(Default)]
 pub struct CodePages {
-    /// By the virtual page, the physical one and that place.
-    known: FxHashMap<(u32, u32, usize), (u32, Option<Arc<Page>>)>,
+    known: FxHashMap<Whereabouts, (u32, Option<Arc<Page>>)>,
 }
+
+/// The virtual page, the physical one, and the place in the host's memory.
+type Whereabouts = (u32, u32, usize);
 
 impl CodePages {
     /// A number from 1 up, and whether it is new.

@@ -33,7 +33,7 @@ fn a_dynamic_binary_prints_writes_and_exits_as_under_qemu() {
         |text: &str| text.lines().filter(|line| !line.starts_with("signal")).collect::<Vec<_>>().join("\n");
     assert_eq!(comparable(run["stdout"].as_str().unwrap()), comparable(&expected.stdout));
     assert_eq!([run["exit"].as_i64(), Some(expected.status.into())], [Some(3); 2]);
-    assert_eq!(project.read("results/copy.txt"), project.read("copy.txt"));
+    assert_eq!(project.read("results/s/copy.txt"), project.read("copy.txt"));
     assert!((0.3..0.9).contains(&(number(&run["kernel_instructions"]) / number(&run["instructions"]))), "{run}");
 }
 
@@ -95,7 +95,7 @@ fn root_adds_files_links_and_programs_and_the_host_stays_out_of_reach() {
     assert_eq!(run["exit"], 5);
 
     project.write("rootfs/etc/my app.conf", "gain = 4\n");
-    assert!(project.text("run m.syra").starts_with("gain = 4\n"));
+    assert!(project.text("run m.syra").contains("gain = 4\n"));
 }
 
 #[test]

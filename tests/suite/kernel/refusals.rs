@@ -44,14 +44,13 @@ fn a_boot_that_fails_shows_the_end_of_the_log() {
 fn a_fault_free_run_that_fails_says_whose_failure_it_is() {
     let project = booted("", "");
     let sysrq = r#"FILE *file = fopen("/proc/sysrq-trigger", "w"); fputs("c", file), fclose(file);"#;
-    for (body, words) in [
-        (sysrq, ["oops or a panic", "sysrq triggered crash"]),
-        ("*(volatile int *)4 = 1;", ["killed by signal 11", "run-failed"]),
-        ("pause();", ["run-failed", "hangs"]),
+    for (body, status, words) in [
+        (sysrq, 1, ["the kernel panics with no fault", "sysrq triggered crash"]),
+        ("*(volatile int *)4 = 1;", 4, ["run-failed", "killed by signal 11"]),
+        ("pause();", 4, ["run-failed", "an hour of simulated time"]),
     ] {
         project.write("p.c", format!("#include <stdio.h>\n#include <unistd.h>\nint main(void) {{ {body} }}"));
-        let finished = project.run("run m.syra");
-        finished.fails(4, &words);
+        project.run("run m.syra").fails(status, &words);
     }
 }
 
@@ -73,7 +72,8 @@ fn a_model_that_cannot_have_a_kernel_is_told_before_anything_runs() {
         project.write("m.syra", text);
         finish(project.command("check m.syra").env("PATH", ""))
     };
-    check(model("").replace("cortex_a9 {", "cortex_a9 { isa = armv7m, extensions = []")).fails(1, &["`isa = armv7`"]);
+    check(model("").replace("cortex_a9 {", "cortex_a9 { isa = armv7m, extensions = []"))
+        .fails(1, &["boots only on `armv7`"]);
     check(model("stop { at = main }")).fails(1, &["`stop` is for a program on bare metal"]);
     check(model("").replace("entries = 32 }", "entries = 24, ways = 4 }")).fails(1, &["write `entries = 32`"]);
     check(model("").replace(", kernel { image = \"vmlinuz\" }", "")).fails(0, &["warning[", "`DTLB`", "`kernel`"]);
