@@ -2,13 +2,19 @@
 //!
 //! The crate is used through its command line, [`cli::main`]. `docs/architecture.md` maps the modules.
 
+// The fuzzer's build has only what its targets reach. It compiles sooner, and has fewer counters to read after each run.
+#![cfg_attr(fuzzing, allow(unused))]
+
 mod analysis;
 mod circuit;
+#[cfg(not(fuzzing))]
 pub mod cli;
 mod diagnostic;
 mod driver;
 mod factor;
 mod fault;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod inject;
 mod jobs;
 mod lower;
@@ -22,6 +28,3 @@ mod stats;
 mod syntax;
 mod tools;
 mod units;
-
-#[cfg(fuzzing)]
-pub use model::fuzzing::exercise;

@@ -10,6 +10,16 @@ use serde_json::{Value, json};
 
 const FUNCTIONS: usize = 1000;
 const EDITS: usize = 100;
+/// Each edit: the text that it follows, what it inserts, and how many problems that makes.
+const KINDS: [(&str, &str, &str, usize); 7] = [
+    ("a wrong value", "on wdo { sdc = ", "1", 1),
+    ("a new row", "on any { sdc = 20%, crash = 30% }", ", on ir { sdc = 101% }", 1),
+    ("a wrong row of the upset table", ".wdo = 0.05", "e4", 1),
+    ("a function's name", "    function ", "x", 2),
+    ("a brace too few", "on wdo ", "{ on any ", 1),
+    ("a brace too many", "on wdo { sdc = 40%, crash = 5% }", " }", 2),
+    ("a comment", "/// Step", "s", 0),
+];
 
 fn model() -> String {
     let mut text = String::from("cell sram { ser = 1e-3 FIT }\ncore c { cell = sram, array A { size = 32 KiB } }\n");
@@ -57,25 +67,26 @@ pub fn run() {
     let uri = format!("file://{}/model.syra", folder.path().display());
     let opening =
         time("didOpen", json!({ "textDocument": { "uri": uri, "languageId": "syra", "version": 0, "text": text } }), 0);
-    let rows: Vec<_> = text.lines().enumerate().filter(|(_, line)| line.contains("on wdo")).collect();
-    let mut times = Vec::new();
-    for edit in 0..EDITS {
-        // Every other edit takes a row past 100%, and the next puts it right.
-        let (line, row) = rows[edit / 2 * 19 % rows.len()];
-        let [start, end] = [0, 2].map(|offset| json!({ "line": line, "character": row.find("40").unwrap() + offset }));
-        let change =
-            json!({ "range": { "start": start, "end": end }, "text": if edit % 2 == 0 { "99" } else { "41" } });
-        let params = json!({ "textDocument": { "uri": uri, "version": edit + 1 }, "contentChanges": [change] });
-        times.push(time("didChange", params, 1 - edit % 2));
+    println!("{FUNCTIONS} functions, {} lines, {} KiB", text.lines().count(), text.len() / 1024);
+    println!("open to diagnostics: {opening:.1} ms");
+    let mut version = 0;
+    for (what, after, inserted, problems) in KINDS {
+        let places = text.lines().enumerate().filter_map(|(line, it)| Some((line, it.find(after)? + after.len())));
+        let (places, mut times) = (Vec::from_iter(places), Vec::new());
+        for edit in 0..EDITS {
+            // Every other edit takes back the one before.
+            let ((line, column), is_undo) = (places[(5 + edit / 2 * 19) % places.len()], edit % 2 == 1);
+            let [start, end] = [0, if is_undo { inserted.len() } else { 0 }]
+                .map(|offset| json!({ "line": line, "character": column + offset }));
+            let change =
+                json!({ "range": { "start": start, "end": end }, "text": if is_undo { "" } else { inserted } });
+            version += 1;
+            let params = json!({ "textDocument": { "uri": uri, "version": version }, "contentChanges": [change] });
+            times.push(time("didChange", params, if is_undo { 0 } else { problems }));
+        }
+        times.sort_by(f64::total_cmp);
+        println!("{what}, {EDITS} edits: median {:.1} ms, slowest {:.1} ms", times[EDITS / 2], times[EDITS - 1]);
     }
     server.kill().unwrap();
     server.wait().unwrap();
-    times.sort_by(f64::total_cmp);
-    println!("{FUNCTIONS} functions, {} lines, {} KiB", text.lines().count(), text.len() / 1024);
-    println!("open to diagnostics: {opening:.1} ms");
-    println!(
-        "edit to diagnostics, {EDITS} edits: median {:.1} ms, slowest {:.1} ms",
-        times[EDITS / 2],
-        times[EDITS - 1]
-    );
 }

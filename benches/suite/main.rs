@@ -7,11 +7,14 @@ mod decisions;
 mod editor;
 mod firmware;
 mod kernel;
+mod precision;
 mod simulation;
 mod timing;
 
 const BENCHMARKS: &[(&str, fn())] = &[
     ("campaign", simulation::campaign),
+    ("fit-precision", precision::cost),
+    ("stopping", precision::coverage),
     ("chip", simulation::chip),
     ("fast-core", simulation::fast_core),
     ("gem5", simulation::against_gem5),

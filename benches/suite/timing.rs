@@ -47,16 +47,25 @@ impl Folder {
 
     /// Runs a command of syra on `model`, with the store as the last one left it.
     pub fn again(&self, command: &str, model: &str) -> Cost {
+        self.again_with(env!("CARGO_BIN_EXE_syra"), command, model)
+    }
+
+    fn again_with(&self, syra: &str, command: &str, model: &str) -> Cost {
         std::fs::write(self.path().join("bench.syra"), model).unwrap();
         let arguments: Vec<&str> =
             command.split(' ').chain(["bench.syra", "--format", "json", "--cache", "store"]).collect();
-        self.time(env!("CARGO_BIN_EXE_syra"), &arguments)
+        self.time(syra, &arguments)
     }
 
     /// The same, from an empty store.
     pub fn syra(&self, command: &str, model: &str) -> Cost {
+        self.other_syra(env!("CARGO_BIN_EXE_syra"), command, model)
+    }
+
+    /// The same with any build of syra.
+    pub fn other_syra(&self, syra: &str, command: &str, model: &str) -> Cost {
         std::fs::remove_dir_all(self.path().join("store")).ok();
-        self.again(command, model)
+        self.again_with(syra, command, model)
     }
 
     /// Compiles a static program to `program`, so that its build is in no figure.

@@ -119,7 +119,6 @@ fn stopping_at_a_fit_precision_keeps_the_stated_confidence() {
     }
 }
 
-/// Looking until an interval of the stated confidence clears the limit would pass this budget in a quarter of the seeds.
 #[test]
 fn going_on_while_a_budget_is_undecided_does_not_pass_it_by_chance() {
     let rates = [0.5, 0.0, 0.0];

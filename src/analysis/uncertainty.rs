@@ -16,6 +16,8 @@ use crate::stats::{Stream, normal_quantile, stream};
 /// Samples whose sums are taken together, and batches whose sums are held at once.
 const BATCH: u64 = 250;
 const ROUND: usize = 32;
+/// Samples that are added to the sums of the margins in one pass.
+const TOGETHER: usize = 4;
 const MOST_INPUTS: usize = 10;
 /// Every sample of each figure is kept, so a core with more arrays gets the system's figures only.
 const MOST_ARRAYS: usize = 32;
@@ -59,6 +61,27 @@ struct Moments {
     margins: Vec<Vec<f64>>,
     /// For each metric and sampled table, of the table's part in the metric, its square, and its product with it.
     tables: Vec<[f64; 3]>,
+}
+
+impl Moments {
+    /// Takes how far each margin and each metric lay from its estimate in the last few samples, and clears both.
+    fn add_margins(&mut self, shifts: &mut [Vec<f64>; TOGETHER], changes: &mut [Vec<f64>]) {
+        #[inline(always)]
+        fn add(sums: &mut [f64], [a, b, c, d]: &[Vec<f64>; TOGETHER], term: impl Fn(usize, f64) -> f64) {
+            for ((sum, (&a, &b)), (&c, &d)) in sums.iter_mut().zip(a.iter().zip(b)).zip(c.iter().zip(d)) {
+                *sum = *sum + term(0, a) + term(1, b) + term(2, c) + term(3, d);
+            }
+        }
+        shifts[changes[0].len()..].iter_mut().for_each(|unused| unused.fill(0.0));
+        let (products, own) = self.margins.split_at_mut(changes.len());
+        add(&mut own[0], shifts, |_, shift| shift);
+        add(&mut own[1], shifts, |_, shift| shift * shift);
+        for (sums, changes) in products.iter_mut().zip(changes) {
+            let each: [f64; TOGETHER] = std::array::from_fn(|sample| changes.get(sample).copied().unwrap_or(0.0));
+            add(sums, shifts, |sample, shift| shift * each[sample]);
+            changes.clear();
+        }
+    }
 }
 
 pub fn monte_carlo(
@@ -135,8 +158,10 @@ impl<'a> Simulation<'a> {
     fn run(&self, trials: std::ops::Range<u64>) -> (Moments, Vec<f64>) {
         let (tables, estimate) = (&*self.network.tables, &self.network.tables.numbers.values);
         let (mut moments, mut figures, mut values) = (self.no_moments(), Vec::new(), estimate.clone());
-        let (mut shifts, mut fits) = (vec![0.0; self.margins.len()], vec![0.0; tables.width()]);
-        for trial in trials {
+        let (mut shifts, mut fits) =
+            ([(); TOGETHER].map(|()| vec![0.0; self.margins.len()]), vec![0.0; tables.width()]);
+        let mut changes = vec![Vec::new(); self.metrics.len()];
+        for trial in trials.clone() {
             self.draw(&mut stream(tables.seed, "uncertainty", trial), &mut values);
             let responses = self.propagation.as_ref().map(|propagation| propagation.solve(tables, &values));
             let software = Aftermath::new(tables, responses.as_ref().unwrap_or(&self.network.responses), &values);
@@ -145,20 +170,21 @@ impl<'a> Simulation<'a> {
             for (array, outcomes) in tables.arrays.iter().zip(arrays.chunks(tables.width())) {
                 fits.iter_mut().zip(outcomes).for_each(|(fit, chance)| *fit += array.raw_fit * chance);
             }
-            shifts.iter_mut().zip(&self.margins).for_each(|(shift, it)| *shift = values[it.index] - estimate[it.index]);
-            let (products, own) = moments.margins.split_at_mut(self.metrics.len());
-            own[0].iter_mut().zip(&shifts).for_each(|(sum, shift)| *sum += shift);
-            own[1].iter_mut().zip(&shifts).for_each(|(sum, shift)| *sum += shift * shift);
+            let own = &mut shifts[changes[0].len()];
+            own.iter_mut().zip(&self.margins).for_each(|(shift, it)| *shift = values[it.index] - estimate[it.index]);
             for (metric, (_, weights)) in self.metrics.iter().enumerate() {
                 figures.push(dot(&fits, weights));
                 let change = figures[figures.len() - 1] - self.estimates[metric];
-                products[metric].iter_mut().zip(&shifts).for_each(|(sum, shift)| *sum += shift * change);
+                changes[metric].push(change);
                 for (table, sums) in self.sampled.iter().zip(&mut moments.tables[metric * self.sampled.len()..]) {
                     let [now, before] =
                         [&values, estimate].map(|it| dot(table.upset.row.of(it), &table.worths[metric]));
                     *sums =
                         [sums[0] + now - before, sums[1] + (now - before).powi(2), sums[2] + (now - before) * change];
                 }
+            }
+            if changes[0].len() == TOGETHER || trial + 1 == trials.end {
+                moments.add_margins(&mut shifts, &mut changes);
             }
             if tables.arrays.len() <= MOST_ARRAYS {
                 figures.extend(arrays.chunks(tables.width()).map(|outcomes| outcomes[1..].iter().sum::<f64>()));

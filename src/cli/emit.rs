@@ -61,7 +61,7 @@ impl Emit {
                     mutants.into_iter().flatten().map(|(name, text)| (folder.join("mutants").join(name), text)),
                 );
                 let job = request.campaign(plan)?;
-                files.extend(job_files(plan, &job, &folder));
+                files.extend(job_files(plan, &job, request.system.campaign.fit_precision, &folder));
                 let script =
                     part.system.core.clock_hz.and_then(|clock| gem5::script(&job, clock, &plan.simulation.arrays));
                 files.extend(script.map(|script| (folder.join("gem5.py"), script.into())));
@@ -90,7 +90,7 @@ fn network_files(graph: &Graph, name: &str, stem: &str) -> Files {
 }
 
 /// The program with all that it reads, laid out so that an emulator can run it, and a description of its jobs.
-fn job_files(plan: &Plan, job: &CampaignSetup, folder: &Path) -> Files {
+fn job_files(plan: &Plan, job: &CampaignSetup, fit_precision: Option<f64>, folder: &Path) -> Files {
     let workload = &job.workload;
     let build = match &plan.launch.program {
         ProgramSource::Build(build) => Some(
@@ -107,6 +107,9 @@ fn job_files(plan: &Plan, job: &CampaignSetup, folder: &Path) -> Files {
     });
     if let Some(Kernel { setup, .. }) = &workload.kernel {
         description["kernel"] = json!({ "memory_bytes": setup.memory_bytes, "command_line": setup.command_line });
+    }
+    if let Some(precision) = fit_precision {
+        description["sampling"]["fit_precision"] = precision.into();
     }
     let mut files = vec![
         (folder.join("job.json"), format!("{description:#}\n").into()),

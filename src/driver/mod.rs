@@ -12,6 +12,8 @@ mod solve;
 
 pub use cells::{characterise, netlists};
 pub use compare::{compare, stuck_at};
+#[cfg(any(test, fuzzing))]
+pub use draft::workload;
 pub use draft::{ProgramFiles, draft};
 pub use evidence::{FaultStory, Rerun, calls};
 pub use forecast::Forecast;

@@ -41,10 +41,12 @@ pub(super) struct Loop {
 }
 
 impl Loop {
+    #[inline]
     pub fn steps(&self, state: usize) -> &[(usize, f64)] {
         &self.steps[self.starts[state]..self.starts[state + 1]]
     }
 
+    #[inline]
     pub fn side(&self, state: usize) -> &[f64] {
         &self.sides[state * (self.width + 1)..][..=self.width]
     }
@@ -100,6 +102,7 @@ impl Chain {
     }
 
     /// The loop that a state belongs to, as a number that is higher than those of the states it can go on to.
+    #[inline]
     pub fn component(&self, state: usize) -> usize {
         self.places[state].0
     }
@@ -121,43 +124,80 @@ impl Chain {
                 self.solve_loop(component, chances, exits, gains, width);
                 continue;
             };
-            row.copy_from_slice(&gains[state * width..][..width]);
-            let mut leaving = exits[state];
-            for (target, chance) in self.steps(state, chances).filter(|step| step.0 != state) {
-                add_scaled(&mut row, chance, &gains[target * width..]);
-                leaving += chance;
-            }
-            let scale = if leaving == 0.0 { 0.0 } else { leaving.recip() };
-            gains[state * width..].iter_mut().zip(&row).for_each(|(gain, sum)| *gain = sum * scale);
+            in_registers(
+                &mut row,
+                #[inline(always)]
+                |row| {
+                    let (width, mut leaving) = (row.len(), exits[state]);
+                    row.copy_from_slice(&gains[state * width..][..width]);
+                    for (target, chance) in self.steps(state, chances).filter(|step| step.0 != state) {
+                        add_scaled(row, chance, &gains[target * width..][..width]);
+                        leaving += chance;
+                    }
+                    let scale = if leaving == 0.0 { 0.0 } else { leaving.recip() };
+                    gains[state * width..][..width].iter_mut().zip(&*row).for_each(|(gain, sum)| *gain = sum * scale);
+                },
+            );
         }
     }
 
+    #[inline]
     fn steps(&self, state: usize, chances: &[f64]) -> impl Iterator<Item = (usize, f64)> {
         let range = self.starts[state]..self.starts[state + 1];
         self.targets[range.clone()].iter().copied().zip(chances[range].iter().copied())
     }
 
     fn solve_loop(&self, component: &Component, chances: &[f64], exits: &[f64], gains: &mut [f64], width: usize) {
-        let mut system = Loop { starts: vec![0], steps: Vec::new(), sides: Vec::new(), width };
-        for &state in &component.states {
-            let start = system.sides.len();
-            system.sides.extend(gains[state * width..][..width].iter().chain([&exits[state]]));
-            for (target, chance) in self.steps(state, chances).filter(|step| step.0 != state) {
-                if self.component(target) == self.component(state) {
-                    system.steps.push((self.places[target].1, chance));
-                } else {
-                    add_scaled(&mut system.sides[start..start + width], chance, &gains[target * width..]);
-                    system.sides[start + width] += chance;
-                }
-            }
-            system.starts.push(system.steps.len());
+        let count = component.states.len();
+        let (mut starts, mut steps) = (Vec::with_capacity(count + 1), Vec::with_capacity(2 * count));
+        let mut sides = vec![0.0; count * (width + 1)];
+        starts.push(0);
+        for (&state, side) in component.states.iter().zip(sides.chunks_mut(width + 1)) {
+            in_registers(
+                side,
+                #[inline(always)]
+                |side| {
+                    let width = side.len() - 1;
+                    side[..width].copy_from_slice(&gains[state * width..][..width]);
+                    side[width] = exits[state];
+                    for (target, chance) in self.steps(state, chances).filter(|step| step.0 != state) {
+                        if self.component(target) == self.component(state) {
+                            steps.push((self.places[target].1, chance));
+                        } else {
+                            add_scaled(&mut side[..width], chance, &gains[target * width..][..width]);
+                            side[width] += chance;
+                        }
+                    }
+                },
+            );
+            starts.push(steps.len());
         }
+        let system = Loop { starts, steps, sides, width };
         let elimination = component.elimination.get_or_init(|| Elimination::plan(&system));
         let swept = if elimination.dense_states() > SMALL_BLOCK { system.sweep() } else { None };
         let values = swept.unwrap_or_else(|| elimination.solve(&system));
         for (&state, row) in component.states.iter().zip(values.chunks(width + 1)) {
             gains[state * width..][..width].copy_from_slice(&row[..width]);
         }
+    }
+}
+
+/// Lets `work` add to a row. A short one is copied to an array of fixed length, which the compiler keeps in registers
+/// and whose loops it unrolls.
+#[inline(always)]
+pub fn in_registers(row: &mut [f64], mut work: impl FnMut(&mut [f64])) {
+    #[inline(always)]
+    fn fixed<const LENGTH: usize>(row: &mut [f64], work: &mut impl FnMut(&mut [f64])) {
+        let mut copy: [f64; LENGTH] = std::array::from_fn(|index| row[index]);
+        work(&mut copy);
+        row[..LENGTH].copy_from_slice(&copy);
+    }
+    match row.len() {
+        3 => fixed::<3>(row, &mut work),
+        4 => fixed::<4>(row, &mut work),
+        5 => fixed::<5>(row, &mut work),
+        6 => fixed::<6>(row, &mut work),
+        _ => work(row),
     }
 }
 

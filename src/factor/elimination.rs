@@ -9,12 +9,14 @@ use std::collections::BinaryHeap;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::chain::{Loop, add_scaled};
+use super::chain::{Loop, add_scaled, in_registers};
 
 /// Dense rows are eliminated this many at a time, so that they stay in the processor's cache.
 const PANEL: usize = 32;
 /// How many dense operations cost as much as one sparse one, planning included.
 const SPARSE_COST: usize = 1000;
+/// The same within a sparse row.
+const SINGLE_COST: usize = 2;
 
 /// States are named by their rank in the order of elimination.
 pub struct Elimination {
@@ -23,7 +25,25 @@ pub struct Elimination {
     /// For each state, the earlier sparse states that it comes to step to, ascending.
     earlier: Vec<Vec<usize>>,
     /// For each sparse state, the later states that it steps to when it is taken out.
-    later: Vec<Vec<usize>>,
+    later: Vec<Targets>,
+}
+
+/// Some single states, ascending, and then all `from` one on. Those may include some that it has no step to, since a
+/// run of zeros is added faster than steps are picked out.
+struct Targets {
+    single: Vec<usize>,
+    from: usize,
+}
+
+impl Targets {
+    fn new(mut single: Vec<usize>, count: usize) -> Self {
+        single.sort_unstable();
+        let from = |kept: usize| single.get(kept).copied().unwrap_or(count);
+        let kept = (0..=single.len()).min_by_key(|&kept| SINGLE_COST * kept + count - from(kept)).unwrap_or(0);
+        let from = from(kept);
+        single.truncate(kept);
+        Self { single, from }
+    }
 }
 
 impl Elimination {
@@ -54,17 +74,15 @@ impl Elimination {
                 ins[target].extend(sources.iter().filter(|&&source| source != target));
             }
             queue.extend(sources.iter().chain(&targets).map(|&it| Reverse((ins[it].len() * outs[it].len(), it))));
-            later.push(Vec::from_iter(targets));
+            later.push(targets);
             taken[state] = true;
             order.push(state);
         }
         order.extend((0..count).filter(|&state| !taken[state]));
         let mut ranks = vec![0; count];
         order.iter().enumerate().for_each(|(rank, &state)| ranks[state] = rank);
-        for targets in &mut later {
-            targets.iter_mut().for_each(|target| *target = ranks[*target]);
-            targets.sort_unstable();
-        }
+        let ranked = |targets: FxHashSet<usize>| Targets::new(targets.iter().map(|&it| ranks[it]).collect(), count);
+        let later = later.into_iter().map(ranked).collect();
         let earlier = order.iter().map(|&state| std::mem::take(&mut earlier[state])).collect();
         Self { order, ranks, earlier, later }
     }
@@ -77,20 +95,23 @@ impl Elimination {
     pub fn solve(&self, system: &Loop) -> Vec<f64> {
         let (count, sparse, stride) = (self.order.len(), self.later.len(), system.width + 1);
         // A row is its steps followed by its side.
-        let (mut rows, mut row_starts, mut dense) = (Vec::new(), vec![0], Vec::new());
-        let mut work = vec![0.0; count + stride];
+        let lengths = self.later.iter().map(|targets| targets.single.len() + count - targets.from + stride);
+        let (mut rows, mut row_starts) = (Vec::with_capacity(lengths.sum()), Vec::with_capacity(sparse + 1));
+        let (mut work, mut dense) = (vec![0.0; count + stride], Vec::new());
+        row_starts.push(0);
         for (rank, &state) in self.order.iter().enumerate() {
             system.steps(state).iter().for_each(|&(target, chance)| work[self.ranks[target]] += chance);
             work[count..].copy_from_slice(system.side(state));
             for &through in &self.earlier[rank] {
                 let (chance, row) = (std::mem::take(&mut work[through]), &rows[row_starts[through]..]);
-                self.later[through].iter().zip(row).for_each(|(&target, onward)| work[target] += chance * onward);
-                add_scaled(&mut work[count..], chance, &row[self.later[through].len()..]);
+                let Targets { single, from } = &self.later[through];
+                single.iter().zip(row).for_each(|(&target, onward)| work[target] += chance * onward);
+                add_scaled(&mut work[*from..], chance, &row[single.len()..]);
             }
             work[rank] = 0.0;
-            if let Some(targets) = self.later.get(rank) {
-                rows.extend(targets.iter().map(|&target| std::mem::take(&mut work[target])));
-                rows.extend_from_slice(&work[count..]);
+            if let Some(Targets { single, from }) = self.later.get(rank) {
+                rows.extend(single.iter().map(|&target| std::mem::take(&mut work[target])));
+                rows.extend(work[*from..].iter_mut().map(std::mem::take));
                 normalise(&mut rows[row_starts[rank]..], stride);
                 row_starts.push(rows.len());
             } else {
@@ -106,13 +127,23 @@ impl Elimination {
                 Some(place) => &dense[place * length..][place + 1..length],
                 None => &rows[row_starts[rank]..row_starts[rank + 1]],
             };
-            let (steps, side) = row.split_at(row.len() - stride);
-            sum.copy_from_slice(side);
-            for (step, &chance) in steps.iter().enumerate() {
-                let target = self.later.get(rank).map_or(rank + 1 + step, |targets| targets[step]);
-                add_scaled(&mut sum, chance, &totals[self.order[target] * stride..]);
-            }
-            totals[self.order[rank] * stride..][..stride].copy_from_slice(&sum);
+            let (single, from) = self.later.get(rank).map_or((&[][..], rank + 1), |it| (&it.single, it.from));
+            in_registers(
+                &mut sum,
+                #[inline(always)]
+                |sum| {
+                    let stride = sum.len();
+                    let (steps, side) = row.split_at(row.len() - stride);
+                    sum.copy_from_slice(side);
+                    for (&target, &chance) in single.iter().zip(steps) {
+                        add_scaled(sum, chance, &totals[self.order[target] * stride..][..stride]);
+                    }
+                    for (&state, &chance) in self.order[from..].iter().zip(&steps[single.len()..]) {
+                        add_scaled(sum, chance, &totals[state * stride..][..stride]);
+                    }
+                    totals[self.order[rank] * stride..][..stride].copy_from_slice(sum);
+                },
+            );
         }
         totals
     }
@@ -121,7 +152,7 @@ impl Elimination {
 /// Conditions a row on not staying where it is.
 fn normalise(row: &mut [f64], stride: usize) {
     let moving = row[..row.len() - stride].iter().sum::<f64>() + row[row.len() - 1];
-    row.iter_mut().for_each(|value| *value = if moving == 0.0 { 0.0 } else { *value / moving });
+    if moving == 0.0 { row.fill(0.0) } else { row.iter_mut().for_each(|value| *value /= moving) }
 }
 
 /// Leaves each row, right of its diagonal, with its normalised steps to later states and its side.

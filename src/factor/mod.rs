@@ -11,7 +11,7 @@ mod table;
 mod tests;
 mod tree;
 
-pub use chain::Chain;
+pub use chain::{Chain, in_registers};
 pub use epis::{Estimate, Sampler};
 pub use graph::{Cause, Evidence, Factor, Graph, Variable};
 pub use tree::{JunctionTree, Posterior};

@@ -95,6 +95,7 @@ impl Fates {
 }
 
 impl Shares {
+    #[inline]
     pub fn of(guard: Option<&Guard>, values: &[f64]) -> Self {
         match guard {
             Some(guard) => Self { passes: guard.row.rest(values), detects: guard.row.pair(values).1 },

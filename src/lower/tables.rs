@@ -171,20 +171,24 @@ pub struct Row {
 }
 
 impl Row {
+    #[inline]
     pub fn range(self) -> Range<usize> {
         self.start..self.start + self.length
     }
 
+    #[inline]
     pub fn of(self, values: &[f64]) -> &[f64] {
         &values[self.range()]
     }
 
     /// The first two entries: `sdc` and `crash`, or `corrects` and `detects`.
+    #[inline]
     pub fn pair(self, values: &[f64]) -> (f64, f64) {
         (values[self.start], values[self.start + 1])
     }
 
     /// The probability of none of them.
+    #[inline]
     pub fn rest(self, values: &[f64]) -> f64 {
         let rest = 1.0 - self.of(values).iter().sum::<f64>();
         if rest < ROUNDING { 0.0 } else { rest }
@@ -335,6 +339,7 @@ impl Route {
         Route { zone: None, through: None, to, fates: Fates::default() }
     }
 
+    #[inline]
     pub fn struck(&self) -> Struck {
         Struck { zone: self.zone, fates: self.fates }
     }
@@ -435,11 +440,13 @@ impl Tables {
     }
 
     /// The function that gives wrong results when a landing ends in `sdc`.
+    #[inline]
     pub fn wronged(&self, landing: &Landing) -> usize {
         landing.reaches.unwrap_or(landing.function)
     }
 
     /// The protection of the function that a fault lands in, if it acts on that fault.
+    #[inline]
     pub fn guard_of(&self, landing: &Landing) -> Option<&Guard> {
         self.functions[landing.function].guard.as_ref().filter(|guard| !(guard.repeats && landing.early))
     }
@@ -498,9 +505,11 @@ impl Tables {
 }
 
 /// The chances of `width` outcomes, from those of the severities. A crash is left out.
+#[inline]
 pub fn as_outcomes(severities: &[f64], width: usize) -> impl Iterator<Item = f64> {
     let (detected, modes) = severities[1..severities.len() - 1].split_at(severities.len() - width);
-    [severities[0]].into_iter().chain(modes.iter().copied()).chain([detected.first().copied().unwrap_or(0.0)])
+    let (masked, detected) = (severities[0], detected.first().copied().unwrap_or(0.0));
+    (0..width).map(move |outcome| outcome.checked_sub(1).map_or(masked, |mode| *modes.get(mode).unwrap_or(&detected)))
 }
 
 /// The distribution of the higher of two independent draws.

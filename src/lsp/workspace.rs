@@ -90,12 +90,14 @@ impl Workspace {
     pub fn change(&mut self, params: lsp::DidChangeTextDocumentParams) {
         use lsp::TextDocumentContentChangeEvent::*;
         let uri = params.text_document.text_document_identifier.uri;
-        let mut text = self.lines(self.file(&uri)).text.to_string();
-        for change in params.content_changes {
+        let before = self.lines(self.file(&uri));
+        let mut text = before.text.to_string();
+        for (index, change) in params.content_changes.into_iter().enumerate() {
             match change {
                 TextDocumentContentChangeWholeDocument(whole) => text = whole.text,
                 TextDocumentContentChangePartial(part) => {
-                    text.replace_range(Lines::new(text.as_str().into()).offsets(part.range), &part.text);
+                    let now = (index > 0).then(|| Lines::new(text.as_str().into()));
+                    text.replace_range(now.as_ref().unwrap_or(before).offsets(part.range), &part.text);
                 }
             }
         }

@@ -56,6 +56,16 @@ impl Remarks {
         }
     }
 
+    pub fn add(&mut self, other: &Remarks) {
+        other.problems.iter().for_each(|problem| self.report(problem.clone()));
+        self.links.extend_from_slice(&other.links);
+    }
+
+    /// Whether further errors would be dropped.
+    pub fn is_full(&self) -> bool {
+        self.errors >= MOST_PROBLEMS
+    }
+
     /// For a warning that is costly to word.
     pub fn warn_with(&mut self, warning: impl FnOnce() -> Problem) {
         if self.problems.len() - self.errors < MOST_PROBLEMS {
@@ -80,7 +90,7 @@ impl Remarks {
         candidates: impl Iterator<Item = &'a str> + Clone,
         otherwise: impl FnOnce(String) -> String,
     ) {
-        if self.errors >= MOST_PROBLEMS {
+        if self.is_full() {
             return;
         }
         let problem = match closest(&name.text, candidates.clone()) {

@@ -1,15 +1,19 @@
 //! From pest's pairs to the syntax tree, reporting each entry's first error.
 
+use std::hash::{Hash, Hasher};
 use std::iter::Peekable;
 use std::ops::Range;
 use std::sync::Arc;
 
 use pest::Parser;
+use rustc_hash::{FxHashMap, FxHasher};
 
+use super::SyntaxError;
 use super::grammar::{Grammar, Rule};
 use super::limits::{MOST_TERMS, survey};
 use super::mistakes::{self, Expected};
-use super::{Balance, Body, Entry, Expr, ExprKind, Item, NodeId, Operator, Path, Relation, SyntaxError, Tree, Word};
+use super::pieces::{Piece, Skeleton};
+use super::tree::*;
 use crate::diagnostic::Code;
 use crate::units::Unit;
 
@@ -21,31 +25,79 @@ const MOST_ERRORS: usize = 100;
 
 /// Parses any text. Errors are listed in the tree, which holds all that could be understood.
 pub fn parse(text: &str) -> Tree {
+    parse_round(text, &Skeleton::whole(text)).expect("it has no run that could be out of place")
+}
+
+/// `None` if one of the skeleton's runs stands where no entry can begin.
+pub(super) fn parse_round(text: &str, skeleton: &Skeleton) -> Option<Tree> {
     let pairs = survey(text).and_then(|unclosed| {
-        Grammar::parse(if unclosed { Rule::unclosed_file } else { Rule::file }, text).map_err(|error| {
+        Grammar::parse(if unclosed { Rule::unclosed_file } else { Rule::file }, &skeleton.text).map_err(|error| {
             let message = format!("cannot parse this file: {}", error.variant.message());
             SyntaxError::new(Code::LimitExceeded, message, "nest it less deeply").at(0..0).into()
         })
     });
     let pairs = match pairs {
         Ok(pairs) => pairs,
-        Err(error) => return Tree { items: Vec::new(), errors: vec![*error], refused: true },
+        Err(error) => return Some(Tree { items: Vec::new(), errors: vec![*error], refused: true }),
     };
-    let mut builder = Builder { text, ranges: Vec::new(), errors: Vec::new(), state: State::default() };
+    let mut builder = Builder::new(text, skeleton);
+    if skeleton.runs() > 0 && pairs.clone().flatten().filter_map(|it| builder.run(&it)).count() < skeleton.runs() {
+        return None;
+    }
     let mut items = Vec::new();
     for pair in pairs.filter(|pair| pair.as_rule() != Rule::EOI) {
-        items.push(builder.item(pair));
+        match builder.run(&pair) {
+            Some(run) => items.extend(run.iter().map(|(start, piece)| builder.item_of_piece(*start, piece))),
+            None => items.push(builder.item(pair)),
+        }
         if builder.errors.len() >= MOST_ERRORS {
-            return Tree { items: Vec::new(), errors: builder.errors, refused: true };
+            return Some(Tree { items: Vec::new(), errors: builder.errors, refused: true });
         }
     }
-    Tree { items, errors: builder.errors, refused: false }
+    Some(Tree { items, errors: builder.errors, refused: false })
+}
+
+/// The one entry in some whole lines, if it reads the same wherever an entry can begin. So it has no error, declares
+/// nothing, and shows on its first line that it is no value, which is all that the text before it looks at.
+pub(super) fn piece(lines: &str) -> Option<Piece> {
+    const OPENING: &str = "p {";
+    let text = format!("{OPENING}{lines}}}");
+    survey(&text).ok()?;
+    let mut items = Grammar::parse(Rule::unclosed_file, &text).ok()?;
+    let block = items.next()?.into_inner().nth(1).filter(|block| block.as_span().end() == text.len())?;
+    let [entry, end] = &Vec::from_iter(block.into_inner())[..] else { return None };
+    let skeleton = Skeleton::whole(&text);
+    let mut builder = Builder { part: Part(head_hash(entry), 0), ..Builder::new(&text, &skeleton) };
+    let (start, built) = (entry.as_span().start(), builder.entry(entry.clone(), false));
+    let after_head = text[builder.range_of(built.head_id).end..].trim_start_matches([' ', '\t']);
+    let is_plain = match &built.body {
+        Body::Block(entries) => after_head.starts_with('{') && entries.len() < MANY_ENTRIES,
+        _ => after_head.starts_with('='),
+    };
+    let is_whole = start == OPENING.len() && end.as_rule() == Rule::block_end && builder.errors.is_empty();
+    let braces = builder.state.braces.iter().map(|&(open, close)| Some((open - start, close? - start)));
+    let braces = braces.collect::<Option<_>>().filter(|_| is_plain && is_whole)?;
+    Some(Piece { entry: Arc::new(built), ranges: builder.close_part(start).ranges, braces })
+}
+
+fn head_hash(entry: &Pair<'_>) -> u32 {
+    let mut hasher = FxHasher::default();
+    let head =
+        entry.clone().into_inner().take_while(|it| matches!(it.as_rule(), Rule::word | Rule::string | Rule::dot));
+    head.for_each(|word| word.as_str().hash(&mut hasher));
+    hasher.finish() as u32
 }
 
 struct Builder<'a> {
     text: &'a str,
-    /// Of the current item's nodes.
+    /// What pest was given.
+    skeleton: &'a Skeleton<'a>,
+    part: Part,
+    /// Of the current part's nodes.
     ranges: Vec<Range<usize>>,
+    /// The current item's finished parts, and how many of them have each hash.
+    parts: Vec<PartRanges>,
+    namesakes: FxHashMap<u32, u32>,
     errors: Vec<SyntaxError>,
     state: State,
 }
@@ -60,18 +112,75 @@ struct State {
     decimals: Option<usize>,
 }
 
-fn range(pair: &Pair<'_>) -> Range<usize> {
-    pair.as_span().start()..pair.as_span().end()
-}
-
 impl<'a> Builder<'a> {
+    fn new(text: &'a str, skeleton: &'a Skeleton<'a>) -> Self {
+        let (ranges, parts, namesakes, errors, state) = Default::default();
+        Self { text, skeleton, part: Part::ITEM, ranges, parts, namesakes, errors, state }
+    }
+
+    fn range(&self, pair: &Pair<'_>) -> Range<usize> {
+        let span = pair.as_span();
+        self.skeleton.position(span.start())..self.skeleton.position(span.end())
+    }
+
+    /// The pieces that a pair stands for, each with its position.
+    fn run(&self, pair: &Pair<'_>) -> Option<&'a [(usize, Arc<Piece>)]> {
+        let is_possible = self.skeleton.runs() > 0 && pair.as_rule() == Rule::entry;
+        is_possible.then(|| pair.as_span()).and_then(|span| self.skeleton.run_at(span.start()..span.end()))
+    }
+
     fn node(&mut self, range: Range<usize>) -> NodeId {
         self.ranges.push(range);
-        NodeId(self.ranges.len() as u32 - 1)
+        NodeId { part: self.part, index: self.ranges.len() as u32 - 1 }
+    }
+
+    fn next_part(&mut self, hash: u32) -> Part {
+        let count = self.namesakes.entry(hash).or_default();
+        Part(hash, std::mem::replace(count, *count + 1))
+    }
+
+    fn close_part(&mut self, start: usize) -> PartRanges {
+        let ranges = self.ranges.drain(..).map(|range| range.start - start..range.end - start).collect();
+        PartRanges { part: self.part, start, ranges }
+    }
+
+    fn close_item(&mut self, start: usize, entry: Arc<Entry>, balance: Balance) -> Item {
+        let own = self.close_part(start);
+        self.parts.push(own);
+        self.parts.sort_unstable_by_key(|it| it.part);
+        self.namesakes = FxHashMap::default();
+        Item { entry, balance, parts: std::mem::take(&mut self.parts) }
+    }
+
+    fn item_of_piece(&mut self, start: usize, piece: &Piece) -> Item {
+        let entry = self.place(start, piece, false);
+        self.close_item(start, entry, Balance::Even)
+    }
+
+    /// Gives a piece the numbers and the positions that parsing it here would.
+    fn place(&mut self, start: usize, piece: &Piece, is_part: bool) -> Arc<Entry> {
+        self.state.braces.extend(piece.braces.iter().map(|(open, close)| (start + open, Some(start + close))));
+        if is_part {
+            let part = self.next_part(piece.entry.id.part.0);
+            self.parts.push(PartRanges { part, start, ranges: piece.ranges.clone() });
+            return piece.numbered_from(NodeId { part, index: 0 });
+        }
+        let first = NodeId { part: self.part, index: self.ranges.len() as u32 };
+        self.ranges.extend(piece.ranges.iter().map(|range| start + range.start..start + range.end));
+        piece.numbered_from(first)
+    }
+
+    fn entry_as_part(&mut self, pair: Pair<'a>) -> Entry {
+        let (part, start) = (self.next_part(head_hash(&pair)), self.range(&pair).start);
+        let outer = (std::mem::replace(&mut self.part, part), std::mem::take(&mut self.ranges));
+        let (entry, ranges) = (self.entry(pair, false), self.close_part(start));
+        self.parts.push(ranges);
+        (self.part, self.ranges) = outer;
+        entry
     }
 
     fn range_of(&self, node: NodeId) -> Range<usize> {
-        self.ranges[node.0 as usize].clone()
+        self.ranges[node.index as usize].clone()
     }
 
     fn report(&mut self, error: impl FnOnce(&'a str) -> SyntaxError) {
@@ -84,8 +193,8 @@ impl<'a> Builder<'a> {
         let errors_before = self.errors.len();
         self.state.braces.clear();
         let stray = pair.as_rule() == Rule::stray_close;
-        let whole = range(&pair);
-        let mut entry = self.entry(pair);
+        let whole = self.range(&pair);
+        let (start, mut entry) = (whole.start, self.entry(pair, true));
         let mut balance = Balance::Even;
         if stray {
             self.errors.push(mistakes::stray_close(whole));
@@ -97,11 +206,11 @@ impl<'a> Builder<'a> {
                 self.errors.push(mistakes::unclosed_block(self.text, &self.state.braces));
             }
         }
-        Item { entry: Arc::new(entry), balance, ranges: std::mem::take(&mut self.ranges) }
+        self.close_item(start, Arc::new(entry), balance)
     }
 
-    fn entry(&mut self, pair: Pair<'a>) -> Entry {
-        let whole = range(&pair);
+    fn entry(&mut self, pair: Pair<'a>, is_item: bool) -> Entry {
+        let whole = self.range(&pair);
         let outer = std::mem::replace(&mut self.state.broken, self.state.decimals == Some(whole.start));
         let id = self.node(whole.clone());
         let mut parts = pair.into_inner().peekable();
@@ -121,19 +230,21 @@ impl<'a> Builder<'a> {
             let value = parts.next_if(|part| part.as_rule() == Rule::expression);
             expected = if value.is_some() { Expected::Separator } else { Expected::Value };
             if value.is_none() && parts.peek().is_none() {
-                self.report(|text| mistakes::missing_value(text, range(&sign)));
+                let sign = self.range(&sign);
+                self.report(|text| mistakes::missing_value(text, sign));
             }
             let value = match value {
                 Some(value) => self.expression(value, false),
-                None => Expr { id: self.node(range(&sign)), kind: ExprKind::Error },
+                None => Expr { id: self.node(self.range(&sign)), kind: ExprKind::Error },
             };
             body = Body::Value(relation, value);
         } else if let Some(block) = parts.next_if(|part| part.as_rule() == Rule::block) {
             expected = Expected::Separator;
-            body = Body::Block(self.block(block));
+            body = Body::Block(self.block(block, is_item));
         }
         if let Some(junk) = parts.next() {
-            self.report(|text| mistakes::junk(text, range(&junk), expected));
+            let junk = self.range(&junk);
+            self.report(|text| mistakes::junk(text, junk, expected));
         }
         let broken = std::mem::replace(&mut self.state.broken, outer);
         if let (true, Body::Value(_, value)) = (broken, &mut body) {
@@ -155,14 +266,18 @@ impl<'a> Builder<'a> {
         head
     }
 
-    fn block(&mut self, pair: Pair<'a>) -> Vec<Entry> {
-        let open = range(&pair).start;
+    fn block(&mut self, pair: Pair<'a>, is_item: bool) -> Vec<Arc<Entry>> {
+        let entries = pair.clone().into_inner().filter(|part| part.as_rule() == Rule::entry);
+        let has_parts = is_item && entries.map(|it| self.run(&it).map_or(1, <[_]>::len)).sum::<usize>() >= MANY_ENTRIES;
+        let open = self.range(&pair).start;
         let mut close = None;
         let mut entries = Vec::new();
         for part in pair.into_inner() {
-            match part.as_rule() {
-                Rule::block_end => close = Some(range(&part).start),
-                _ => entries.push(self.entry(part)),
+            match self.run(&part) {
+                Some(run) => entries.extend(run.iter().map(|(start, piece)| self.place(*start, piece, has_parts))),
+                None if part.as_rule() == Rule::block_end => close = Some(self.range(&part).start),
+                None if has_parts => entries.push(Arc::new(self.entry_as_part(part))),
+                None => entries.push(Arc::new(self.entry(part, false))),
             }
         }
         self.state.braces.push((open, close));
@@ -170,11 +285,11 @@ impl<'a> Builder<'a> {
     }
 
     fn word(&mut self, pair: &Pair<'a>) -> Word {
-        let id = self.node(range(pair));
+        let id = self.node(self.range(pair));
         if pair.as_rule() != Rule::string {
             return Word { id, text: pair.as_str().into(), quoted: false };
         }
-        let text = mistakes::unquote(pair.as_str(), range(pair).start).unwrap_or_else(|error| {
+        let text = mistakes::unquote(pair.as_str(), self.range(pair).start).unwrap_or_else(|error| {
             self.report(|_| *error);
             String::new()
         });
@@ -182,7 +297,7 @@ impl<'a> Builder<'a> {
     }
 
     fn expression(&mut self, pair: Pair<'a>, in_list: bool) -> Expr {
-        let whole = range(&pair);
+        let whole = self.range(&pair);
         let mut parts = pair.into_inner().peekable();
         let first = self.operand(&mut parts, in_list);
         if parts.peek().is_none() {
@@ -191,7 +306,8 @@ impl<'a> Builder<'a> {
         let mut terms = vec![(Operator::Margin, first)];
         while let Some(sign) = parts.next() {
             if terms.len() == MOST_TERMS {
-                self.report(|_| mistakes::too_many_terms(range(&sign)));
+                let sign = self.range(&sign);
+                self.report(|_| mistakes::too_many_terms(sign));
                 return Expr { id: self.node(whole), kind: ExprKind::Error };
             }
             let operator = match sign.as_str() {
@@ -224,7 +340,7 @@ impl<'a> Builder<'a> {
 
     fn operand(&mut self, parts: &mut Pairs<'a>, in_list: bool) -> Expr {
         let pair = parts.next().expect("the grammar puts an operand here");
-        let mut whole = range(&pair);
+        let mut whole = self.range(&pair);
         let kind = match pair.as_rule() {
             Rule::number => self.quantity(&pair, parts, &mut whole, in_list),
             Rule::list => self.list(pair),
@@ -269,11 +385,11 @@ impl<'a> Builder<'a> {
     }
 
     fn list(&mut self, pair: Pair<'a>) -> ExprKind {
-        let open = range(&pair).start;
+        let open = self.range(&pair).start;
         let mut elements = Vec::new();
         let mut element_end = None;
         for part in pair.into_inner() {
-            let here = range(&part);
+            let here = self.range(&part);
             match part.as_rule() {
                 Rule::list_end => return ExprKind::List(elements),
                 Rule::expression => elements.push(self.expression(part, true)),
@@ -289,7 +405,7 @@ impl<'a> Builder<'a> {
     }
 
     fn group(&mut self, pair: Pair<'a>) -> ExprKind {
-        let whole = range(&pair);
+        let whole = self.range(&pair);
         let mut parts = pair.into_inner().peekable();
         let inner = parts.next_if(|part| part.as_rule() == Rule::expression).map(|it| self.expression(it, false));
         match (inner, parts.next()) {

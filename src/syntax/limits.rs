@@ -51,6 +51,25 @@ pub(super) fn survey(text: &str) -> Result<bool, Box<SyntaxError>> {
     Ok(open.contains(&b'{'))
 }
 
+/// Just after the first line end at which no bracket is open. It is only a guess at where an entry ends.
+pub(super) fn end_of_entry(bytes: &[u8]) -> Option<usize> {
+    let (mut at, mut depth) = (0, 0_usize);
+    loop {
+        match *bytes.get(at)? {
+            b'\n' if depth == 0 => return Some(at + 1),
+            b'{' | b'[' | b'(' => depth += 1,
+            b'}' | b']' | b')' => depth = depth.checked_sub(1)?,
+            b'/' if bytes.get(at + 1) == Some(&b'/') => at += bytes[at..].iter().position(|&it| it == b'\n')? - 1,
+            b'"' => at = end_of_string(bytes, at + 1),
+            _ => {}
+        }
+        at += 1;
+        if depth > MOST_NESTING {
+            return None;
+        }
+    }
+}
+
 fn is_line_end(byte: u8) -> bool {
     matches!(byte, b'\n' | b'\r')
 }

@@ -5,6 +5,7 @@ mod encoding;
 mod format;
 mod limits;
 mod mistakes;
+mod pieces;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -18,6 +19,7 @@ pub use format::format;
 pub use limits::MOST_TERMS;
 #[cfg(test)]
 pub use limits::{MOST_BYTES, MOST_NESTING};
+pub use pieces::Reparser;
 pub use tokens::{Token, TokenKind, tokens};
 pub use tree::*;
 

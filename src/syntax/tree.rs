@@ -19,12 +19,26 @@ pub struct Tree {
 pub struct Item {
     pub entry: Arc<Entry>,
     pub balance: Balance,
-    pub(super) ranges: Vec<Range<usize>>,
+    /// In the order of their names.
+    pub(super) parts: Vec<PartRanges>,
+}
+
+/// The positions of one part's nodes, counted from its `start`.
+#[derive(Debug, PartialEq)]
+pub(super) struct PartRanges {
+    pub part: Part,
+    pub start: usize,
+    pub ranges: Arc<[Range<usize>]>,
 }
 
 impl Item {
     pub fn range(&self, node: NodeId) -> Range<usize> {
-        if node == NodeId::FILE_START { 0..0 } else { self.ranges[node.0 as usize].clone() }
+        if node == NodeId::FILE_START {
+            return 0..0;
+        }
+        let PartRanges { start, ranges, .. } = &self.parts[self.parts.partition_point(|it| it.part < node.part)];
+        let range = &ranges[node.index as usize];
+        start + range.start..start + range.end
     }
 }
 
@@ -37,13 +51,29 @@ pub enum Balance {
     Stray,
 }
 
-/// A node's number within its item.
+/// An item with this many entries numbers the nodes of each by themselves. So an edit leaves the others equal to what
+/// they were, and they need not be checked again.
+pub const MANY_ENTRIES: usize = 32;
+
+/// Names such an entry by a hash of its head, and by how many before it have that hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct NodeId(pub(super) u32);
+pub(super) struct Part(pub u32, pub u32);
+
+impl Part {
+    /// All of an item that is in no part of its own.
+    pub const ITEM: Self = Self(0, u32::MAX);
+}
+
+/// A node's name within its item.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct NodeId {
+    pub(super) part: Part,
+    pub(super) index: u32,
+}
 
 impl NodeId {
     /// Stands for the place where an import can be added.
-    pub const FILE_START: Self = Self(u32::MAX);
+    pub const FILE_START: Self = Self { part: Part::ITEM, index: u32::MAX };
 }
 
 /// `head`, `head = value`, `head < value` or `head { … }`.
@@ -58,11 +88,14 @@ pub struct Entry {
     pub broken: bool,
 }
 
+/// No number is NaN. With this, an entry that is shared is equal to itself at once.
+impl Eq for Entry {}
+
 #[derive(Debug, PartialEq)]
 pub enum Body {
     Empty,
     Value(Relation, Expr),
-    Block(Vec<Entry>),
+    Block(Vec<Arc<Entry>>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -15,7 +15,7 @@ const ROWS: &[&[&str]] = &[
     &["driver"],
     &["report"],
     &["lsp"],
-    &["cli"],
+    &["cli", "fuzzing"],
 ];
 
 /// What a module must not know, though it lies in a lower row.

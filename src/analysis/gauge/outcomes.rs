@@ -1,6 +1,7 @@
 //! The factor graph's answer, summed straight from the tables. Monte Carlo and exploration ask for it so often that
 //! they cannot build a graph each time.
 
+use crate::factor::in_registers;
 use crate::lower::{Flows, Landing, Responses, Shares, Tables};
 
 /// The system's outcomes once the software has gone wrong.
@@ -12,9 +13,10 @@ pub struct Aftermath {
 
 impl Aftermath {
     pub fn new(tables: &Tables, responses: &Responses, values: &[f64]) -> Self {
-        let (crash, mut wrong) =
-            (tables.crash_outcomes(values), Vec::with_capacity(tables.functions.len() * tables.width()));
-        (0..tables.functions.len()).for_each(|function| wrong.extend(responses.outcomes(function, &crash)));
+        let (crash, mut wrong) = (tables.crash_outcomes(values), vec![0.0; tables.functions.len() * tables.width()]);
+        for (function, row) in wrong.chunks_mut(tables.width()).enumerate() {
+            row.iter_mut().zip(responses.outcomes(function, &crash)).for_each(|(entry, chance)| *entry = chance);
+        }
         Self { wrong, crash }
     }
 
@@ -23,15 +25,16 @@ impl Aftermath {
     }
 
     /// Adds the failures of a landing that has this `chance`. The first outcome, masked, is not kept up.
-    #[inline]
+    #[inline(always)]
     pub fn add(&self, tables: &Tables, landing: &Landing, chance: f64, values: &[f64], outcomes: &mut [f64]) {
         let Shares { passes, detects } = Shares::of(tables.guard_of(landing), values);
         let (sdc, crash) = landing.effect.pair(values);
-        let rows = self.wrong(tables.wronged(landing)).iter().zip(&self.crash);
+        let width = outcomes.len();
+        let rows = self.wrong[tables.wronged(landing) * width..][..width].iter().zip(&self.crash[..width]);
         for (sum, (of_sdc, of_crash)) in outcomes.iter_mut().zip(rows) {
             *sum += chance * passes * (sdc * of_sdc + crash * of_crash);
         }
-        outcomes[tables.detected()] += chance * detects * (sdc + crash);
+        outcomes[width - 1] += chance * detects * (sdc + crash);
     }
 
     /// A row of outcomes for a strike in each array.
@@ -43,9 +46,21 @@ impl Aftermath {
                 outcomes[tables.detected()] =
                     flows.escapes(array, values).map(|(zone, p)| p * protection(zone).detects).sum();
             }
-            flows.landings(array, values, &visits, |zone, landing, chance| {
-                self.add(tables, landing, chance * protection(zone).passes, values, outcomes);
-            });
+            in_registers(
+                outcomes,
+                #[inline(always)]
+                |outcomes| {
+                    flows.landings(
+                        array,
+                        values,
+                        &visits,
+                        #[inline(always)]
+                        |zone, landing, chance| {
+                            self.add(tables, landing, chance * protection(zone).passes, values, outcomes);
+                        },
+                    );
+                },
+            );
         }
         all
     }

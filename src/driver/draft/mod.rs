@@ -41,7 +41,8 @@ fn read(path: &Path) -> Result<Vec<u8>, Refusal> {
     read_file(path).map_err(|error| (format!("cannot read `{}`: {error}", path.display()), "check the path".into()))
 }
 
-fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
+/// A program that is given nothing.
+pub fn workload(isa: Isa, binary: Vec<u8>) -> Workload {
     Workload {
         isa,
         binary,

@@ -58,7 +58,7 @@ impl<'a> Flows<'a> {
 
     /// Reports the zone, the landing and the probability of each way for an upset in `array` to reach a function, with
     /// no protection in the way.
-    #[inline]
+    #[inline(always)]
     pub fn landings(
         &self,
         array: usize,

@@ -39,7 +39,7 @@ fn children(lines: &Lines, item: &Item, parent: &Entry, schema: &BlockSchema) ->
         let ranges = [item.range(entry.id), selection].map(|range| lines.range(&range));
         new_symbol(name, detail, kind, ranges, children(lines, item, entry, nested))
     };
-    entries.iter().filter_map(symbol).collect()
+    entries.iter().filter_map(|entry| symbol(entry)).collect()
 }
 
 /// The protocol allows no symbol without a name.

@@ -3,12 +3,12 @@
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use salsa::Setter;
 
 use super::stdlib;
 use crate::diagnostic::{self, Diagnostic, Style};
-use crate::syntax;
+use crate::syntax::{self, Reparser, Tree};
 
 /// A model file. One that cannot be read is an input too, so that creating it reruns what looked for it.
 #[salsa::input(debug)]
@@ -23,6 +23,11 @@ pub struct SourceFile {
 pub trait Db: salsa::Database {
     /// The file at a path, which is read on first use.
     fn file(&self, path: &Path) -> SourceFile;
+
+    /// The same as [`syntax::parse`], but it may use what it has kept of the file's last text.
+    fn parse(&self, _file: SourceFile, text: &str) -> Tree {
+        syntax::parse(text)
+    }
 }
 
 /// Model files and all that is derived from them.
@@ -37,7 +42,7 @@ pub struct Database {
 struct Files {
     by_path: FxHashMap<PathBuf, SourceFile>,
     /// The files whose text comes from an editor, not from the disk.
-    buffers: FxHashSet<SourceFile>,
+    buffers: FxHashMap<SourceFile, Reparser>,
 }
 
 #[salsa::db]
@@ -51,6 +56,10 @@ impl Db for Database {
         }
         let path = normalise(path);
         *self.files().by_path.entry(path).or_insert_with_key(|path| SourceFile::new(self, (&**path).into(), read(path)))
+    }
+
+    fn parse(&self, file: SourceFile, text: &str) -> Tree {
+        self.files().buffers.get_mut(&file).map_or_else(|| syntax::parse(text), |reparser| reparser.parse(text))
     }
 }
 
@@ -69,7 +78,7 @@ impl Database {
     /// Gives a file this text in place of what is on the disk.
     pub fn set_text(&mut self, path: &Path, text: &str) -> SourceFile {
         let file = self.file(path);
-        self.files().buffers.insert(file);
+        self.files().buffers.entry(file).or_default();
         self.update(file, Ok(text.into()));
         file
     }
@@ -88,7 +97,7 @@ impl Database {
 
     /// The same, for some of the files.
     pub fn reload_only(&mut self, mut files: Vec<SourceFile>) -> bool {
-        files.retain(|file| !self.files().buffers.contains(file));
+        files.retain(|file| !self.files().buffers.contains_key(file));
         files.into_iter().filter(|&file| self.update(file, read(file.path(self)))).count() > 0
     }
 

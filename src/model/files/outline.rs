@@ -62,7 +62,7 @@ pub fn outline(db: &dyn Db, file: SourceFile) -> Outline {
     let Ok(text) = file.contents(db) else {
         return Outline { index: Index { opaque: true, ..Index::default() }, ..Outline::default() };
     };
-    let tree = syntax::parse(text);
+    let tree = db.parse(file, text);
     let mut outline = Outline::default();
     outline.index.opaque = tree.refused;
     let mut errors_before_loose_entries = 0;

@@ -11,6 +11,10 @@ use super::*;
 /// The queries that run again after an edit, with how often each does.
 fn reruns(before: &str, after: &str) -> String {
     let text = format!("let share = 100%\nlet other = 1\n{}", BASE.replace("detects = 100%", "detects = share"));
+    reruns_in(text, before, after)
+}
+
+fn reruns_in(text: String, before: &str, after: &str) -> String {
     assert!(text.contains(before));
     let log = Arc::new(Mutex::new(BTreeMap::<String, usize>::new()));
     let writer = Arc::clone(&log);
@@ -41,6 +45,26 @@ fn an_edit_reruns_its_own_layer_and_the_system() {
     assert_eq!(reruns("8 KiB", "16 KiB"), "checked_system×1 core×1 merged×1 own×1 system×1");
     assert_eq!(reruns("sdc = 70%", "sdc = 60%"), "checked_system×1 merged×1 own×1 program×1 system×1");
     assert_eq!(reruns("RF = 8%", "RF = 9%"), "checked_system×1 merged×1 own×1 system×1");
+}
+
+#[test]
+fn in_a_large_program_only_the_edited_function_is_evaluated_again() {
+    let function = |index| format!("    function f{index} {{ on any {{ sdc = 1.{index}% }}, calls f{} }}\n", index + 1);
+    let functions = String::from_iter((0..40).map(function)) + "    function f40 {}\n    function filter";
+    let text = BASE.replace("    function filter", &functions).replace("calls filter", "calls f0, calls filter");
+    let once = "checked_system×1 merged×1 nested_block×1 own×1 program×1 system×1";
+    assert_eq!(reruns_in(text.clone(), "1.7%", "2 * 3%, crash = 1%"), once);
+    assert_eq!(reruns_in(text.clone(), "1.7% }", "1.7%   } // Rarely.\n"), "");
+
+    let (mut db, file) = load(&[(MAIN, &text)]);
+    for edited in [text.replace("1.30%", "130%"), text.replace("1.30%", "130%").replace("1.3%", "x, y = 1")] {
+        db.set_text(Path::new(MAIN), &edited);
+        let marked = diagnostics(&db, file).iter().map(|it| &edited[it.labels[0].place.range.clone()]);
+        assert_eq!(
+            Vec::from_iter(marked),
+            if edited.contains("y = 1") { vec!["x", "y", "130%"] } else { vec!["130%"] }
+        );
+    }
 }
 
 #[test]

@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 use super::{BASE, codes};
-use crate::model::fuzzing::exercise;
+use crate::model::fuzzing;
 use crate::stats::Stream;
 use crate::syntax::{TokenKind, parse, tokens};
 
@@ -56,7 +56,8 @@ fn changed_models_keep_every_promise() {
         let mut random = crate::stats::stream(1, "mutations", trial);
         let mut text = seed.to_owned();
         (0..random.random_range(1..4)).for_each(|_| change(&mut text, &mut random));
-        assert!(std::panic::catch_unwind(|| exercise(text.as_bytes())).is_ok(), "trial {trial}:\n{text}");
+        let exercise = || [fuzzing::parse, fuzzing::check, fuzzing::format].map(|target| target(text.as_bytes()));
+        assert!(std::panic::catch_unwind(exercise).is_ok(), "trial {trial}:\n{text}");
         formatted += u64::from(parse(&text).errors.is_empty());
     }
     assert!(formatted > trials / 3, "too few texts reached the formatter");

@@ -24,6 +24,9 @@ pub struct Block {
     pub incomplete: bool,
 }
 
+/// No value is NaN. With this, a block that is shared is equal to itself at once.
+impl Eq for Block {}
+
 /// A field, or a row of a table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field {

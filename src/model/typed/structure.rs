@@ -1,7 +1,7 @@
 //! Holds a declaration's own entries to the schema.
 
 use std::collections::hash_map::Entry as Slot;
-use std::hash::Hash;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -16,7 +16,7 @@ use crate::model::outline::{is_well_formed, written};
 use crate::model::schema::{BlockSchema, FAULT_MODELS, Head, KINDS, Member, Rows, Type};
 use crate::model::scope::resolve;
 use crate::model::{Db, Declaration, Origin};
-use crate::syntax::{Body, Entry, Path, Relation, Word};
+use crate::syntax::{Body, Entry, MANY_ENTRIES, Path, Relation, Word};
 
 /// What a declaration itself writes, before inheritance.
 #[derive(Debug, PartialEq)]
@@ -58,13 +58,45 @@ pub fn own<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Option<Own> {
     }
     let entries = if let Body::Block(entries) = &entry.body { &entries[..] } else { &[] };
     if written.balanced {
-        reader.fill(&mut block, entries);
+        reader.fill_declaration(declaration, &mut block, entries);
     } else {
-        Evaluator { findings: &mut Remarks::default(), ..reader }.fill(&mut block, entries);
+        Evaluator { findings: &mut Remarks::default(), ..reader }.fill_declaration(declaration, &mut block, entries);
         keep_only_names(&mut block);
     }
     let sound = is_sound(&block) && !findings.has_errors() && parent != Parent::Unknown;
     Some(Own { block, parent, findings, sound })
+}
+
+/// One of the many blocks of a declaration.
+#[salsa::interned]
+struct Nested<'db> {
+    #[returns(copy)]
+    declaration: Declaration<'db>,
+    entry: SharedEntry,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+struct SharedEntry(Arc<Entry>);
+
+impl Hash for SharedEntry {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.0.id.hash(hasher);
+    }
+}
+
+fn schema_of(parent: &'static BlockSchema, entry: &Entry) -> Option<&'static BlockSchema> {
+    parent.block(&entry.head.first()?.single()?.text)
+}
+
+/// A query of its own, so that an edit evaluates only the block that it is in.
+#[salsa::tracked]
+fn nested_block<'db>(db: &'db dyn Db, nested: Nested<'db>) -> (Option<Arc<Block>>, Remarks) {
+    let (declaration, entry, mut findings) = (nested.declaration(db), &*nested.entry(db).0, Remarks::default());
+    let (file, origin) = (declaration.file(db), &Arc::new(declaration.origin(db)));
+    let schema = declaration.kind(db).schema().and_then(|parent| schema_of(parent, entry));
+    let block =
+        schema.and_then(|it| Evaluator { db, file, origin, siblings: None, findings: &mut findings }.nested(it, entry));
+    (block.map(Arc::new), findings)
 }
 
 /// While a brace is missing, nested entries may sit in the wrong blocks. Completion still needs the names.
@@ -85,9 +117,27 @@ fn is_sound(block: &Block) -> bool {
 }
 
 impl Evaluator<'_> {
-    fn fill(&mut self, block: &mut Block, entries: &[Entry]) {
+    fn fill_declaration(&mut self, declaration: Declaration, block: &mut Block, entries: &[Arc<Entry>]) {
+        self.fill_with(block, entries, |this, block, entry| {
+            if entries.len() < MANY_ENTRIES || this.findings.is_full() || schema_of(block.schema, entry).is_none() {
+                return this.entry(block, entry);
+            }
+            let (nested, findings) =
+                nested_block(this.db, Nested::new(this.db, declaration, SharedEntry(entry.clone())));
+            this.findings.add(findings);
+            block.blocks.push(nested.clone()?);
+            Some(())
+        });
+    }
+
+    fn fill_with(
+        &mut self,
+        block: &mut Block,
+        entries: &[Arc<Entry>],
+        add: impl Fn(&mut Self, &mut Block, &Arc<Entry>) -> Option<()>,
+    ) {
         for entry in entries {
-            let understood = self.entry(block, entry).is_some();
+            let understood = add(self, block, entry).is_some();
             block.incomplete |= entry.broken || !understood;
         }
         for (first, again) in repeats(&block.fields, Field::key) {
@@ -111,7 +161,7 @@ impl Evaluator<'_> {
     fn entry(&mut self, parent: &mut Block, entry: &Entry) -> Option<()> {
         let (schema, first) = (parent.schema, entry.head.first()?);
         let keyword = first.single().map_or("", |word| &word.text);
-        if let Some(nested) = schema.block(keyword) {
+        if let Some(nested) = schema_of(schema, entry) {
             let block = self.nested(nested, entry)?;
             parent.blocks.push(Arc::new(block));
             return Some(());
@@ -231,7 +281,9 @@ impl Evaluator<'_> {
             (Head::With(_) | Head::Budget(_), ..) | (_, _, Body::Value(..)) => {
                 return self.misshapen(entry, schema.keyword, schema.example);
             }
-            (_, _, Body::Block(entries)) => self.fill(&mut block, entries),
+            (_, _, Body::Block(entries)) => {
+                self.fill_with(&mut block, entries, |this, block, it| this.entry(block, it))
+            }
             (_, _, Body::Empty) => {}
         }
         Some(block)

@@ -51,6 +51,7 @@ impl Responses {
     }
 
     /// The system's outcomes, given those of a crash.
+    #[inline]
     pub fn outcomes(&self, function: usize, of_crash: &[f64]) -> impl Iterator<Item = f64> {
         let (severities, crash) = (self.of(function), self.of(function)[self.width - 1]);
         crate::lower::as_outcomes(severities, of_crash.len())
