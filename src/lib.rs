@@ -22,6 +22,7 @@ mod lsp;
 mod machine;
 mod methods;
 mod model;
+mod radiation;
 mod report;
 mod session;
 mod stats;

@@ -4,18 +4,92 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use crate::circuit::{Rates, Strike};
-use crate::model::Conditions;
+use crate::lower::Curve;
+use crate::model::{Cell, CellRate, Conditions, Environment};
+use crate::radiation::{BySource, Particle, Source, Weibull};
+
+/// One FIT, as a rate per day.
+pub(super) const FIT_PER_DAY: f64 = 24e-9;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct CellFigures {
     pub name: String,
-    /// FIT per bit at New York sea level.
-    pub ser: f64,
+    /// FIT per bit from atmospheric neutrons, at New York sea level.
+    pub ser: Option<f64>,
+    pub alpha: Option<f64>,
+    pub thermal_cross_section_cm2: Option<f64>,
     /// `declared`, `simulated` or `calibrated`.
     pub source: &'static str,
     pub strikes: Vec<StrikeFigures>,
     #[serde(flatten)]
     pub circuit: Option<CircuitFigures>,
+    pub curves: Vec<CurveFigures>,
+    pub environments: Vec<PlaceFigures>,
+    pub notes: Vec<String>,
+}
+
+/// A cross-section for ions over LET in MeV cm²/mg, or for protons over energy in MeV.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct CurveFigures {
+    #[serde(skip)]
+    pub particle: Particle,
+    pub name: &'static str,
+    #[serde(flatten)]
+    pub weibull: Weibull,
+    pub depth_um: Option<f64>,
+    /// Each run in the beam: its LET or energy, and the cross-section that it measured.
+    pub points: Vec<[f64; 2]>,
+}
+
+/// A cell's rates in one environment.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct PlaceFigures {
+    pub name: String,
+    pub fit_per_bit: BySource,
+    pub upsets_per_bit_day: BySource,
+    /// The sources there for which the cell has no figure.
+    pub missing: Vec<Source>,
+}
+
+impl CellFigures {
+    /// What needs no file and no simulation.
+    pub fn declared(cell: &Cell) -> Self {
+        Self {
+            name: cell.origin.name.clone(),
+            ser: if let CellRate::Known(ser) = cell.rate { Some(ser) } else { None },
+            alpha: cell.alpha,
+            thermal_cross_section_cm2: cell.thermal_cm2,
+            source: cell.source(),
+            strikes: Vec::new(),
+            circuit: None,
+            curves: Vec::new(),
+            environments: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
+}
+
+impl CurveFigures {
+    pub fn of(curve: &Curve) -> Self {
+        Self {
+            particle: curve.particle,
+            name: curve.particle.key(),
+            weibull: curve.weibull,
+            depth_um: curve.depth_cm.map(|depth| depth * 1e4),
+            points: curve.points.iter().map(|point| [point.x, point.cross_section_cm2]).collect(),
+        }
+    }
+}
+
+impl PlaceFigures {
+    pub fn new(cell: &Cell, place: &Environment, fit_per_bit: BySource) -> Self {
+        Self {
+            name: place.origin.name.clone(),
+            fit_per_bit,
+            upsets_per_bit_day: fit_per_bit.scaled(FIT_PER_DAY),
+            missing: Source::ALL.into_iter().filter(|&it| place.has(it) && !cell.has_figure_for(it)).collect(),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -26,7 +100,6 @@ pub struct CircuitFigures {
     /// The factor by which the formula's rates are multiplied.
     pub calibration: Option<f64>,
     pub sweep: Vec<SweepPoint>,
-    pub notes: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::gauge::Gauge;
-use super::metrics::Verdict;
+use super::metrics::{SourceMetrics, Verdict};
 use super::solved::Solved;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::lower::{Network, Place, Problem, Watch};
 use crate::model::{DETECTED, System};
+use crate::radiation::BySource;
 use crate::stats::Interval;
 
 /// An array dilutes the SPFM if no more than this share of its upsets would violate the goal.
@@ -38,6 +39,7 @@ pub struct Element {
     pub name: String,
     pub bits: u64,
     pub raw_fit: f64,
+    pub raw_fit_by_source: BySource,
     /// Would not violate the goal even with no protection.
     pub safe_fit: f64,
     pub mechanism: Option<String>,
@@ -84,6 +86,7 @@ pub fn fmeda(solved: &Solved, modes: &[String]) -> Result<Fmeda, Problem> {
         let split = if mechanism.is_some() { [0.0, left.0] } else { [left.0, 0.0] };
         arrays.push(Element {
             mechanism,
+            raw_fit_by_source: array.raw_fit_by_source,
             ..Element::new(&array.name, array.bits, array.raw_fit, potential, (split, left.1))
         });
     }
@@ -91,11 +94,12 @@ pub fn fmeda(solved: &Solved, modes: &[String]) -> Result<Fmeda, Problem> {
     let violating = ([sum(|it| it.single_point_fit), sum(|it| it.residual_fit)], left.fit_interval);
     let bits = arrays.iter().map(|array| array.bits).fold(0, u64::saturating_add);
     let total = Element::new("total", bits, sum(|it| it.raw_fit), (potential.fit, potential.fit_interval), violating);
-    let metrics = &solved.metrics;
+    let raw_fit_by_source = arrays.iter().flat_map(|array| array.raw_fit_by_source.iter()).collect();
+    let (total, metrics) = (Element { raw_fit_by_source, ..total }, &solved.metrics);
     let remarks = dilution(&arrays, &total).into_iter().chain(arrays.iter().filter_map(perfection));
     Ok(Fmeda {
         name: tables.origin.name.clone(),
-        scope: scope(&solved.system),
+        scope: scope(&solved.system, &metrics.sources),
         modes: modes.to_vec(),
         not_safety_related: unrelated.clone(),
         requirements: metrics.requirements.clone(),
@@ -121,6 +125,7 @@ impl Element {
             name: name.to_owned(),
             bits,
             raw_fit,
+            raw_fit_by_source: BySource::default(),
             safe_fit: (raw_fit - potential).max(0.0),
             mechanism: None,
             coverage: (potential > 0.0).then(|| covered_fit / potential),
@@ -139,16 +144,21 @@ impl Element {
     }
 }
 
-fn scope(system: &System) -> String {
+fn scope(system: &System, sources: &SourceMetrics) -> String {
     let clustered = system.core.arrays.iter().filter(|array| !array.cell.clusters.is_empty());
-    let upsets = match Vec::from_iter(clustered.map(|array| &*array.name)).join(", ") {
-        arrays if arrays.is_empty() => "single-bit, from atmospheric neutrons: no multi-bit upsets, and".into(),
-        arrays => format!("from atmospheric neutrons, and multi-bit only in {arrays}, by the cells' clusters:"),
+    let counted = Vec::from_iter(sources.raw_fit_by_source.iter().map(|(source, _)| source.noun())).join(" and ");
+    let is_plain = sources.raw_fit_by_source.is_neutrons_alone();
+    let others = "no alpha particles or thermal neutrons unless a cell's stated rate includes them";
+    let upsets = match (Vec::from_iter(clustered.map(|array| &*array.name)).join(", ").as_str(), is_plain) {
+        ("", true) => format!("single-bit, from {counted}: no multi-bit upsets, and {others}"),
+        ("", false) => format!("single-bit, from {counted}: no multi-bit upsets"),
+        (arrays, true) => format!("from {counted}, and multi-bit only in {arrays}, by the cells' clusters: {others}"),
+        (arrays, false) => format!("from {counted}, and multi-bit only in {arrays}, by the cells' clusters"),
     };
     let mut scope = format!(
-        "Covers only transient faults in memory arrays: no logic, and no permanent or latent faults. The upsets are \
-         {upsets} no alpha particles or thermal neutrons unless a cell's stated rate includes them."
+        "Covers only transient faults in memory arrays: no logic, and no permanent or latent faults. The upsets are {upsets}."
     );
+    scope.extend(sources.sources_left_out.iter().filter(|_| !is_plain).map(|sentence| format!(" {sentence}")));
     if !system.not_safety_related.is_empty() {
         scope += &format!(" Left out as not safety-related: {}.", system.not_safety_related.join(", "));
     }

@@ -16,7 +16,7 @@ mod tests;
 mod uncertainty;
 
 pub use allotter::Allotter;
-pub use cells::{CellFigures, CircuitFigures, StrikeFigures, SweepPoint};
+pub use cells::{CellFigures, CircuitFigures, CurveFigures, PlaceFigures, StrikeFigures, SweepPoint};
 pub use comparison::{ArrayResult, Comparison, MethodResult, validated};
 pub use diagnosis::{Clue, Consequences, Diagnosis, Ranked, consequences, diagnose};
 pub use explore::{Goal, explore};

@@ -14,6 +14,7 @@ use crate::machine::config::ArrayId;
 use crate::methods::replay::Replayed;
 use crate::methods::replay::engine::Sample;
 use crate::model::{self, Database, Db, Kind};
+use crate::radiation::{BySource, Source};
 use crate::stats::{Stream, stream};
 
 const MODEL: &str = r#"cell c { ser = 1 FIT }
@@ -65,7 +66,8 @@ fn solved(db: &Database, arrays: Vec<Sample>, confidence: Option<f64>) -> Solved
         sources: Default::default(),
     };
     let measurement = Some(Measurement::new(db, Arc::new(replayed)));
-    let results = JobResults::new(db, vec![1_f64.to_bits(); 3], Vec::new(), measurement, None);
+    let results =
+        JobResults::new(db, vec![BySource::from_iter([(Source::Neutrons, 1.0)]); 3], Vec::new(), measurement, None);
     Solved::new(db, system, results).unwrap().unwrap()
 }
 

@@ -33,9 +33,14 @@ impl Cell {
         show_all(&db, model::diagnostics(&db, file))?;
         session.provenance.add_models(&db, file);
         let cells = self.chosen(&db, file)?;
+        let places = model::declarations(&db, file, Kind::Environment);
+        let places = Vec::from_iter(places.into_iter().filter_map(|it| Some(&**model::environment(&db, it)?)));
         let figures: Result<Vec<_>, _> = {
             let bar = Bar::new();
-            cells.iter().map(|cell| driver::characterise(&mut session, &db, cell, Effort::Run(&bar))).collect()
+            cells
+                .iter()
+                .map(|cell| driver::characterise(&mut session, &db, (cell, &places), Effort::Run(&bar)))
+                .collect()
         };
         let log = session.take_log();
         log.warnings.iter().for_each(|warning| show(&db, warning));

@@ -50,8 +50,10 @@ impl Emit {
             if let Some(calls) = Propagation::call_network(&solved.network.tables) {
                 files.extend(network_files(&calls, name, &format!("{stem}.calls")));
             }
-            let frozen = report::frozen(&solved.system, &solved.network.tables, &solved.metrics);
+            let frozen = report::frozen(&solved.system, &solved.network.tables, &solved.metrics, &stem);
             files.push((format!("{stem}.frozen.syra").into(), frozen.into()));
+            let tables = report::frozen_tables(&solved.system, &stem).into_iter();
+            files.extend(tables.filter_map(|(name, source)| Some((name.into(), std::fs::read(source).ok()?))));
             for (case, (_, part)) in declaration.cases(db).into_iter().zip(solved.each()) {
                 let request = &mut methods::request(session, db, case.declaration, Effort::Run(bar))?;
                 let Some(plan) = request.plan else { continue };

@@ -70,6 +70,9 @@ codes! {
     Error InvalidModes "invalid-modes",
     Warning Extrapolated "extrapolated",
     Warning ImplausibleRate "implausible-rate",
+    // Spectra and beam results.
+    Error InvalidTable "invalid-table",
+    Warning DoubtfulTable "doubtful-table",
     // Simulating a cell.
     Error InvalidCircuit "invalid-circuit",
     Warning SpiceAdjusted "spice-adjusted",

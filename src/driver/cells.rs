@@ -1,11 +1,13 @@
 //! Runs the jobs of cells that are given as circuits.
 
-use crate::analysis::{CellFigures, CircuitFigures, StrikeFigures, SweepPoint};
+use super::rates::told;
+use crate::analysis::{CellFigures, CircuitFigures, CurveFigures, PlaceFigures, StrikeFigures, SweepPoint};
 use crate::circuit::{CircuitError, Rates, Strike};
 use crate::jobs::Effort;
 use crate::jobs::cell::{CellError, CellJob, RestJob};
-use crate::lower;
-use crate::model::{Cell, CellRate, Circuit, Conditions, Db, Origin};
+use crate::lower::{self, Curve, Problem, Spectra};
+use crate::model::{Cell, CellRate, Circuit, Conditions, Db, Environment, Origin};
+use crate::radiation::{BySource, Particle, Source};
 use crate::session::{Failure, Request, Session};
 
 /// Who needs a cell's jobs, and what may be done for them.
@@ -18,29 +20,44 @@ struct Asker<'a> {
     effort: Effort<'a>,
 }
 
-/// A cell with its sweep.
-pub fn characterise(session: &mut Session, db: &dyn Db, cell: &Cell, effort: Effort) -> Result<CellFigures, Failure> {
-    let (name, source) = (cell.origin.name.clone(), cell.source());
-    let circuit = match &cell.rate {
-        &CellRate::Known(ser) => return Ok(CellFigures { name, ser, source, strikes: Vec::new(), circuit: None }),
-        CellRate::Circuit(circuit) => circuit,
-    };
-    let asker = Asker { db, cell: &cell.origin, user: &cell.origin.name, effort };
+/// A cell with its sweep, its curves, and its rates in some environments.
+pub fn characterise(
+    session: &mut Session,
+    db: &dyn Db,
+    (cell, places): (&Cell, &[&Environment]),
+    effort: Effort,
+) -> Result<CellFigures, Failure> {
+    let mut figures = CellFigures::declared(cell);
+    if let CellRate::Circuit(circuit) = &cell.rate {
+        let asker = Asker { db, cell: &cell.origin, user: &cell.origin.name, effort };
+        simulated(session, asker, circuit, &mut figures)?;
+    }
+    let mut remarks = Vec::from_iter(notes(session, cell).into_iter().map(lower::Remark::Note));
+    let refuse = |problem: Problem| Failure::input(db, &problem);
+    let curves = Particle::ALL.into_iter().map(|it| Curve::of(cell, it, &mut session.files, &mut remarks));
+    let curves: Vec<Curve> = curves.filter_map(Result::transpose).collect::<Result<_, _>>().map_err(refuse)?;
+    for &place in places {
+        let spectra = Spectra::of(Some(place), &mut session.files, &mut remarks).map_err(refuse)?;
+        let neutrons = figures.ser.filter(|_| !place.is_orbit()).map(|ser| (Source::Neutrons, ser));
+        let rates = BySource::from_iter(spectra.rates(cell, &curves, &mut remarks).iter().chain(neutrons));
+        figures.environments.push(PlaceFigures::new(cell, place, rates.at(place.relative_flux)));
+    }
+    figures.curves = curves.iter().map(CurveFigures::of).collect();
+    figures.notes = told(session, db, remarks);
+    Ok(figures)
+}
+
+fn simulated(session: &mut Session, asker: Asker, circuit: &Circuit, figures: &mut CellFigures) -> Result<(), Failure> {
     let (strikes, rates) = asker.simulate(session, circuit, circuit.conditions)?;
     let calibration = asker.calibration(session, circuit)?;
     let point = |conditions, rates| SweepPoint::new(conditions, rates, calibration.unwrap_or(1.0));
     let swept = circuit.sweep.iter().map(|&it| Ok(point(it, asker.simulate(session, circuit, it)?.1)));
     let sweep = swept.collect::<Result<_, Failure>>()?;
     let SweepPoint { ser, point } = point(circuit.conditions, rates);
-    let circuit = CircuitFigures {
-        technology: circuit.process.origin.name.clone(),
-        point,
-        calibration,
-        sweep,
-        notes: notes(session, cell),
-    };
-    let strikes = strikes.iter().flat_map(StrikeFigures::of).collect();
-    Ok(CellFigures { name, ser, source, strikes, circuit: Some(circuit) })
+    figures.circuit =
+        Some(CircuitFigures { technology: circuit.process.origin.name.clone(), point, calibration, sweep });
+    (figures.ser, figures.strikes) = (Some(ser), strikes.iter().flat_map(StrikeFigures::of).collect());
+    Ok(())
 }
 
 /// What was changed in a cell's SPICE files on the way to its rate, in words for the result.
@@ -52,13 +69,14 @@ pub(super) fn notes(session: &mut Session, cell: &Cell) -> Vec<String> {
 }
 
 /// FIT per bit at New York sea level, for a cell of a system.
-pub(super) fn rate(request: &mut Request, cell: &Cell) -> Result<f64, Failure> {
+pub(super) fn neutron_rate(request: &mut Request, cell: &Cell) -> Result<Option<f64>, Failure> {
     let asker = Asker { db: request.db, cell: &cell.origin, user: &request.name, effort: request.effort };
     match &cell.rate {
-        &CellRate::Known(ser) => Ok(ser),
+        CellRate::Unstated => Ok(None),
+        &CellRate::Known(ser) => Ok(Some(ser)),
         CellRate::Circuit(circuit) => {
             let ser = asker.simulate(request.session, circuit, circuit.conditions)?.1.ser;
-            Ok(ser * asker.calibration(request.session, circuit)?.unwrap_or(1.0))
+            Ok(Some(ser * asker.calibration(request.session, circuit)?.unwrap_or(1.0)))
         }
     }
 }

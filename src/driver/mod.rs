@@ -6,6 +6,7 @@ mod draft;
 mod evidence;
 mod forecast;
 mod injection;
+mod rates;
 mod run;
 mod so_far;
 mod solve;

@@ -1,6 +1,6 @@
 //! The commands that take each workload by itself.
 
-use super::cells::rate;
+use super::rates::rates;
 use crate::analysis::{Run, SystemRun};
 use crate::fault::STDERR;
 use crate::inject::FaultFree;
@@ -47,5 +47,5 @@ pub fn study_variables(
     let choice = FaultsInVariables.choice().expect("a model can choose it");
     let request = &mut methods::request(session, db, case.declaration.by(db, choice), effort)?;
     let cache = FaultsInVariables.arrays(request.system)[0];
-    study(request, case.name(db), cache, |request| rate(request, &cache.cell))
+    study(request, case.name(db), cache, |request| Ok(rates(request, [&*cache.cell].into_iter())?.rates[0]))
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cells::{notes, rate};
+use super::rates::{CellRates, rates};
 use crate::analysis::{Allotter, Solved};
 use crate::inject::Allotment;
 use crate::jobs::cell::CellJob;
@@ -10,14 +10,35 @@ use crate::jobs::{Effort, JobRecord, ShardedKind};
 use crate::lower::JobResults;
 use crate::methods;
 use crate::model::{self, Case, Db, Declaration};
+use crate::radiation::BySource;
 use crate::session::{Failure, Request, Session};
 
 pub fn solve(session: &mut Session, db: &dyn Db, declaration: Declaration, effort: Effort) -> Result<Solved, Failure> {
+    let request = &mut methods::request(session, db, declaration, effort)?;
+    let CellRates { rates, notes } = rates(request, request.system.core.arrays.iter().map(|array| &*array.cell))?;
+    let mut solved = sampled(session, db, (declaration, &rates), effort)?;
+    for note in notes {
+        if !solved.metrics.approximations.contains(&note) {
+            Arc::make_mut(&mut solved.metrics).approximations.push(note);
+        }
+    }
+    Ok(solved)
+}
+
+/// A system, and the rate of each array's cell.
+type Rated<'a> = (Declaration<'a>, &'a [BySource]);
+
+fn sampled(
+    session: &mut Session,
+    db: &dyn Db,
+    rated @ (declaration, _): Rated,
+    effort: Effort,
+) -> Result<Solved, Failure> {
     let campaign = model::system(db, declaration).ok_or(Failure::Unchecked)?.campaign;
-    let Some(precision) = campaign.fit_precision else { return figures(session, db, declaration, effort, &[], true) };
+    let Some(precision) = campaign.fit_precision else { return figures(session, db, rated, effort, &[], true) };
     let (start, mut log) = (session.runner.log.len(), Vec::new());
     let mut round = |session: &mut Session, allotments: &[Allotment], is_last| {
-        let solved = figures(session, db, declaration, effort, allotments, is_last);
+        let solved = figures(session, db, rated, effort, allotments, is_last);
         list_once(&mut log, session.runner.log.split_off(start));
         solved
     };
@@ -51,35 +72,28 @@ fn list_once(log: &mut Vec<JobRecord>, round: Vec<JobRecord>) {
 fn figures(
     session: &mut Session,
     db: &dyn Db,
-    declaration: Declaration,
+    (declaration, rates): Rated,
     effort: Effort,
     allotments: &[Allotment],
     is_last: bool,
 ) -> Result<Solved, Failure> {
     let request = &mut Request { allotment: allotments.first(), ..methods::request(session, db, declaration, effort)? };
-    let mut solved = if request.system.program.workloads.is_empty() {
-        measured(request, declaration, is_last)?
+    if request.system.program.workloads.is_empty() {
+        measured(request, (declaration, rates), is_last)
     } else {
         let part = |(index, case): (usize, Case)| {
             let allotment = allotments.get(index..=index).unwrap_or_default();
-            Ok((case.share, figures(request.session, db, case.declaration, effort, allotment, is_last)?))
+            Ok((case.share, figures(request.session, db, (case.declaration, rates), effort, allotment, is_last)?))
         };
         let parts = declaration.cases(db).into_iter().enumerate().map(part).collect::<Result<_, Failure>>()?;
-        Solved::mixed(request.system, parts).map_err(|problem| request.refuse(problem))?
-    };
-    for note in solved.system.core.arrays.iter().flat_map(|array| notes(request.session, &array.cell)) {
-        if !solved.metrics.approximations.contains(&note) {
-            Arc::make_mut(&mut solved.metrics).approximations.push(note);
-        }
+        Solved::mixed(request.system, parts).map_err(|problem| request.refuse(problem))
     }
-    Ok(solved)
 }
 
-fn measured(request: &mut Request, declaration: Declaration, is_last: bool) -> Result<Solved, Failure> {
+fn measured(request: &mut Request, (declaration, rates): Rated, is_last: bool) -> Result<Solved, Failure> {
     let Request { db, system, .. } = *request;
-    let rates = system.core.arrays.iter().map(|array| rate(request, &array.cell).map(f64::to_bits));
-    let (rates, mut estimates, mut measurement) = (rates.collect::<Result<Vec<_>, _>>()?, Vec::new(), None);
-    request.session.provenance.add_system(system, rates.iter().copied().map(f64::from_bits));
+    let (mut estimates, mut measurement) = (Vec::new(), None);
+    request.session.provenance.add_system(system, rates);
     for method in methods::chosen(system) {
         estimates.extend(method.estimate(request)?);
     }
@@ -87,7 +101,7 @@ fn measured(request: &mut Request, declaration: Declaration, is_last: bool) -> R
         measurement = method.measure(request, measurement)?;
     }
     let checks = if is_last { methods::checks::check(request, measurement, !estimates.is_empty())? } else { None };
-    let solved = Solved::new(db, declaration, JobResults::new(db, rates, estimates, measurement, checks));
+    let solved = Solved::new(db, declaration, JobResults::new(db, rates.to_vec(), estimates, measurement, checks));
     let solved = solved.ok_or(Failure::Unchecked)?.map_err(|problem| request.refuse(problem))?;
     solved.network.tables.gaps.warnings.iter().filter(|_| is_last).for_each(|it| request.session.warn(db, it));
     Ok(solved)

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::tabulate::{Estimate, Findings, tabulate};
 use super::{Network, Problem, Watch};
 use crate::model::{self, Db, Declaration};
+use crate::radiation::BySource;
 
 /// What a system's methods measured. It never changes: other jobs make another input.
 #[salsa::input]
@@ -15,9 +16,9 @@ pub struct Measurement {
 /// The results of all of a system's jobs.
 #[salsa::interned]
 pub struct JobResults<'db> {
-    /// The rate of each array's cell, in FIT per bit at New York sea level, as the bits of an `f64`.
+    /// The rate of each array's cell, in FIT per bit. That for atmospheric neutrons is at New York sea level.
     #[returns(deref)]
-    pub rates: Vec<u64>,
+    pub rates: Vec<BySource>,
     #[returns(deref)]
     pub estimates: Vec<Estimate>,
     #[returns(copy)]

@@ -237,6 +237,8 @@ pub struct Array {
     pub name: String,
     pub bits: u64,
     pub raw_fit: f64,
+    /// The parts of that.
+    pub by_source: crate::radiation::BySource,
     /// The method that gave its AVF whole, if one did.
     pub estimated_by: Option<&'static str>,
     /// The share of its faults that the cache emulator settled with no run.

@@ -16,7 +16,7 @@ use form::document::{Grid, Passage};
 use form::number;
 use form::rounding::Rounded;
 use form::sheet::{Sheet, joined};
-pub use frozen::frozen;
+pub use frozen::{frozen, frozen_tables};
 pub use parts::cells::Cells;
 pub use parts::inference::Marginals;
 pub use parts::isa::FlipTables;

@@ -3,7 +3,8 @@
 use super::number::{figure, stated};
 use super::{Grid, Passage};
 use crate::model::{Exposure, Outcomes, Tolerance};
-use crate::session::{Assumptions, HashedFile, Provenance};
+use crate::radiation::Source;
+use crate::session::{Assumptions, HashedFile, Provenance, UsedCell};
 
 /// What each entry is about, and its value. With a `system`, only that system's.
 fn entries(provenance: &Provenance, system: Option<&str>) -> Vec<(String, String)> {
@@ -31,19 +32,28 @@ fn entries(provenance: &Provenance, system: Option<&str>) -> Vec<(String, String
             format!("system {}", it.name),
             format!("{}, seed {}, {confidence}% confidence", it.method, it.seed),
         ));
-        let rate = |ser: f64, source| format!("{} FIT/Mbit, {source}", figure(ser * 1e6));
-        entries.extend(it.cells.iter().map(|cell| (format!("its cell {}", cell.name), rate(cell.ser, cell.source))));
+        entries.extend(it.cells.iter().map(|cell| (format!("its cell {}", cell.name), rates(cell))));
         let place = it.environment.as_ref().map(|name| format!(", in {name}")).unwrap_or_default();
-        entries.push((
-            "its flux".into(),
-            format!("{} times that of New York at sea level{place}", figure(it.relative_flux)),
-        ));
+        let flux = match it.radiation_files.is_empty() {
+            true => format!("{} times that of New York at sea level{place}", figure(it.relative_flux)),
+            false => format!("that of its spectra{place}"),
+        };
+        let thermal = it.thermal_flux.map(|flux| format!("; {} thermal neutrons per cm² and hour", stated(flux)));
+        entries.push(("its flux".into(), flux + &thermal.unwrap_or_default()));
+        entries.extend(it.radiation_files.iter().map(|file| hashed("its table", file)));
         if provenance.programs.iter().any(|program| program.name == it.program) {
             entries.push(("its exposure".into(), it.exposure.as_ref().map_or("the whole run".into(), exposure)));
             entries.push(("its outcomes".into(), outcomes(it)));
         }
     }
     entries
+}
+
+fn rates(cell: &UsedCell) -> String {
+    let neutrons = cell.ser.map(|ser| format!("{} FIT/Mbit, {}", figure(ser * 1e6), cell.source));
+    let others = cell.by_source.iter().filter(|(source, _)| *source != Source::Neutrons);
+    let others = others.map(|(source, rate)| format!("{} FIT/Mbit from {}", figure(rate * 1e6), source.noun()));
+    Vec::from_iter(neutrons.into_iter().chain(others)).join("; ")
 }
 
 fn exposure(Exposure { from, after, count, until, start, time }: &Exposure) -> String {

@@ -11,6 +11,6 @@ mod state;
 
 pub use failure::{Failure, explain_build, explain_simulation};
 pub use libraries::{LibrarySearch, gather_libraries};
-pub use provenance::{Assumptions, HashedFile, Provenance};
+pub use provenance::{Assumptions, HashedFile, Provenance, UsedCell};
 pub use request::Request;
 pub use state::{Log, Session};

@@ -7,6 +7,7 @@ use sha2::{Digest, Sha256};
 
 use crate::model::scope::scope;
 use crate::model::{Db, Exposure, Outcomes, SourceFile, System, Tolerance, display_path, stdlib};
+use crate::radiation::{BySource, Source};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Provenance {
@@ -47,6 +48,9 @@ pub struct Assumptions {
     pub cells: Vec<UsedCell>,
     pub environment: Option<String>,
     pub relative_flux: f64,
+    pub thermal_flux: Option<f64>,
+    /// An orbit's spectra, and the beam results of the cells in it.
+    pub radiation_files: Vec<HashedFile>,
     pub method: String,
     pub seed: u64,
     pub confidence: f64,
@@ -60,12 +64,18 @@ pub struct Assumptions {
 pub struct UsedCell {
     pub name: String,
     /// FIT per bit at New York sea level.
-    pub ser: f64,
+    pub ser: Option<f64>,
+    /// FIT per bit in the system's environment.
+    pub by_source: BySource,
     pub source: &'static str,
 }
 
 pub(super) fn sha256(bytes: &[u8]) -> String {
     Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn hashed(path: &Path) -> Option<HashedFile> {
+    Some(HashedFile { file: display_path(path), sha256: sha256(&crate::jobs::read_file(path).ok()?) })
 }
 
 impl Default for Provenance {
@@ -78,9 +88,6 @@ impl Provenance {
     /// Call it before any job runs, since the user may edit the files meanwhile.
     pub fn add_models(&mut self, db: &dyn Db, model: SourceFile) {
         let paths = scope(db, model).files.iter().map(|file| &**file.path(db)).filter(|path| !stdlib::contains(path));
-        let hashed = |path: &Path| {
-            Some(HashedFile { file: display_path(path), sha256: sha256(&crate::jobs::read_file(path).ok()?) })
-        };
         self.models = paths.filter_map(hashed).collect();
     }
 
@@ -91,13 +98,19 @@ impl Provenance {
     }
 
     /// `rates` are those of its arrays' cells.
-    pub fn add_system(&mut self, system: &System, rates: impl IntoIterator<Item = f64>) {
+    pub fn add_system(&mut self, system: &System, rates: &[BySource]) {
         if self.systems.iter().any(|known| known.name == system.name()) {
             return;
         }
         let mut cells = Vec::new();
-        for (array, ser) in system.core.arrays.iter().zip(rates) {
-            let cell = UsedCell { name: array.cell.origin.name.clone(), ser, source: array.cell.source() };
+        for (array, rates) in system.core.arrays.iter().zip(rates) {
+            let (ser, by_source) = (rates.get(Source::Neutrons), rates.at(system.relative_flux()));
+            let cell = UsedCell {
+                name: array.cell.origin.name.clone(),
+                ser,
+                by_source,
+                source: system.source_of(&array.cell),
+            };
             cells.extend((!cells.contains(&cell)).then_some(cell));
         }
         let campaign = &system.campaign;
@@ -108,6 +121,8 @@ impl Provenance {
             cells,
             environment: system.environment.as_ref().map(|it| it.origin.name.clone()),
             relative_flux: system.relative_flux(),
+            thermal_flux: system.environment.as_ref().and_then(|it| it.thermal_flux),
+            radiation_files: system.radiation_files().iter().filter_map(|file| hashed(&file.resolved())).collect(),
             method: format!("{}{with_mutants}", campaign.method),
             seed: campaign.seed,
             confidence: campaign.confidence,

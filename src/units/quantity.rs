@@ -4,9 +4,9 @@ use std::fmt;
 
 use super::Unit;
 
-const BASES: [&str; 10] = ["bit", "s", "m", "V", "degC", "fC", "cycle", "FIT", "GV", "deg"];
+const BASES: [&str; 12] = ["bit", "s", "m", "V", "degC", "fC", "cycle", "FIT", "GV", "deg", "MeV", "LET"];
 
-/// A product of powers of the base units: bit, s, m, V, degC, fC, cycle, FIT, GV and deg.
+/// A product of powers of the base units: bit, s, m, V, degC, fC, cycle, FIT, GV, deg, MeV and LET.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Dimension([i8; BASES.len()]);
 
@@ -22,6 +22,9 @@ impl Dimension {
     pub const RATE: Self = Self::NUMBER.with(7, 1);
     pub const RIGIDITY: Self = Self::NUMBER.with(8, 1);
     pub const ANGLE: Self = Self::NUMBER.with(9, 1);
+    pub const ENERGY: Self = Self::NUMBER.with(10, 1);
+    /// Linear energy transfer, in MeV cm²/mg.
+    pub const LET: Self = Self::NUMBER.with(11, 1);
     pub const AREA: Self = Self::NUMBER.with(2, 2);
     pub const AREA_PER_BIT: Self = Self::AREA.with(0, -1);
     pub const RATE_PER_BIT: Self = Self::RATE.with(0, -1);
@@ -56,6 +59,8 @@ impl Dimension {
             Self::RATE => "a failure rate",
             Self::RIGIDITY => "a rigidity",
             Self::ANGLE => "an angle",
+            Self::ENERGY => "an energy",
+            Self::LET => "an LET",
             Self::AREA => "an area",
             Self::RATE_PER_BIT => "a failure rate per bit",
             Self::FREQUENCY => "a frequency",

@@ -61,6 +61,10 @@ pub const UNITS: &[Unit] = &[
     unit("FIT", Dimension::RATE, 1.0, 1.0),
     unit("GV", Dimension::RIGIDITY, 1.0, 1.0),
     unit("deg", Dimension::ANGLE, 1.0, 1.0).or(&["°", "º"]),
+    unit("keV", Dimension::ENERGY, 1.0, 1e3).unprinted(),
+    unit("MeV", Dimension::ENERGY, 1.0, 1.0),
+    unit("GeV", Dimension::ENERGY, 1e3, 1.0).unprinted(),
+    unit("LET", Dimension::LET, 1.0, 1.0),
 ];
 
 impl Unit {

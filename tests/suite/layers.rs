@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 const ROWS: &[&[&str]] = &[
-    &["units", "diagnostic", "stats", "fault", "tools"],
+    &["units", "diagnostic", "stats", "fault", "radiation", "tools"],
     &["machine", "circuit", "factor"],
     &["syntax", "inject"],
     &["model", "jobs"],

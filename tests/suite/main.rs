@@ -29,6 +29,7 @@ mod precision;
 mod processes;
 mod processors;
 mod release;
+mod sources;
 mod spice;
 mod store;
 mod support;

@@ -105,8 +105,8 @@ fn the_language_reference_works_as_written() {
 }
 
 #[test]
-fn the_page_on_cells_works_as_written() {
-    follow("cells.md");
+fn the_pages_on_cells_work_as_written() {
+    ["cells.md", "radiation.md"].into_iter().for_each(follow);
 }
 
 #[test]

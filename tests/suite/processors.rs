@@ -15,7 +15,7 @@ const MEMORY: &str = "memory flash { start = 0x08000000, size = 64 KiB, holds = 
 /// A copy of the example models and their programs.
 fn examples() -> Project {
     let project = Project::new(&[]);
-    for folder in ["", "programs", "studies"] {
+    for folder in ["", "programs", "studies", "studies/satellite"] {
         let entries = std::fs::read_dir(Path::new(ROOT).join("models").join(folder)).unwrap();
         for path in entries.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()) {
             let name = Path::new(folder).join(path.file_name().unwrap());
@@ -200,6 +200,7 @@ fn the_studies_show_what_they_say() {
     assert!(matches!(study("a9_and_a15", "avf")[..], [a9, a15] if a9 > a15));
     let fit = study("technologies", "fit");
     assert_close(fit[1] / fit[0], 8.55e-9 / 1.09e-3);
+    assert!(matches!(study("satellite", "undetected_fit")[..], [bare, guarded] if guarded < bare / 2.0));
     let (epf, mttf) = (study("epf", "epf"), study("epf", "mttf_hours"));
     assert_close(epf[3] / epf[2], mttf[1] / mttf[0]);
     assert!(epf[1] / epf[0] > 2.0 * mttf[1] / mttf[0]);

@@ -20,6 +20,7 @@ pub struct ArrayMetrics {
     /// Where the cell's rate comes from: `declared`, `simulated` or `calibrated`.
     pub cell_source: &'static str,
     pub raw_fit: f64,
+    pub raw_fit_by_source: crate::radiation::BySource,
     pub avf: f64,
     pub interval: Interval,
     pub fit: f64,
@@ -131,8 +132,9 @@ pub(super) fn arrays(
             name: array.name.clone(),
             bits: array.bits,
             cell: system.core.arrays[index].cell.origin.name.clone(),
-            cell_source: system.core.arrays[index].cell.source(),
+            cell_source: system.source_of(&system.core.arrays[index].cell),
             raw_fit: array.raw_fit,
+            raw_fit_by_source: array.by_source,
             avf: all.avfs[index],
             interval: all.intervals[index],
             fit: array.raw_fit * all.avfs[index],

@@ -7,7 +7,7 @@ use super::functions::{FunctionMetrics, functions};
 use super::ranking::Ranking;
 use super::tasks::{Output, WorkingMode};
 use super::verdict::{Verdict, judge};
-use super::{Exploration, ExposedPart, Flow, Mode, Run, Uncertainty};
+use super::{Exploration, ExposedPart, Flow, Mission, Mode, Run, SourceMetrics, Uncertainty};
 use crate::analysis::gauge::{Figure, Gauge, unsolved};
 use crate::lower::{self, Network, NotStruck, Problem, Tables};
 use crate::model::{Cell, Metric, System};
@@ -29,6 +29,10 @@ pub struct Metrics {
     pub undetected_fit: f64,
     pub undetected_fit_interval: Interval,
     pub raw_fit: f64,
+    #[serde(flatten)]
+    pub sources: SourceMetrics,
+    #[serde(flatten)]
+    pub mission: Option<Mission>,
     pub mttf_hours: Option<f64>,
     /// Its upper end is infinite, and so `null` in JSON, if the FIT may be 0.
     pub mttf_hours_interval: Option<Interval>,
@@ -136,6 +140,8 @@ impl Metrics {
             undetected_fit: undetected.fit,
             undetected_fit_interval: undetected.fit_interval,
             raw_fit: tables.raw_fit(),
+            sources: SourceMetrics::new(system, tables, &all.avfs),
+            mission: Mission::new(system, all.fit, all.fit_interval),
             mttf_hours,
             mttf_hours_interval: lifetimes.low.is_finite().then_some(lifetimes),
             epf: None,
@@ -168,6 +174,7 @@ impl Metrics {
                 on_precision,
                 approximations(network),
                 cell_caveats(system),
+                super::sources::caveats(system, tables),
                 unrelated_failures(system, tables, &undetected),
             ]
             .concat(),
@@ -256,6 +263,6 @@ fn cell_caveats(system: &System) -> Vec<String> {
         ))
     };
     Vec::from_iter(std::collections::BTreeSet::from_iter(
-        system.core.arrays.iter().filter_map(|array| note(&array.cell)),
+        system.core.arrays.iter().filter(|_| !system.is_in_orbit()).filter_map(|array| note(&array.cell)),
     ))
 }

@@ -9,6 +9,7 @@ use crate::fault::Outcome;
 use crate::lower::tables::*;
 use crate::lower::{Place, criteria};
 use crate::model::{self, Effect, FaultModel, Probability, System};
+use crate::radiation::BySource;
 
 pub struct Builder<'a> {
     pub system: &'a System,
@@ -33,13 +34,14 @@ pub struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     /// Table `n` is for the upsets that strike array `n`.
-    pub(super) fn new(system: &'a System, rates: &[u64]) -> Self {
+    pub(super) fn new(system: &'a System, rates: &[BySource]) -> Self {
         let array = |(index, array): (usize, &model::Array)| {
-            let per_bit = f64::from_bits(rates[index]);
+            let by_source = rates[index].scaled(array.bits as f64).at(system.relative_flux());
             Array {
                 name: array.name.clone(),
                 bits: array.bits,
-                raw_fit: array.bits as f64 * per_bit * system.relative_flux(),
+                raw_fit: by_source.total(),
+                by_source,
                 estimated_by: None,
                 settled: None,
                 upset: index,

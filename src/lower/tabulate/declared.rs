@@ -16,11 +16,12 @@ use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::lower::tables::*;
 use crate::lower::{Place, Problem};
 use crate::model::{self, Part, System};
+use crate::radiation::BySource;
 
 /// Every probability of a system, declared or measured. `rates` are those of [`crate::lower::JobResults`].
 pub fn tabulate(
     system: &System,
-    rates: &[u64],
+    rates: &[BySource],
     estimates: &[Estimate],
     [findings, checks]: [&dyn Findings; 2],
 ) -> Result<Tables, Problem> {

@@ -105,7 +105,7 @@ pub fn describe(db: &dyn Db, target: &Target) -> Option<String> {
 fn derived<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Option<String> {
     match declaration.kind(db) {
         Kind::Environment => {
-            let flux = model::environment(db, declaration)?.relative_flux;
+            let flux = model::environment(db, declaration).filter(|it| !it.is_orbit())?.relative_flux;
             Some(format!("The flux is {} times that at New York sea level.", rounded(flux)))
         }
         Kind::Cell => {

@@ -7,6 +7,7 @@ use super::job::VariablesJob;
 use crate::jobs::run::RunJob;
 use crate::lower;
 use crate::model::{self, Array};
+use crate::radiation::{BySource, Source};
 use crate::session::{Failure, Request};
 use crate::stats::clopper_pearson;
 
@@ -33,7 +34,8 @@ pub struct VariableFigures {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct CodeEstimate {
     pub factors: &'static str,
-    pub cross_section_cm2: f64,
+    /// For atmospheric neutrons, so there is none in orbit.
+    pub cross_section_cm2: Option<f64>,
     pub fit: f64,
     /// Of the FIT, from sampling.
     pub margin: f64,
@@ -116,10 +118,10 @@ pub fn study(
     request: &mut Request,
     name: String,
     cache: &Array,
-    rate: impl FnOnce(&mut Request) -> Result<f64, Failure>,
+    rate: impl FnOnce(&mut Request) -> Result<BySource, Failure>,
 ) -> Result<VariableStudy, Failure> {
     let (system, (mut variables, unplaced)) = (request.system, table(request, cache.bits)?);
-    let ser = rate(request)?;
+    let rates = rate(request)?;
     let ipc = match (system.program.ipc, request.plan) {
         (None, Some(plan)) => {
             let job = RunJob { workload: request.workload(&plan.launch)?, core: Some(plan.simulation.core.clone()) };
@@ -128,10 +130,10 @@ pub fn study(
         }
         (declared, _) => declared,
     };
-    let fit_per_bit = ser * system.relative_flux();
+    let fit_per_bit = rates.at(system.relative_flux()).total();
     let estimate = |factors, weight, scale: f64| {
         let (bits, margin) = weighted(&variables, weight, |it| it.sdc, system.campaign.confidence);
-        let cross_section_cm2 = model::cross_section_of_rate(scale * bits * ser);
+        let cross_section_cm2 = rates.get(Source::Neutrons).map(|ser| model::cross_section_of_rate(scale * bits * ser));
         CodeEstimate {
             factors,
             cross_section_cm2,

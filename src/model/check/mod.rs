@@ -17,6 +17,7 @@ mod physics;
 mod protections;
 mod schematics;
 mod software;
+mod sources;
 mod systems;
 mod tasks;
 mod technologies;

@@ -110,6 +110,7 @@ pub fn checked_system<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
             fault_tolerant_time: block.number("fault_tolerant_time"),
         };
         checker.clusters_meet_codes(block, &system);
+        checker.cells_meet_sources(block, &system);
         Some(system)
     })
 }

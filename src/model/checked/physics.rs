@@ -4,30 +4,74 @@ use std::sync::Arc;
 
 use super::{FilePath, Origin};
 use crate::fault::layout::Shape;
+use crate::radiation::{Held, Particle, Source};
 
 /// One stored bit.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cell {
     pub origin: Origin,
     pub rate: CellRate,
+    /// FIT per bit.
+    pub alpha: Option<f64>,
+    pub thermal_cm2: Option<f64>,
+    /// For each of [`Particle::ALL`].
+    pub sensitivities: [Option<Sensitivity>; 2],
     /// Their shares add up to at most 1.
     pub clusters: Vec<Shape>,
 }
 
-/// Where a cell's upset rate comes from.
+/// A cell's cross-section for ions or protons. It has a `beam`, or else all of its curve is `held`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sensitivity {
+    pub held: Held,
+    /// For ions.
+    pub depth_cm: Option<f64>,
+    pub beam: Option<FilePath>,
+    /// Those under test in the beam.
+    pub bits: Option<f64>,
+}
+
+/// Where a cell's rate for atmospheric neutrons comes from.
 #[derive(Clone, Debug, PartialEq)]
 pub enum CellRate {
     /// FIT per bit at New York sea level, declared or worked out from a cross-section.
     Known(f64),
     Circuit(Box<Circuit>),
+    /// It has figures for other sources alone.
+    Unstated,
 }
 
-/// The neutron flux where a system works.
+/// The radiation where a system works.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Environment {
     pub origin: Origin,
-    /// Relative to New York sea level.
+    /// Of atmospheric neutrons, relative to New York sea level. In orbit it is 0.
     pub relative_flux: f64,
+    /// Per cm² and hour.
+    pub thermal_flux: Option<f64>,
+    /// For each of [`Particle::ALL`].
+    pub spectra: [Option<FilePath>; 2],
+}
+
+impl Environment {
+    pub fn is_orbit(&self) -> bool {
+        self.spectra.iter().any(Option::is_some)
+    }
+
+    pub fn spectrum(&self, particle: Particle) -> Option<&FilePath> {
+        self.spectra[particle as usize].as_ref()
+    }
+
+    /// Alpha particles come from the package, so they are no environment's.
+    pub fn has(&self, source: Source) -> bool {
+        match source {
+            Source::Neutrons => self.relative_flux > 0.0,
+            Source::ThermalNeutrons => self.thermal_flux.is_some_and(|flux| flux > 0.0),
+            Source::Alpha => false,
+            Source::Ions => self.spectrum(Particle::Ion).is_some(),
+            Source::Protons => self.spectrum(Particle::Proton).is_some(),
+        }
+    }
 }
 
 /// A cell whose rate comes from simulation. Names of nodes and models are lower-case, and safe to put in a netlist.
@@ -127,18 +171,33 @@ pub fn doubt_of_rate(rate: f64) -> Option<String> {
 }
 
 impl Cell {
+    pub fn sensitivity(&self, particle: Particle) -> Option<&Sensitivity> {
+        self.sensitivities[particle as usize].as_ref()
+    }
+
+    pub fn has_figure_for(&self, source: Source) -> bool {
+        match source {
+            Source::Neutrons => self.rate != CellRate::Unstated,
+            Source::ThermalNeutrons => self.thermal_cm2.is_some(),
+            Source::Alpha => self.alpha.is_some(),
+            Source::Ions => self.sensitivity(Particle::Ion).is_some(),
+            Source::Protons => self.sensitivity(Particle::Proton).is_some(),
+        }
+    }
+
     /// See [`doubt_of_rate`].
     pub fn doubt(&self) -> Option<String> {
         match &self.rate {
             &CellRate::Known(rate) => doubt_of_rate(rate),
             CellRate::Circuit(circuit) => doubt_of_rate(circuit.calibration.as_ref()?.ser),
+            CellRate::Unstated => None,
         }
     }
 
     /// Where its rate comes from: `declared`, `simulated` or `calibrated`.
     pub fn source(&self) -> &'static str {
         match &self.rate {
-            CellRate::Known(_) => "declared",
+            CellRate::Known(_) | CellRate::Unstated => "declared",
             CellRate::Circuit(circuit) if circuit.calibration.is_some() => "calibrated",
             CellRate::Circuit(_) => "simulated",
         }

@@ -3,8 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Core, Environment, Exposure, FaultModel, Origin, Probability, Program};
+use super::{Cell, Core, Environment, Exposure, FaultModel, FilePath, Origin, Probability, Program};
 use crate::fault::codes::Checking;
+use crate::radiation::Particle;
 
 /// The mode in which detected faults end. It is never among [`System::modes`].
 pub const DETECTED: &str = "detected";
@@ -64,6 +65,28 @@ impl System {
 
     pub fn relative_flux(&self) -> f64 {
         self.environment.as_ref().map_or(1.0, |environment| environment.relative_flux)
+    }
+
+    pub fn is_in_orbit(&self) -> bool {
+        self.environment.as_ref().is_some_and(|environment| environment.is_orbit())
+    }
+
+    /// Its spectra, and its cells' beam results for those particles.
+    pub fn radiation_files(&self) -> Vec<&FilePath> {
+        let mut files = Vec::new();
+        for particle in Particle::ALL {
+            let Some(spectrum) = self.environment.as_ref().and_then(|it| it.spectrum(particle)) else { continue };
+            let beams = self.core.arrays.iter().filter_map(|array| array.cell.sensitivity(particle)?.beam.as_ref());
+            for file in [spectrum].into_iter().chain(beams) {
+                files.extend((!files.contains(&file)).then_some(file));
+            }
+        }
+        files
+    }
+
+    /// See [`Cell::source`]. In orbit no circuit is simulated.
+    pub fn source_of(&self, cell: &Cell) -> &'static str {
+        if self.is_in_orbit() { "declared" } else { cell.source() }
     }
 
     /// The protections that the array or one of its regions has, or that `syra explore` may give them.

@@ -96,6 +96,14 @@ pub const BIT_RATE: Type = Type::Measure(
 pub const CROSS_SECTION: Type =
     Type::Measure(&positive("an area", "2e-15 cm2", &[Dimension::AREA, Dimension::AREA_PER_BIT]).between(0.0, 1e-4));
 
+pub const THERMAL_FLUX: Type = Type::Measure(&positive("a plain number", "6.5", NUMBER).between(0.0, 1e18));
+pub const ION_ONSET: Type = Type::Measure(&positive("an LET", "0.5 LET", &[Dimension::LET]).between(0.0, 1e3));
+pub const ION_WIDTH: Type = Type::Measure(&positive("an LET", "30 LET", &[Dimension::LET]).between(1e-9, 1e5));
+pub const PROTON_ONSET: Type = Type::Measure(&positive("an energy", "30 MeV", &[Dimension::ENERGY]).between(0.0, 1e5));
+pub const PROTON_WIDTH: Type = Type::Measure(&positive("an energy", "10 MeV", &[Dimension::ENERGY]).between(1e-9, 1e6));
+pub const EXPONENT: Type = Type::Measure(&positive("a plain number", "1.5", NUMBER).between(0.1, 100.0));
+pub const DEPTH: Type = Type::Measure(&positive("a length", "1 um", LENGTH).between(1e-9, 1e-3));
+
 /// The flux model's atmosphere ends at 20 km.
 pub const ALTITUDE: Type = Type::Measure(&positive("a length", "1609 m", LENGTH).between(-500.0, 20_000.0));
 pub const RIGIDITY: Type = Type::Measure(&positive("a rigidity", "2.8 GV", &[Dimension::RIGIDITY]).between(0.0, 20.0));

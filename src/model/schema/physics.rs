@@ -69,6 +69,8 @@ pub static CELL: BlockSchema = BlockSchema {
     fields: &[
         field("ser", BIT_RATE, "The rate of events at New York sea level. Plain `FIT` is per bit."),
         field("cross_section", CROSS_SECTION, "The cross-section of one bit, for neutrons above 10 MeV."),
+        field("alpha", BIT_RATE, "The rate of events from the package's alpha particles. No place scales it."),
+        field("thermal_cross_section", CROSS_SECTION, "The cross-section of one bit, for thermal neutrons."),
         field("technology", Type::Reference(Kind::Technology), "The process in which its circuit is simulated."),
         field("supply", SUPPLY, "Its supply, if not the technology's."),
         field("temperature", TEMPERATURE, "Its temperature, if not the technology's."),
@@ -82,12 +84,58 @@ pub static CELL: BlockSchema = BlockSchema {
         field("complements", Type::List(&NODE), "The nodes that carry its inverse."),
         field("outputs", Type::List(&NODE), "The pins and nodes that are left open."),
     ],
-    blocks: &[&CLUSTER, &INPUT, &NMOS, &PMOS, &SWEEP],
+    blocks: &[&IONS, &PROTONS, &CLUSTER, &INPUT, &NMOS, &PMOS, &SWEEP],
     ..block(
         "cell",
         Head::Bare,
         "cell sram { ser = 1.2e-3 FIT }",
-        "One stored bit, and how often it is upset: a rate, a cross-section, or else a circuit.",
+        "One stored bit, and how often each source upsets it. For neutrons it has a rate, a cross-section, or else a circuit.",
+    )
+};
+
+const SHAPE: FieldSchema = field("shape", EXPONENT, "The curve's exponent.");
+const SATURATION: FieldSchema =
+    field("saturation", CROSS_SECTION, "The cross-section of one bit that the curve nears.");
+const BEAM: FieldSchema = field(
+    "beam",
+    Type::Path,
+    "A CSV table of beam results. What is left out of the four fields above is fitted to it.",
+);
+const TESTED_BITS: FieldSchema = field("bits", SIZE, "The bits under test, if that table is not for one bit.");
+
+static IONS: BlockSchema = BlockSchema {
+    fields: &[
+        field("onset", ION_ONSET, "The LET below which no ion upsets it. `LET` is MeV cm²/mg."),
+        field("width", ION_WIDTH, "How far above the onset the curve has 63% of its saturation."),
+        SHAPE,
+        SATURATION,
+        field("depth", DEPTH, "The depth of the sensitive volume, whose face is a square of the saturation area.")
+            .required(),
+        BEAM,
+        TESTED_BITS,
+    ],
+    ..block(
+        "ions",
+        Head::Bare,
+        "ions { onset = 0.5 LET, width = 30 LET, shape = 1, saturation = 2000 um2, depth = 1 um }",
+        "The Weibull curve of its cross-section for heavy ions that come straight down.",
+    )
+};
+
+static PROTONS: BlockSchema = BlockSchema {
+    fields: &[
+        field("onset", PROTON_ONSET, "The energy below which no proton upsets it."),
+        field("width", PROTON_WIDTH, "How far above the onset the curve has 63% of its saturation."),
+        SHAPE,
+        SATURATION,
+        BEAM,
+        TESTED_BITS,
+    ],
+    ..block(
+        "protons",
+        Head::Bare,
+        "protons { onset = 30 MeV, width = 10 MeV, shape = 1, saturation = 1e-11 cm2 }",
+        "The Weibull curve of its cross-section for protons.",
     )
 };
 
@@ -148,11 +196,14 @@ pub static ENVIRONMENT: BlockSchema = BlockSchema {
         field("latitude", LATITUDE, "North of the equator is positive. With `longitude`, it gives the rigidity."),
         field("longitude", LONGITUDE, "East of Greenwich is positive."),
         field("relative_flux", FACTOR, "The flux as a multiple of that at New York sea level, instead of a place."),
+        field("thermal_flux", THERMAL_FLUX, "The thermal neutrons per cm² and hour there. No other field scales it."),
+        field("ions", Type::Path, "In orbit, the spectrum of heavy ions over LET: CREME96's file, or a table."),
+        field("protons", Type::Path, "In orbit, the spectrum of protons over energy."),
     ],
     ..block(
         "environment",
         Head::Bare,
         "environment site { altitude = 1609 m, rigidity = 2.8 GV }",
-        "The neutron flux where a system works.",
+        "The radiation where a system works: neutrons at a place, or ions and protons in an orbit.",
     )
 };

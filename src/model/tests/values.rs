@@ -12,7 +12,7 @@ fn rate_of(fields: &str) -> f64 {
     ));
     match system.core.arrays[0].cell.rate {
         CellRate::Known(rate) => rate,
-        CellRate::Circuit(_) => panic!("the rate is declared"),
+        _ => panic!("the rate is declared"),
     }
 }
 

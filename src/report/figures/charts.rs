@@ -12,13 +12,13 @@ const MOST_BARS: usize = 40;
 
 /// Maps values onto pixels.
 #[derive(Clone, Copy)]
-struct Scale {
+pub struct Scale {
     values: Interval,
     pixels: (f64, f64),
 }
 
 impl Scale {
-    fn new(low: f64, high: f64, pixels: (f64, f64)) -> Self {
+    pub fn new(low: f64, high: f64, pixels: (f64, f64)) -> Self {
         Self { values: Interval { low, high: if high > low { high } else { low + 1.0 } }, pixels }
     }
 
@@ -36,7 +36,7 @@ impl Scale {
         (0..8).map(move |index| (first + f64::from(index)) * step).take_while(move |&tick| tick <= self.values.high)
     }
 
-    fn draw_across(self, svg: &mut Svg, (top, bottom): (f64, f64), show: impl Fn(f64) -> String) {
+    pub fn draw_across(self, svg: &mut Svg, (top, bottom): (f64, f64), show: impl Fn(f64) -> String) {
         for tick in self.ticks() {
             svg.line("grid", [(self.at(tick), top), (self.at(tick), bottom)]);
             svg.label("soft", (self.at(tick), bottom + 12.0), Anchor::Middle, &show(tick));

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use super::margins::{FrozenMargin, shortfall};
+use super::radiation;
 use crate::analysis::Metrics;
 use crate::lower::{Destination, Flows, Function, Landing, Row, Shares, Tables};
 use crate::model::{FaultModel, Metric, Propagation, System};
@@ -63,7 +64,8 @@ macro_rules! line {
     ($frozen:expr, $($format:tt)*) => { writeln!($frozen.text, $($format)*).expect("a string takes any text") };
 }
 
-pub fn frozen(system: &System, tables: &Tables, metrics: &Metrics) -> String {
+/// `stem` starts the name of its file.
+pub fn frozen(system: &System, tables: &Tables, metrics: &Metrics, stem: &str) -> String {
     let tables = &with_early_faults_apart(tables);
     let mut frozen = Frozen { tables, harms: BTreeMap::new(), others: Vec::new(), text: String::new() };
     frozen.gather();
@@ -76,7 +78,7 @@ pub fn frozen(system: &System, tables: &Tables, metrics: &Metrics) -> String {
         "// Faults in `{UNCERTAIN}` never happen. Their margins keep each interval at least as high as it was.\n"
     );
     let name = |suffix: &str| spell(&format!("{}_{suffix}", system.name()));
-    frozen.hardware(&name, system);
+    frozen.hardware(&name, system, stem);
     frozen.program(&name("program"), system, metrics);
     frozen.system(&name, system, metrics);
     frozen.text
@@ -109,12 +111,11 @@ impl Frozen<'_> {
         spell(&self.tables.functions[function].name)
     }
 
-    fn hardware(&mut self, name: &dyn Fn(&str) -> String, system: &System) {
-        let flux = system.relative_flux();
-        line!(self, "environment {} {{ relative_flux = {flux} }}\n", name("place"));
-        for array in &self.tables.arrays {
-            let rate = if flux > 0.0 { array.raw_fit / array.bits as f64 / flux } else { 0.0 };
-            line!(self, "cell {} {{ ser = {rate:e} FIT }}", name(&format!("{}_cell", array.name)));
+    fn hardware(&mut self, name: &dyn Fn(&str) -> String, system: &System, stem: &str) {
+        line!(self, "environment {} {{ {} }}\n", name("place"), radiation::environment_fields(system, stem));
+        for (array, declared) in self.tables.arrays.iter().zip(&system.core.arrays) {
+            let fields = radiation::cell_fields(system, stem, &declared.cell, array);
+            line!(self, "cell {} {{ {fields} }}", name(&format!("{}_cell", array.name)));
         }
         line!(self, "\ncore {} {{", name("core"));
         for array in &self.tables.arrays {
@@ -252,6 +253,9 @@ impl Frozen<'_> {
             name("program"),
             name("place")
         );
+        if let Some(seconds) = system.uptime.filter(|_| system.is_in_orbit()) {
+            line!(self, "    uptime = {seconds:e} s");
+        }
         line!(self, "    modes = [{}]", Vec::from_iter(tables.modes.iter().map(|mode| spell(mode))).join(", "));
         let margins: Vec<FrozenMargin> = (0..tables.arrays.len()).map(|array| self.upset(array, metrics)).collect();
         for (function, point) in tables.functions.iter().enumerate().filter_map(|(index, it)| Some((index, it.point?)))

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::curves;
 use crate::analysis::{CellFigures, CircuitFigures, StrikeFigures, SweepPoint};
 use crate::circuit::RISE_TIMES_PS;
 use crate::report::number::{figure, stated};
@@ -55,7 +56,14 @@ fn simulated(cell: &CellFigures, circuit: &CircuitFigures) -> Vec<Passage> {
     vec![
         Passage::Heading(format!("cell {}: in {} at {volts} V and {celsius} °C", cell.name, circuit.technology)),
         Passage::facts([
-            ("rate", format!("{} FIT/Mbit on average, {} at worst", rate(cell.ser), rate(point.worst_ser))),
+            (
+                "rate",
+                format!(
+                    "{} FIT/Mbit on average, {} at worst",
+                    cell.ser.map(rate).unwrap_or_default(),
+                    rate(point.worst_ser)
+                ),
+            ),
             (
                 "critical charge",
                 format!("{} fC on average, {} at worst", figure(point.mean_qcrit_fc), figure(point.worst_qcrit_fc)),
@@ -68,18 +76,36 @@ fn simulated(cell: &CellFigures, circuit: &CircuitFigures) -> Vec<Passage> {
             "Charges are in fC, by the pulse's rise time, from ngspice. Rates are at New York sea level.".into(),
             basis,
         ]),
-        Passage::Notes(circuit.notes.clone()),
     ]
+}
+
+/// Nothing, for a cell that only states its rate for neutrons on the ground.
+fn details(cell: &CellFigures) -> Vec<Passage> {
+    let has_more = !cell.curves.is_empty()
+        || cell.environments.iter().any(|place| !place.fit_per_bit.is_neutrons_alone() || !place.missing.is_empty());
+    let start = match &cell.circuit {
+        Some(circuit) => simulated(cell, circuit),
+        None if has_more => vec![Passage::Heading(format!("cell {}", cell.name))],
+        None => return Vec::new(),
+    };
+    let more = if has_more { curves::passages(cell) } else { Vec::new() };
+    [start, more, vec![Passage::Notes(cell.notes.clone())]].concat()
 }
 
 impl Report for Cells<'_> {
     fn passages(&self) -> Vec<Passage> {
-        let mut passages: Vec<_> =
-            self.0.iter().filter_map(|cell| Some(simulated(cell, cell.circuit.as_ref()?))).flatten().collect();
-        if self.0.len() > 1 || passages.is_empty() {
-            let row = |cell: &CellFigures| vec![cell.name.clone(), rate(cell.ser), cell.source.into()];
+        let mut passages: Vec<_> = self.0.iter().flat_map(details).collect();
+        let stated_rates = self.0.iter().filter(|it| it.ser.or(it.alpha).or(it.thermal_cross_section_cm2).is_some());
+        let is_told = |cell: &CellFigures| cell.circuit.is_some() && !curves::has_other_sources(cell);
+        if stated_rates.clone().count() > 1 || !stated_rates.clone().all(is_told) {
+            let row = |cell: &CellFigures| {
+                let [ser, alpha] = [cell.ser, cell.alpha].map(|it| it.map(rate).unwrap_or_default());
+                let thermal = cell.thermal_cross_section_cm2.map(stated).unwrap_or_default();
+                vec![cell.name.clone(), ser, cell.source.into(), alpha, thermal]
+            };
+            let titles = ["cell", ">FIT/Mbit", "from", ">alpha (FIT/Mbit)", ">thermal (cm²)"];
             passages.push(Passage::Heading("rates at New York sea level".into()));
-            passages.push(Grid::new(&["cell", ">FIT/Mbit", "from"], self.0.iter().map(row)).into());
+            passages.push(Grid::new(&titles, stated_rates.map(row)).into());
         }
         passages
     }
@@ -88,11 +114,23 @@ impl Report for Cells<'_> {
         json!({ "cells": self.0 })
     }
 
-    /// A row for each strike, and one without a strike for each declared cell and each point of a sweep.
+    /// A row for each strike, and one without a strike for each declared cell and each point of a sweep. Then come the
+    /// curves, and the rates in each environment.
     fn sheet(&self) -> Sheet {
-        let mut rows = Vec::new();
+        let (mut rows, mut more) = (Vec::new(), Vec::new());
         for cell in self.0 {
-            let mut own = json!({ "cell": cell.name, "source": cell.source, "ser": cell.ser });
+            let mut own = json!({ "cell": cell.name, "source": cell.source, "ser": cell.ser, "alpha": cell.alpha,
+                "thermal_cross_section_cm2": cell.thermal_cross_section_cm2 });
+            let other = |particles: &str| json!({ "cell": cell.name, "particles": particles });
+            let curves = cell.curves.iter().map(|curve| joined(other(curve.name), curve));
+            let places = cell.environments.iter().filter(|_| curves::has_other_sources(cell)).flat_map(|place| {
+                let rates = place.fit_per_bit.iter().zip(place.upsets_per_bit_day.iter());
+                rates.map(|((source, fit), (_, per_day))| {
+                    let rates = json!({ "environment": place.name, "fit_per_bit": fit, "upsets_per_bit_day": per_day });
+                    joined(other(source.key()), rates)
+                })
+            });
+            more.extend(curves.chain(places));
             let Some(circuit) = &cell.circuit else {
                 rows.push(own);
                 continue;
@@ -106,7 +144,9 @@ impl Report for Cells<'_> {
             rows.extend(circuit.sweep.iter().map(|point| joined(&own, point)));
         }
         let columns = "cell source supply_v temperature_c ser worst_ser mean_qcrit_fc worst_qcrit_fc \
-                       bit inputs node stored rise_ps qcrit_fc whole_charge_fc area_cm2";
-        Sheet::new(columns, rows)
+                       bit inputs node stored rise_ps qcrit_fc whole_charge_fc area_cm2 \
+                       alpha thermal_cross_section_cm2 particles onset width shape saturation_cm2 depth_um \
+                       environment fit_per_bit upsets_per_bit_day";
+        Sheet::new(columns, rows.into_iter().chain(more))
     }
 }

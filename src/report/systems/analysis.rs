@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{page, places, uncertainty, verdicts};
+use super::{page, places, sources, uncertainty, verdicts};
 use crate::analysis::{ArrayMetrics, CodeMetrics, Metrics, Mode, Source};
 use crate::fault::codes::CodeShares;
 use crate::report::number::{count, duration, figure, percent, size, stated};
@@ -15,7 +15,8 @@ const SHOWN_FUNCTIONS: usize = 10;
 
 pub(super) const COLUMNS: &str = "system kind name bits raw_fit avf avf_low avf_high fit fit_low fit_high undetected_fit \
                                   mttf_hours epf protection source faults confidence seed notes mttf_low mttf_high epf_low epf_high \
-                                  failures_per_run latent_fit failing_faults kernel";
+                                  failures_per_run latent_fit failing_faults kernel raw_fit_neutrons raw_fit_thermal_neutrons \
+                                  raw_fit_alpha raw_fit_ions raw_fit_protons failures_per_day chance_of_no_failure";
 
 pub struct Analysis<'a>(pub &'a [Metrics]);
 
@@ -54,6 +55,7 @@ fn mark(system: &Metrics) -> &'static str {
 fn system(system: &Metrics) -> Vec<Passage> {
     let tables = [
         arrays(system),
+        sources::of_system(system),
         codes(system),
         upsets(system),
         modes(system),
@@ -84,6 +86,7 @@ pub(super) fn headline(system: &Metrics) -> Passage {
         ),
         ("MTTF", lifetime(system)),
     ];
+    facts.extend(system.mission.iter().flat_map(sources::mission));
     if let Some(interval) = system.epf_interval {
         let (runs, range) = at_least(system.epf, interval);
         facts.push((
@@ -107,7 +110,7 @@ pub(super) fn headline(system: &Metrics) -> Passage {
         ));
         facts.push(("system crash FIT", format!("{crashes}  oopses, panics and hangs of the whole machine")));
     }
-    if system.relative_flux != 1.0 {
+    if system.relative_flux != 1.0 && system.mission.is_none() {
         facts.push(("flux", format!("{}  times that of New York at sea level", figure(system.relative_flux))));
     }
     if let Some(run) = &system.run {
@@ -318,12 +321,15 @@ pub(super) fn notes(system: &Metrics) -> Passage {
             stated(100.0 * system.confidence)
         ),
     }];
-    notes.extend(system.measurements.iter().chain(&system.approximations).cloned());
+    notes.extend(
+        system.measurements.iter().chain(&system.approximations).chain(&system.sources.sources_left_out).cloned(),
+    );
     Passage::Notes(notes)
 }
 
 /// The system's row, one for each array in their order, and then the modes and functions.
 pub(super) fn rows(system: &Metrics) -> Vec<Value> {
+    let notes = [&system.approximations[..], &system.sources.sources_left_out].concat();
     let mut rows = vec![json!({
         "kind": "system", "name": system.name, "bits": system.arrays.iter().map(|it| it.bits).fold(0, u64::saturating_add),
         "raw_fit": system.raw_fit, "avf": system.avf,
@@ -332,8 +338,9 @@ pub(super) fn rows(system: &Metrics) -> Vec<Value> {
         "mttf_low": system.mttf_hours_interval.map(|it| it.low), "mttf_high": system.mttf_hours_interval.map(|it| it.high),
         "epf_low": system.epf_interval.map(|it| it.low), "epf_high": system.epf_interval.map(|it| it.high),
         "failures_per_run": system.failures_per_run, "latent_fit": system.latent_fit,
-        "confidence": system.confidence, "notes": system.approximations.join(" "),
+        "confidence": system.confidence, "notes": notes.join(" "),
     })];
+    rows[0] = joined(joined(&rows[0], system.mission), sources::columns(&system.sources.raw_fit_by_source));
     for array in &system.arrays {
         let fits = array.interval.scaled(array.raw_fit);
         let more = json!({
@@ -341,7 +348,7 @@ pub(super) fn rows(system: &Metrics) -> Vec<Value> {
             "undetected_fit": array.undetected_fit, "protection": array.protection,
         });
         rows.push(joined(
-            joined(array.source, more),
+            joined(joined(array.source, more), sources::columns(&array.raw_fit_by_source)),
             by_avf("array", &array.name, array.avf, array.interval, array.fit),
         ));
     }

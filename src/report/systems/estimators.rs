@@ -101,12 +101,11 @@ fn study(system: &VariableStudy) -> [Passage; 4] {
     let estimates = system.estimates.iter().zip(1..).map(|(it, number)| {
         let interval = Interval { low: it.fit - it.margin, high: it.fit + it.margin };
         let fit = Rounded::figure(it.fit, interval);
-        let area = Rounded::figure(
-            it.cross_section_cm2,
-            interval.scaled(if it.fit > 0.0 { it.cross_section_cm2 / it.fit } else { 0.0 }),
-        );
+        let area = it
+            .cross_section_cm2
+            .map(|area| Rounded::figure(area, interval.scaled(if it.fit > 0.0 { area / it.fit } else { 0.0 })).value());
         let margin = if it.margin > 0.0 { format!("±{}", fit.alike(it.margin)) } else { String::new() };
-        vec![number.to_string(), it.factors.into(), area.value(), fit.value(), margin]
+        vec![number.to_string(), it.factors.into(), area.unwrap_or_default(), fit.value(), margin]
     });
     let hidden = system.variables.len().saturating_sub(MOST_VARIABLES_SHOWN);
     let notes = [

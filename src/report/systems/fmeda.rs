@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::verdicts;
+use super::{sources, verdicts};
 use crate::analysis::{Element, Fmeda};
 use crate::report::number::{figure, size};
 use crate::report::{Grid, Passage, Rounded, SystemReport, joined};
@@ -41,13 +41,19 @@ fn table(fmeda: &Fmeda) -> Grid {
     Grid::new(&titles, fmeda.arrays.iter().chain([&fmeda.total]).map(row))
 }
 
+fn by_source(fmeda: &Fmeda) -> Grid {
+    let arrays = Vec::from_iter(fmeda.arrays.iter().map(|array| (&*array.name, array.raw_fit_by_source)));
+    sources::of_arrays(&arrays, fmeda.total.raw_fit_by_source)
+}
+
 fn scope(fmeda: &Fmeda) -> Vec<String> {
     vec![format!("The safety goal is violated by {}.", fmeda.modes.join(" or ")), fmeda.scope.clone()]
 }
 
 impl SystemReport for Fmeda {
     const COLUMNS: &str = "system kind name bits failure_mode violating_modes raw_fit safe_fit mechanism coverage \
-                           covered_fit single_point_fit residual_fit spfm spfm_low spfm_high scope notes";
+                           covered_fit single_point_fit residual_fit spfm spfm_low spfm_high scope notes \
+                           raw_fit_neutrons raw_fit_thermal_neutrons raw_fit_alpha raw_fit_ions raw_fit_protons";
 
     const TITLE: Option<&str> = Some("FMEDA of soft errors in memory arrays");
 
@@ -55,6 +61,7 @@ impl SystemReport for Fmeda {
         vec![
             Passage::Heading(format!("system {}", self.name)),
             table(self).into(),
+            by_source(self).into(),
             verdicts::table(&self.requirements).into(),
             Passage::Notes([scope(self), self.notes.clone()].concat()),
         ]
@@ -74,6 +81,7 @@ impl SystemReport for Fmeda {
         let sections = [
             ("Scope", Passage::Notes(scope(self))),
             ("Failure rates, in FIT", table(self).into()),
+            ("Sources", by_source(self).into()),
             ("Requirements", verdicts::table(&self.requirements).into()),
             ("Assumptions and limits", Passage::Notes(self.notes.clone())),
             ("Terms", Passage::Notes(DEFINITIONS.map(String::from).into())),
@@ -92,7 +100,7 @@ impl SystemReport for Fmeda {
                 "spfm_low": interval.map(|it| it.low), "spfm_high": interval.map(|it| it.high),
                 "scope": self.scope, "notes": self.notes.join(" "),
             });
-            joined(element, more)
+            joined(joined(element, more), sources::columns(&element.raw_fit_by_source))
         };
         self.arrays.iter().map(|it| ("array", it)).chain([("total", &self.total)]).map(row).collect()
     }

@@ -9,6 +9,7 @@ mod faults;
 mod fmeda;
 mod page;
 mod places;
+mod sources;
 mod story;
 mod uncertainty;
 pub mod validation;

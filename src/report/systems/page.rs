@@ -1,6 +1,6 @@
 //! What the HTML page of `syra analyze` holds: the tables of the text, in sections and with figures.
 
-use super::{analysis, exploration, places, uncertainty, verdicts};
+use super::{analysis, exploration, places, sources, uncertainty, verdicts};
 use crate::analysis::Metrics;
 use crate::report::Passage;
 use crate::report::figures::charts::{ChartBar, bars};
@@ -57,6 +57,7 @@ fn system(system: &Metrics) -> Vec<Passage> {
                 analysis::upsets(system).into(),
             ],
         ),
+        ("Sources", vec![sources::of_system(system).into()]),
         ("Variables", places::variables(system, SHOWN_LINES)),
         ("Workloads", vec![analysis::workloads(system).into()]),
         ("Schedules and outputs", vec![analysis::schedules(system).into(), analysis::outputs(system).into()]),
