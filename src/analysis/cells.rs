@@ -75,7 +75,7 @@ impl CurveFigures {
             particle: curve.particle,
             name: curve.particle.key(),
             weibull: curve.weibull,
-            depth_um: curve.depth_cm.map(|depth| depth * 1e4),
+            depth_um: curve.depth_cm.map(|depth| (depth * 1e13).round() / 1e9),
             points: curve.points.iter().map(|point| [point.x, point.cross_section_cm2]).collect(),
         }
     }

@@ -1,6 +1,5 @@
 //! Runs the jobs of cells that are given as circuits.
 
-use super::rates::told;
 use crate::analysis::{CellFigures, CircuitFigures, CurveFigures, PlaceFigures, StrikeFigures, SweepPoint};
 use crate::circuit::{CircuitError, Rates, Strike};
 use crate::jobs::Effort;
@@ -43,7 +42,7 @@ pub fn characterise(
         figures.environments.push(PlaceFigures::new(cell, place, rates.at(place.relative_flux)));
     }
     figures.curves = curves.iter().map(CurveFigures::of).collect();
-    figures.notes = told(session, db, remarks);
+    figures.notes = session.tell(db, remarks);
     Ok(figures)
 }
 

@@ -2,9 +2,9 @@
 
 use super::cells::{neutron_rate, notes};
 use crate::lower::{Curve, Remark, Spectra};
-use crate::model::{Cell, Db};
+use crate::model::Cell;
 use crate::radiation::{BySource, Source};
-use crate::session::{Failure, Request, Session};
+use crate::session::{Failure, Request};
 
 pub(super) struct CellRates {
     /// For each cell in FIT per bit, with atmospheric neutrons as at New York sea level.
@@ -32,17 +32,5 @@ pub(super) fn rates<'a>(request: &mut Request, cells: impl Iterator<Item = &'a C
         }
         known.push((cell, others.iter().chain(neutrons).collect()));
     }
-    Ok(CellRates { rates: known.iter().map(|it| it.1).collect(), notes: told(request.session, db, remarks) })
-}
-
-/// Warns of the doubts, and gives all the remarks as sentences.
-pub(super) fn told(session: &mut Session, db: &dyn Db, remarks: Vec<Remark>) -> Vec<String> {
-    let sentence = |remark| match remark {
-        Remark::Note(note) => note,
-        Remark::Doubt(doubt) => {
-            session.warn(db, &doubt);
-            format!("Note that {}: {}.", doubt.message, doubt.help)
-        }
-    };
-    remarks.into_iter().map(sentence).collect()
+    Ok(CellRates { rates: known.iter().map(|it| it.1).collect(), notes: request.session.tell(db, remarks) })
 }

@@ -1,5 +1,7 @@
 //! Tables of numbers under headings, as spreadsheets and people save them.
 
+use std::collections::BTreeSet;
+
 const SEPARATORS: [char; 4] = ['\t', ';', ',', '|'];
 const MOST_ROWS: usize = 100_000;
 const MOST_COLUMNS: usize = 256;
@@ -55,11 +57,12 @@ impl Table {
             return Err(TableError::new(line, format!("a table has at most {MOST_ROWS} rows"), "keep fewer of them"));
         }
         let separator = separator(lines.clone().map(|(_, line)| line).filter(|line| remark(line).is_none()));
-        let (mut above, mut rows) = (Vec::new(), Vec::new());
+        let (mut above, mut remarks, mut rows) = (Vec::new(), BTreeSet::new(), Vec::new());
         for (number, line) in lines {
             let cells = split(line, separator);
             if rows.is_empty() && (remark(line).is_some() || !is_data(&cells)) {
                 above.push((number, remark(line).unwrap_or(line)));
+                remarks.extend(remark(line).map(|_| number));
             } else if remark(line).is_none() && cells.iter().any(|cell| !cell.is_empty()) {
                 rows.push((number, cells));
             }
@@ -70,9 +73,15 @@ impl Table {
             let fix = "save it as CSV or as text, with a row of headings and then rows of numbers";
             return Err(TableError::new(above.last().map_or(1, |it| it.0), "no line has two numbers", fix));
         };
-        let (heading_line, headings) = headings(&above, separator).ok_or_else(|| {
+        let (heading_line, units_line, headings) = headings(&above, separator).ok_or_else(|| {
             TableError::new(first, "the columns have no headings", "add a row that names each, with its unit")
         })?;
+        // A first row with a mistake in it is still a row.
+        let faulty = above.iter().filter(|(number, line)| *number > units_line && line.contains(char::is_numeric));
+        let faulty = faulty
+            .filter(|(number, _)| !remarks.contains(number))
+            .map(|(number, line)| (*number, split(line, separator)));
+        rows.splice(..0, faulty);
         let surplus =
             |(_, cells): &&(usize, Vec<String>)| cells.iter().skip(headings.len()).any(|it| is_like_a_number(it));
         if let Some((line, _)) = rows.iter().find(surplus) {
@@ -144,11 +153,16 @@ fn separator<'a>(lines: impl Iterator<Item = &'a str> + Clone) -> Option<char> {
 
 fn split(line: &str, separator: Option<char>) -> Vec<String> {
     let (mut cells, mut quoted, mut depth) = (vec![String::new()], false, 0_usize);
+    let count = |marks: &str| line.chars().filter(|it| marks.contains(*it)).count();
+    let (has_quotes, has_brackets) = (count("\"").is_multiple_of(2), count("([") == count(")]"));
     for character in line.chars() {
         let last = cells.len() - 1;
         match character {
-            '"' => quoted = !quoted,
-            _ if quoted || depth > 0 || !separator.map_or(character.is_whitespace(), |it| it == character) => {
+            '"' => quoted = has_quotes && !quoted,
+            _ if quoted
+                || (has_brackets && depth > 0)
+                || !separator.map_or(character.is_whitespace(), |it| it == character) =>
+            {
                 depth = (depth + usize::from("([".contains(character))).saturating_sub(")]".contains(character).into());
                 cells[last].push(character);
             }
@@ -171,19 +185,20 @@ fn split_headings(line: &str, separator: Option<char>) -> Vec<String> {
     [wide, bracketed].into_iter().find(|cells| cells.len() > 1).unwrap_or(words)
 }
 
-/// The last line that names columns, joined with a line of units below it.
-fn headings(above: &[(usize, &str)], separator: Option<char>) -> Option<(usize, Vec<String>)> {
+/// The last line that names columns, joined with a line of units below it, and the numbers of both.
+fn headings(above: &[(usize, &str)], separator: Option<char>) -> Option<(usize, usize, Vec<String>)> {
     let rows = above.iter().rev().map(|(number, line)| (*number, split_headings(line, separator)));
     let is_worded = |cell: &&String| cell.contains(char::is_alphabetic);
-    let mut rows = rows.filter(|(_, cells)| cells.iter().filter(is_worded).count() > 1);
+    let mut rows =
+        rows.filter(|(_, cells)| cells.iter().filter(|it| is_worded(it) && !is_like_a_number(it)).count() > 1);
     let has_names = |cells: &[String]| cells.iter().any(|cell| NAMES.iter().any(|it| cell.to_lowercase().contains(it)));
     let (line, last) = rows.next()?;
     Some(match rows.next().filter(|(_, names)| has_names(names) && !has_names(&last)) {
-        Some((line, names)) => {
+        Some((first, names)) => {
             let unit = |column: usize| last.get(column).map_or("", String::as_str);
-            (line, names.iter().enumerate().map(|(column, name)| format!("{name} {}", unit(column))).collect())
+            (first, line, names.iter().enumerate().map(|(column, name)| format!("{name} {}", unit(column))).collect())
         }
-        None => (line, last),
+        None => (line, line, last),
     })
 }
 

@@ -121,6 +121,7 @@ fn a_doubtful_table_is_refused_at_its_line() {
         ("energy (MeV),quiet (1/cm2/s),flare (1/cm2/s)\n1,5,6\n2,4,5\n".into(), 1, "several"),
         ("energy (MeV);flux (1/cm2/s)\n1;5,000\n2;4\n".into(), 2, "thousands"),
         (format!("{heading}1,n/a\n2,4\n3,3\n"), 2, "`n/a`"),
+        (format!("{heading}about 1,5e0\n2,4\n3,3\n"), 2, "`about 1`"),
         (format!("{heading}1,5\n\n2,\n3,3\n"), 4, "missing"),
         (format!("{heading}1,5\n2,6\n"), 3, "higher than on line 2"),
         (format!("{heading}1,5\n1,4\n"), 3, "same value"),

@@ -9,7 +9,7 @@ use super::Failure;
 use super::provenance::Provenance;
 use crate::diagnostic::Diagnostic;
 use crate::jobs::{Effort, Job, JobRecord, Runner, Unserved};
-use crate::lower::{self, Place};
+use crate::lower::{self, Place, Remark};
 use crate::model::Db;
 
 /// What happened on the way to the results.
@@ -115,6 +115,18 @@ impl Session {
             return Ok(known);
         }
         self.fetch(job, asker, explain).inspect(|output| self.results.insert(job.clone(), output.clone()))
+    }
+
+    /// Warns of the doubts, and gives all the remarks as sentences.
+    pub fn tell(&mut self, db: &dyn Db, remarks: Vec<Remark>) -> Vec<String> {
+        let sentence = |remark| match remark {
+            Remark::Note(note) => note,
+            Remark::Doubt(doubt) => {
+                self.warn(db, &doubt);
+                format!("Note that {}: {}.", doubt.message, doubt.help)
+            }
+        };
+        remarks.into_iter().map(sentence).collect()
     }
 
     pub fn warn(&mut self, db: &dyn Db, warning: &Diagnostic<Place>) {
