@@ -25,6 +25,7 @@ shellcheck .ci/run scripts/*.sh
 luacheck --quiet --globals vim -- editors tests/suite
 scripts/package-vscode.sh
 scripts/python-tools.sh
+scripts/finfet-tools.sh >/dev/null
 target/python/bin/ruff check --quiet --no-cache scripts src/jobs tests/suite
 target/python/bin/ruff format --quiet --no-cache --check --line-length 120 scripts src/jobs tests/suite
 target/python/bin/mypy --strict --cache-dir target/mypy --follow-imports skip --ignore-missing-imports scripts src/jobs tests/suite

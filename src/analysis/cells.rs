@@ -95,6 +95,9 @@ impl PlaceFigures {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct CircuitFigures {
     pub technology: String,
+    pub tail_ps: f64,
+    pub nmos_collection_fc: f64,
+    pub pmos_collection_fc: f64,
     #[serde(flatten)]
     pub point: Point,
     /// The factor by which the formula's rates are multiplied.
@@ -151,8 +154,8 @@ impl SweepPoint {
 }
 
 impl StrikeFigures {
-    pub fn of(strike: &Strike) -> impl Iterator<Item = Self> {
-        strike.charges().map(|(rise_ps, qcrit_fc, whole_charge_fc)| Self {
+    pub fn of(strike: &Strike, tail_ps: f64) -> impl Iterator<Item = Self> {
+        strike.charges(tail_ps).map(|(rise_ps, qcrit_fc, whole_charge_fc)| Self {
             node: strike.site.name.clone(),
             stored: strike.site.high.into(),
             rise_ps,

@@ -6,15 +6,15 @@ use std::fmt::Write;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, CircuitError, Deck, Site};
+use super::{CardModels, Channel, CircuitError, Deck, Site};
 
 pub const RISE_TIMES_PS: [u32; 4] = [2, 16, 33, 90];
-pub(super) const FALL_TIME_PS: f64 = 200.0;
+pub const PLANAR_TAIL_PS: f64 = 200.0;
 /// A diffusion's length, in gate lengths, where the circuit gives no area.
 pub(super) const DIFFUSION_LENGTH: f64 = 2.5;
 /// The cell settles for this long before the strike, and for as long again after it.
 const SETTLING_PS: u32 = 1_000_000;
-/// Where the simulator must take a step, after the strike. Between them it chooses its own.
+/// Where the simulator must take a step, after a strike with the planar tail. Between them it chooses its own.
 const STEPS_PS: [u32; 6] = [100, 200, 350, 550, 950, 1950];
 const OPTIONS: &str = ".options noinit trtol=1 reltol=1e-4 chgtol=1e-17";
 /// The bisection ends when its bracket is this narrow, relative to the charge.
@@ -40,8 +40,22 @@ pub enum Level {
 /// A transistor's gate, in metres.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Size {
-    pub width: f64,
+    pub width: Width,
     pub length: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Width {
+    Metres(f64),
+    Fins(u32),
+}
+
+/// The shorter and the longer time constant of a pulse, in ps. Its shape is the same whichever is the tail.
+pub(super) fn time_constants(rise_ps: u32, tail_ps: f64) -> (f64, f64) {
+    /// Two equal exponentials cancel. The pulse is then their limit, which this ratio is near.
+    const LEAST_RATIO: f64 = 1.01;
+    let (short, long) = (tail_ps.min(rise_ps.into()), tail_ps.max(rise_ps.into()));
+    (short.min(long / LEAST_RATIO), long)
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -72,6 +86,12 @@ pub struct Bench {
     pub length: f64,
     pub volts: f64,
     pub celsius: f64,
+    /// In ps, if not [`PLANAR_TAIL_PS`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tail: Option<f64>,
+    /// The file of the compiled model that it loads.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub library: Option<String>,
 }
 
 /// A stored value, and a level for each input.
@@ -96,20 +116,30 @@ pub(super) fn is_named_as_rail(node: &str) -> bool {
 
 impl Bench {
     /// Makes the cell of these transistors. Bodies go to the rails.
-    pub fn define(&mut self, card: &Deck, devices: &[Device<'_>]) {
+    pub fn define(&mut self, card: &Deck, models: &CardModels, devices: &[Device<'_>]) {
         let (scale, wrapped) = (card.scale(), card.subcircuits());
         self.subcircuit = OWN_SUBCIRCUIT.into();
         self.pins = [SUPPLY.to_owned()].into_iter().chain(self.inputs.iter().map(|(name, _)| name.clone())).collect();
         let mut text = format!("{}.subckt {OWN_SUBCIRCUIT} {}\n", card.text, self.pins.join(" "));
         for Device { name, channel, model, nodes, size } in devices {
-            let letter = if wrapped.iter().any(|(subcircuit, _)| subcircuit == model) { 'x' } else { 'm' };
+            let letter = match model {
+                _ if wrapped.iter().any(|(subcircuit, _)| subcircuit == model) => 'x',
+                _ if models.is_compiled(model) => 'n',
+                _ => 'm',
+            };
             let [drain, gate, source] = nodes.map(|node| if GROUNDS.contains(&node) { "0" } else { node });
             let body = if *channel == Channel::N { "0" } else { SUPPLY };
-            let [width, length, diffusion] =
-                [size.width, size.length, DIFFUSION_LENGTH * self.length].map(|it| it / scale);
-            let (area, perimeter) = (width * diffusion, 2.0 * (width + diffusion));
-            _ = write!(text, "{letter}{name} {drain} {gate} {source} {body} {model} w={width:.6e} l={length:.6e}");
-            _ = writeln!(text, " ad={area:.6e} as={area:.6e} pd={perimeter:.6e} ps={perimeter:.6e}");
+            let [length, diffusion] = [size.length, DIFFUSION_LENGTH * self.length].map(|it| it / scale);
+            _ = write!(text, "{letter}{name} {drain} {gate} {source} {body} {model}");
+            match size.width {
+                Width::Fins(fins) => _ = writeln!(text, " l={length:.6e} nfin={fins}"),
+                Width::Metres(width) => {
+                    let width = width / scale;
+                    let (area, perimeter) = (width * diffusion, 2.0 * (width + diffusion));
+                    _ = write!(text, " w={width:.6e} l={length:.6e}");
+                    _ = writeln!(text, " ad={area:.6e} as={area:.6e} pd={perimeter:.6e} ps={perimeter:.6e}");
+                }
+            }
             self.channels.push((format!("{letter}{name}"), *channel));
         }
         self.definitions = text + ".ends\n";
@@ -172,6 +202,10 @@ impl Bench {
         states
     }
 
+    pub fn tail_ps(&self) -> f64 {
+        self.tail.unwrap_or(PLANAR_TAIL_PS)
+    }
+
     /// The largest pulse that is tried, in fC: over 30 times the charge that such a process collects on average.
     pub fn largest_charge(&self) -> f64 {
         10.0 * self.length * 1e9
@@ -194,8 +228,9 @@ impl Bench {
 
     fn circuit(&self, title: &str, state: &State) -> String {
         let volts = |high: bool| if high { self.volts } else { 0.0 };
+        let loading = self.library.as_ref().map(|it| format!(".control\npre_osdi {it}\n.endc\n")).unwrap_or_default();
         let mut text = format!(
-            "* {title}\n{}.temp {}\n{OPTIONS}\nvsupply {SUPPLY} 0 {}\nvground {GLOBAL_GROUND} 0 0\n",
+            "* {title}\n{loading}{}.temp {}\n{OPTIONS}\nvsupply {SUPPLY} 0 {}\nvground {GLOBAL_GROUND} 0 0\n",
             self.definitions, self.celsius, self.volts
         );
         for (index, (name, high)) in state.inputs.iter().enumerate() {
@@ -212,6 +247,7 @@ impl Bench {
     /// Leaves the cell alone, and prints its transistors and its voltages from the time when a strike would come.
     pub fn hold_netlist(&self, state: &State) -> String {
         let (start, end) = (SETTLING_PS, 2 * SETTLING_PS);
+        let compiled = if self.library.is_some() { "show n : ad,as,w,m,mult,nfin,nf,tfin\n" } else { "" };
         self.circuit(&format!("The cell at rest, {state}"), state)
             + &format!(
                 ".control
@@ -220,7 +256,7 @@ set altshow
 listing expand
 tran 1p {end}p {start}p 50n
 show m : ad,as,w,l,m
-print line all
+{compiled}print line all
 quit
 .endc
 .end
@@ -232,15 +268,17 @@ quit
     pub fn strike_netlist(&self, state: &State, site: &Site, rise_ps: u32) -> String {
         let title = format!("A strike on {}, rising in {rise_ps} ps, {state}", site.name);
         let ends = if site.high { format!("{} 0", site.node) } else { format!("0 {}", site.node) };
-        let steps: String =
-            [0, rise_ps].iter().chain(&STEPS_PS).map(|delay| format!(" {}p 0", SETTLING_PS + delay)).collect();
-        let (start, end, width) = (SETTLING_PS, 2 * SETTLING_PS, FALL_TIME_PS - f64::from(rise_ps));
+        let (rise, fall) = time_constants(rise_ps, self.tail_ps());
+        let later = STEPS_PS.map(|delay| (f64::from(delay) * fall / PLANAR_TAIL_PS).round());
+        let steps = [0.0, rise].into_iter().chain(later.into_iter().filter(|&delay| delay > rise + 0.5));
+        let steps = String::from_iter(steps.map(|delay| format!(" {}p 0", f64::from(SETTLING_PS) + delay)));
+        let (start, end, width) = (SETTLING_PS, 2 * SETTLING_PS, fall - rise);
         let (read, middle, beyond) =
             (self.node(&self.stores[0]), self.volts / 2.0, if state.bit { "lt" } else { "gt" });
         let (largest, first) = (self.largest_charge(), self.largest_charge() / 80.0);
         self.circuit(&title, state)
             + &format!(
-                "vshape shape 0 exp(0 1 {start}p {rise_ps}p {start}p {FALL_TIME_PS}p)
+                "vshape shape 0 exp(0 1 {start}p {rise}p {start}p {fall}p)
 vsteps steps 0 pwl(0 0{steps})
 gstrike {ends} shape 0 0
 ebit bit 0 {read} 0 1

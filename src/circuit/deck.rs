@@ -20,6 +20,12 @@ const IGNORED: [&str; 7] = [".end", ".title", ".temp", ".protect", ".unprotect",
 /// These only ask for output, so they change no circuit.
 const FOR_OUTPUT: [&str; 7] = [".save", ".print", ".plot", ".probe", ".meas", ".measure", ".width"];
 
+/// The code models with which ngspice would load a library, or start a program.
+const NATIVE_MODELS: [&str; 2] = ["d_cosim", "d_process"];
+/// The commands with which simulators load a compiled model.
+const LOADERS: [&str; 5] = ["osdi", "pre_osdi", ".osdi", ".pre_osdi", ".hdl"];
+const USE_VERILOG_A: &str = "delete that line; name a model's Verilog-A source in the technology's `verilog_a`";
+
 /// Definitions, with includes and library sections put in place and comment lines left out.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Deck {
@@ -76,7 +82,7 @@ impl Deck {
     }
 
     /// Each statement that starts with one of `keywords`, as lower-case words without the keyword.
-    fn statements(&self, keywords: &[&str]) -> Vec<Vec<String>> {
+    pub(super) fn statements(&self, keywords: &[&str]) -> Vec<Vec<String>> {
         let (mut statements, mut wanted) = (Vec::<String>::new(), false);
         for line in self.text.lines().map(without_comment) {
             let rest = line.strip_prefix('+').or_else(|| {
@@ -115,6 +121,13 @@ impl Deck {
         let value = options.iter().flat_map(|words| words.windows(3)).rfind(|it| it[0] == "scale" && it[1] == "=");
         value.and_then(|it| spice_number(&it[2])).filter(|scale| *scale > 0.0).unwrap_or(1.0)
     }
+}
+
+/// ngspice drops quotes before it reads a name.
+fn native_model(line: &str) -> Option<&'static str> {
+    let plain = without_comment(line).to_lowercase().replace(['"', '\'', '\\'], "");
+    let mut words = plain.split(|it: char| !it.is_ascii_alphanumeric() && it != '_');
+    words.find_map(|word| NATIVE_MODELS.into_iter().find(|model| *model == word))
 }
 
 pub(super) fn without_bin(model: &str) -> &str {
@@ -192,6 +205,9 @@ impl Flattener<'_> {
                     self.file(&file, section.first().copied().filter(|_| keyword == ".lib"), depth + 1)?;
                     false
                 }
+                (keyword, _) if LOADERS.contains(&keyword) => {
+                    return refuse(format!("`{keyword}` would load native code, which a SPICE file may not"), USE_VERILOG_A);
+                }
                 (keyword, _) if DEFINITIONS.contains(&keyword) || keyword == ".endif" => true,
                 _ if self.open_subcircuits > 0 && line.starts_with(|it: char| it.is_ascii_alphabetic()) => true,
                 _ if self.is_stray(line, &keyword) => {
@@ -209,6 +225,9 @@ impl Flattener<'_> {
                     "ngspice would run what is between backquotes as a command".into(),
                     "remove the backquotes",
                 );
+            }
+            if keep && let Some(model) = native_model(line) {
+                return refuse(format!("`{model}` would run native code, which a SPICE file may not"), USE_VERILOG_A);
             }
             if keep {
                 self.open_subcircuits += usize::from(keyword == ".subckt");

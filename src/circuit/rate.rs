@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::bench::FALL_TIME_PS;
+use super::bench::time_constants;
 use super::{RISE_TIMES_PS, Site, State};
 
 /// The formula's constant, which is the same for every technology.
@@ -16,6 +16,7 @@ pub struct Collection {
     pub pmos_fc: f64,
     /// At New York sea level, per cm² and hour.
     pub flux: f64,
+    pub tail_ps: f64,
 }
 
 /// The strikes on one site, in one state.
@@ -29,15 +30,15 @@ pub struct Strike {
 
 impl Strike {
     /// Each rise time at which a pulse flips the cell, with the critical charge and the whole charge.
-    pub fn charges(&self) -> impl Iterator<Item = (u32, f64, f64)> + Clone {
-        let charge = |(rise, whole): (u32, Option<f64>)| Some((rise, charge_to_80_percent(whole?, rise), whole?));
+    pub fn charges(&self, tail_ps: f64) -> impl Iterator<Item = (u32, f64, f64)> + Clone {
+        let charge = move |(rise, whole): (u32, Option<f64>)| Some((rise, charge_to_80_percent(whole?, rise, tail_ps), whole?));
         RISE_TIMES_PS.into_iter().zip(self.whole_fc).filter_map(charge)
     }
 }
 
 /// The charge of a pulse up to the time when its current has fallen by 80% from its peak.
-pub fn charge_to_80_percent(whole: f64, rise_ps: u32) -> f64 {
-    let (rise, fall) = (f64::from(rise_ps), FALL_TIME_PS);
+pub fn charge_to_80_percent(whole: f64, rise_ps: u32, tail_ps: f64) -> f64 {
+    let (rise, fall) = time_constants(rise_ps, tail_ps);
     let current = |time: f64| (-time / fall).exp() - (-time / rise).exp();
     let peak = (fall / rise).ln() * rise * fall / (fall - rise);
     let (mut before, mut after) = (peak, 20.0 * fall);
@@ -62,11 +63,11 @@ pub struct Rates {
 impl Rates {
     /// `None` if no strike flips the cell.
     pub fn of(strikes: &[Strike], states: &[State], collection: Collection) -> Option<Self> {
-        let charges = |strike: &Strike| Vec::from_iter(strike.charges().map(|(_, charge, _)| charge));
+        let charges = |strike: &Strike| Vec::from_iter(strike.charges(collection.tail_ps).map(|(_, charge, _)| charge));
         let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
         let smallest = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
         let in_state = |state: &State, pick: &dyn Fn(&[f64]) -> f64| {
-            let flipping = strikes.iter().filter(|strike| strike.state == *state && strike.charges().next().is_some());
+            let flipping = strikes.iter().filter(|strike| strike.state == *state && !charges(strike).is_empty());
             let term = |strike: &Strike| {
                 let collected = if strike.site.high { collection.nmos_fc } else { collection.pmos_fc };
                 strike.site.area_cm2 * (-pick(&charges(strike)) / collected).exp()
@@ -89,15 +90,15 @@ mod tests {
 
     #[test]
     fn the_charge_is_the_integral_of_the_pulse() {
-        for rise in RISE_TIMES_PS {
+        for (rise, tail) in RISE_TIMES_PS.into_iter().flat_map(|rise| [(rise, 200.0), (rise, 25.0)]) {
             let samples: Vec<f64> = (0..800_000)
                 .map(|step| f64::from(step) * 0.005)
-                .map(|t| (-t / 200.0).exp() - (-t / f64::from(rise)).exp())
+                .map(|t: f64| ((-t / tail).exp() - (-t / f64::from(rise)).exp()).abs())
                 .collect();
             let peak = samples.iter().copied().fold(0.0, f64::max);
             let end = samples.iter().rposition(|&current| current > 0.2 * peak).unwrap();
             let share = samples[..end].iter().sum::<f64>() / samples.iter().sum::<f64>();
-            assert!((charge_to_80_percent(1.0, rise) - share).abs() < 1e-4, "{rise} ps");
+            assert!((charge_to_80_percent(1.0, rise, tail) - share).abs() < 1e-4, "{rise} ps");
         }
     }
 
@@ -105,13 +106,13 @@ mod tests {
     fn a_state_that_nothing_flips_still_counts_in_the_mean() {
         let states = [false, true].map(|bit| State { bit, inputs: Vec::new() });
         let site = Site { name: "q".into(), node: "q".into(), high: true, transistors: Vec::new(), area_cm2: 1e-10 };
-        let whole_fc = RISE_TIMES_PS.map(|rise| Some(5.0 / charge_to_80_percent(1.0, rise)));
+        let whole_fc = RISE_TIMES_PS.map(|rise| Some(5.0 / charge_to_80_percent(1.0, rise, 200.0)));
         let strikes = [(0, [None; 4]), (1, whole_fc)].map(|(bit, whole_fc)| Strike {
             state: states[bit].clone(),
             site: site.clone(),
             whole_fc,
         });
-        let collection = Collection { nmos_fc: 5.0, pmos_fc: 1.0, flux: 20.0 };
+        let collection = Collection { nmos_fc: 5.0, pmos_fc: 1.0, flux: 20.0, tail_ps: 200.0 };
         let rates = Rates::of(&strikes, &states, collection).unwrap();
         assert!((rates.worst_ser / (4.4e-5 / std::f64::consts::E) - 1.0).abs() < 1e-12);
         assert!((rates.ser / rates.worst_ser - 0.5).abs() < 1e-12);

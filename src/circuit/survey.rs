@@ -122,16 +122,24 @@ fn vectors(output: &str) -> BTreeMap<&str, Vec<f64>> {
     pieces.windows(2).filter_map(vector).collect()
 }
 
+/// From the words of a compiled model's line. The last setting counts.
+fn compiled_channel(words: &[&str]) -> Option<Channel> {
+    let at = words.iter().rposition(|word| word.starts_with("type=") || word.starts_with("devtype="))?;
+    let value = words[at].split_once('=').map(|it| it.1).filter(|it| !it.is_empty()).or(words.get(at + 1).copied())?;
+    Some(if value.trim_end_matches(')').parse::<f64>().ok()? > 0.0 { Channel::N } else { Channel::P })
+}
+
 /// The cell's transistors: their nodes from `listing expand`, and their sizes from `show`.
 fn transistors<'a>(bench: &Bench, output: &'a str) -> Result<Vec<Transistor<'a>>, CircuitError> {
     let listing = output
         .lines()
         .filter_map(|line| line.split_once(" : ").filter(|(number, _)| number.trim().parse::<u64>().is_ok()));
     let statements: Vec<Vec<&str>> =
-        listing.map(|(_, text)| text.split([' ', '(']).filter(|it| !it.is_empty()).take(6).collect()).collect();
+        listing.map(|(_, text)| text.split([' ', '(']).filter(|it| !it.is_empty()).collect()).collect();
     let channel = |words: &Vec<&'a str>| match words[..] {
         [".model", name, "nmos", ..] => Some((without_bin(name), Channel::N)),
         [".model", name, "pmos", ..] => Some((without_bin(name), Channel::P)),
+        [".model", name, ..] => Some((without_bin(name), compiled_channel(words)?)),
         _ => None,
     };
     let channels: BTreeMap<_, _> = statements.iter().filter_map(channel).collect();
@@ -147,11 +155,14 @@ fn transistors<'a>(bench: &Bench, output: &'a str) -> Result<Vec<Transistor<'a>>
         statements.iter().filter(|words| words.first().is_some_and(|name| name.starts_with(['r', 'l', 'v'])));
     let tied: BTreeSet<&str> = conductors.flat_map(|words| words.iter().skip(1).take(2).copied()).collect();
 
-    let prefix = format!("m.{INSTANCE}.");
+    let prefixes = ["m", "n"].map(|letter| format!("{letter}.{INSTANCE}."));
     let mut transistors = Vec::new();
     for words in &statements {
-        let [device, drain, gate, source, body, model] = words[..] else { continue };
-        let Some(name) = device.strip_prefix(&prefix) else { continue };
+        // A compiled model may have a fifth terminal, for its temperature.
+        let is_compiled = words.first().is_some_and(|device| device.starts_with('n'));
+        let named = words.iter().take_while(|word| !word.contains('=')).take(if is_compiled { 7 } else { 6 }).count();
+        let [device, drain, gate, source, body, .., model] = words[..named] else { continue };
+        let Some(name) = prefixes.iter().find_map(|prefix| device.strip_prefix(prefix)) else { continue };
         // A cell with a floating rail may well hold its value, and give a plausible rate.
         let mut rails = [drain, gate, source].into_iter().filter(|node| is_named_as_rail(node)).chain([body]);
         if let Some(node) = rails.find(|node| !bench.is_driven(node) && !tied.contains(node)) {
@@ -162,8 +173,9 @@ fn transistors<'a>(bench: &Bench, output: &'a str) -> Result<Vec<Transistor<'a>>
             });
         }
         let size = |parameter| sizes.get(&(device, parameter)).copied().filter(|value| *value > 0.0);
-        let (Some(&channel), Some(width)) = (channels.get(without_bin(model)), size("w")) else {
-            let fix = "use MOS models with four terminals, such as BSIM3 or BSIM4".into();
+        let fins = size("nfin").zip(size("tfin")).map(|(fins, thickness)| fins * size("nf").unwrap_or(1.0) * thickness);
+        let (Some(&channel), Some(width)) = (channels.get(without_bin(model)), fins.or(size("w"))) else {
+            let fix = "use MOS models such as BSIM4; a compiled one starts with `type=1` or `type=-1`, and takes `w`, or `nfin` and `tfin`".into();
             return Err(CircuitError::Mismatch {
                 cause: format!("cannot tell the channel and the size of `{name}`"),
                 fix,
@@ -174,8 +186,11 @@ fn transistors<'a>(bench: &Bench, output: &'a str) -> Result<Vec<Transistor<'a>>
             let fix = "check `nmos_model` and `pmos_model`".into();
             return Err(CircuitError::Mismatch { cause: format!("the model `{model}` is of the other channel"), fix });
         }
-        let copies = size("m").unwrap_or(1.0);
-        let diffusions = [(drain, "ad"), (source, "as")].map(|(node, area)| (node, size(area).map(|it| it * copies)));
+        let copies = size("m").unwrap_or(1.0) * size("mult").unwrap_or(1.0);
+        // PSP's default area is a whole µm².
+        let is_given = |area| !is_compiled || words.iter().any(|word| word.split('=').next() == Some(area));
+        let area = |parameter| size(parameter).filter(|_| is_given(parameter)).map(|it| it * copies);
+        let diffusions = [(drain, area("ad")), (source, area("as"))];
         transistors.push(Transistor {
             name,
             channel,

@@ -79,9 +79,9 @@ pub fn netlist_files(
         // Cells of different files may share a name.
         let is_namesake = cells[..index].iter().any(|other| other.origin.name == cell.origin.name);
         let folder = file_name(&cell.origin.name) + &if is_namesake { format!(".{index}") } else { String::new() };
-        for (name, text) in driver::netlists(session, db, cell, Effort::Run(&bar))? {
+        for (name, content) in driver::netlists(session, db, cell, Effort::Run(&bar))? {
             let name = Vec::from_iter(name.split('.').map(file_name)).join(".");
-            files.push((PathBuf::from_iter(["cells", &folder, &format!("{name}.cir")]), text.into()));
+            files.push((PathBuf::from_iter(["cells", &folder, &name]), content));
         }
     }
     Ok(files)

@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::{Options, Outcome};
-use crate::circuit::Ngspice;
+use crate::circuit::{CircuitError, GET_NGSPICE, GET_OPENVAF, Ngspice, OpenVaf};
 use crate::jobs::Store;
 use crate::jobs::build::{BuildError, Language, Toolchain};
 use crate::jobs::{cluster, read_file};
@@ -42,7 +42,7 @@ fn list_tools(options: &Options) -> Outcome {
     tools.extend(families.iter().map(|&(family, isa)| compiler(family, "bare-metal", Toolchain::for_bare_metal(isa))));
     let clang = compiler("host", "IR", Toolchain::clang());
     tools.push(Tool { name: "clang".into(), purpose: "`software = mutants`".into(), ..clang });
-    tools.extend([ngspice(), kernel(), slurm(), store(&options.runner()?.store)]);
+    tools.extend([ngspice(), ngspice_for_models(), openvaf(), bsim_cmg(), kernel(), slurm(), store(&options.runner()?.store)]);
     options.print(&Tools(tools), None)
 }
 
@@ -60,10 +60,10 @@ fn compiler(target: &str, kind: &str, toolchain: Result<Toolchain, BuildError>) 
 }
 
 fn ngspice() -> Tool {
-    let state = match Ngspice::find().map(|ngspice| (ngspice.version(), ngspice.path)) {
+    let state = match Ngspice::find(false).map(|ngspice| (ngspice.version(), ngspice.path)) {
         Ok((Some(version), path)) => Ok((path, version)),
         Ok((None, path)) => Err(format!("{} does not run; reinstall it", path.display())),
-        Err(_) => Err("apt install ngspice".into()),
+        Err(error) => Err(fix(&error, "apt install ngspice")),
     };
     Tool { name: "ngspice".into(), purpose: "cells that are circuits".into(), state }
 }
@@ -77,6 +77,34 @@ fn kernel() -> Tool {
     let found = read_file(&path).ok().filter(boots).map(|_| (path, String::new()));
     let state = found.ok_or(format!("none in this folder; {FETCH_ADVICE}"));
     Tool { name: "Linux kernel".into(), purpose: "a program's `kernel`".into(), state }
+}
+
+fn fix(error: &CircuitError, install: &str) -> String {
+    if matches!(error, CircuitError::Misnamed(..)) { format!("{error}; correct it, or unset it") } else { install.into() }
+}
+
+fn ngspice_for_models() -> Tool {
+    let state = match Ngspice::find(true) {
+        Ok(ngspice) if ngspice.loads_models() => Ok((ngspice.path.clone(), ngspice.version().unwrap_or_default())),
+        Ok(ngspice) => Err(format!("{} loads no compiled models; {GET_NGSPICE}", ngspice.path.display())),
+        Err(error) => Err(fix(&error, GET_NGSPICE)),
+    };
+    Tool { name: "ngspice with OSDI".into(), purpose: "FinFETs and `verilog_a`".into(), state }
+}
+
+fn openvaf() -> Tool {
+    let state = match OpenVaf::find().map(|compiler| (compiler.version(), compiler.path)) {
+        Ok((Some(version), path)) => Ok((path, version)),
+        Ok((None, path)) => Err(format!("{} does not run; {GET_OPENVAF}", path.display())),
+        Err(error) => Err(fix(&error, GET_OPENVAF)),
+    };
+    Tool { name: "OpenVAF".into(), purpose: "FinFETs and `verilog_a`".into(), state }
+}
+
+fn bsim_cmg() -> Tool {
+    let fix = "use your own `bsimcmg.va`, or run `scripts/finfet-tools.sh` from syra's source";
+    let state = crate::tools::installed("bsimcmg/bsimcmg.va").map(|path| (path, String::new())).ok_or(fix.into());
+    Tool { name: "BSIM-CMG".into(), purpose: "the `verilog_a` of level-72 cards".into(), state }
 }
 
 /// No command is started: even for its version, one may look for a controller on the network.

@@ -4,7 +4,7 @@ use crate::analysis::{CellFigures, CircuitFigures, CurveFigures, PlaceFigures, S
 use crate::circuit::{CircuitError, Rates, Strike};
 use crate::jobs::Effort;
 use crate::jobs::cell::{CellError, CellJob, RestJob};
-use crate::lower::{self, Curve, Problem, Spectra};
+use crate::lower::{self, Curve, Problem, Remark, Spectra};
 use crate::model::{Cell, CellRate, Circuit, Conditions, Db, Environment, Origin};
 use crate::radiation::{BySource, Particle, Source};
 use crate::session::{Failure, Request, Session};
@@ -31,7 +31,7 @@ pub fn characterise(
         let asker = Asker { db, cell: &cell.origin, user: &cell.origin.name, effort };
         simulated(session, asker, circuit, &mut figures)?;
     }
-    let mut remarks = Vec::from_iter(notes(session, cell).into_iter().map(lower::Remark::Note));
+    let mut remarks = Vec::from_iter(notes(session, cell).into_iter().map(Remark::Note));
     let refuse = |problem: Problem| Failure::input(db, &problem);
     let curves = Particle::ALL.into_iter().map(|it| Curve::of(cell, it, &mut session.files, &mut remarks));
     let curves: Vec<Curve> = curves.filter_map(Result::transpose).collect::<Result<_, _>>().map_err(refuse)?;
@@ -55,16 +55,19 @@ fn simulated(session: &mut Session, asker: Asker, circuit: &Circuit, figures: &m
     let SweepPoint { ser, point } = point(circuit.conditions, rates);
     figures.circuit =
         Some(CircuitFigures { technology: circuit.process.origin.name.clone(), point, calibration, sweep });
-    (figures.ser, figures.strikes) = (Some(ser), strikes.iter().flat_map(StrikeFigures::of).collect());
+    (figures.ser, figures.strikes) = (Some(ser), strikes.iter().flat_map(|it| StrikeFigures::of(it, process.tail_ps)).collect());
     Ok(())
 }
 
-/// What was changed in a cell's SPICE files on the way to its rate, in words for the result.
+/// What the result must say of a cell's SPICE files and its technology.
 pub(super) fn notes(session: &mut Session, cell: &Cell) -> Vec<String> {
     let CellRate::Circuit(circuit) = &cell.rate else { return Vec::new() };
-    let warnings =
-        lower::cell_job(circuit, circuit.conditions, &mut session.files).map(|(_, it)| it).unwrap_or_default();
-    warnings.iter().map(|it| format!("For the cell `{}`, {}.", cell.origin.name, it.message)).collect()
+    let remarks = lower::cell_job(circuit, circuit.conditions, &mut session.files).map(|(_, it)| it).unwrap_or_default();
+    let clause = |remark| match remark {
+        Remark::Note(note) => note,
+        Remark::Doubt(warning) => warning.message,
+    };
+    remarks.into_iter().map(|remark| format!("For the cell `{}`, {}.", cell.origin.name, clause(remark))).collect()
 }
 
 /// FIT per bit at New York sea level, for a cell of a system.
@@ -80,13 +83,14 @@ pub(super) fn neutron_rate(request: &mut Request, cell: &Cell) -> Result<Option<
     }
 }
 
-/// Each netlist that a cell's rate comes from, with a name for its file. Only the runs at rest are simulated.
+/// Each netlist that a cell's rate comes from, and each model that they load, with the name of its file. Only
+/// the runs at rest are simulated.
 pub fn netlists(
     session: &mut Session,
     db: &dyn Db,
     cell: &Cell,
     effort: Effort,
-) -> Result<Vec<(String, String)>, Failure> {
+) -> Result<Vec<(String, Vec<u8>)>, Failure> {
     let CellRate::Circuit(circuit) = &cell.rate else { return Ok(Vec::new()) };
     let asker = Asker { db, cell: &cell.origin, user: &cell.origin.name, effort };
     let named = |it: &Conditions| format!("sweep-{}V-{}C-", it.volts, it.celsius);
@@ -96,9 +100,11 @@ pub fn netlists(
     for (prefix, circuit, conditions) in
         [(String::new(), &**circuit, circuit.conditions)].into_iter().chain(swept).chain(measured)
     {
-        let job = RestJob(asker.job(session, circuit, conditions)?);
+        let (job, library) = asker.job(session, circuit, conditions)?;
+        netlists.extend(job.bench.library.clone().zip(library).filter(|file| !netlists.contains(file)));
+        let job = RestJob(job);
         let targets = session.fetch(&job, (asker.user, effort), |error| asker.failure(circuit, error))?;
-        netlists.extend(job.netlists(&targets).into_iter().map(|(name, text)| (format!("{prefix}{name}"), text)));
+        netlists.extend(job.netlists(&targets).into_iter().map(|(name, text)| (format!("{prefix}{name}.cir"), text.into())));
     }
     Ok(netlists)
 }
@@ -115,11 +121,14 @@ impl Asker<'_> {
         }
     }
 
-    fn job(self, session: &mut Session, circuit: &Circuit, conditions: Conditions) -> Result<CellJob, Failure> {
+    /// It compiles the model that the job needs, and gives that too.
+    fn job(self, session: &mut Session, circuit: &Circuit, conditions: Conditions) -> Result<(CellJob, Option<Vec<u8>>), Failure> {
         let planned = lower::cell_job(circuit, conditions, &mut session.files);
-        let (job, warnings) = planned.map_err(|problem| Failure::input(self.db, &problem))?;
-        warnings.iter().for_each(|warning| session.warn(self.db, warning));
-        Ok(job)
+        let (job, remarks) = planned.map_err(|problem| Failure::input(self.db, &problem))?;
+        session.tell(self.db, remarks);
+        let compile = |verilog| session.fetch_once(verilog, (self.user, self.effort), |it| self.failure(circuit, it));
+        let library = job.verilog.as_ref().map(compile).transpose()?;
+        Ok((job, library))
     }
 
     fn calibration(self, session: &mut Session, circuit: &Circuit) -> Result<Option<f64>, Failure> {
@@ -134,7 +143,7 @@ impl Asker<'_> {
         circuit: &Circuit,
         conditions: Conditions,
     ) -> Result<(Vec<Strike>, Rates), Failure> {
-        let job = self.job(session, circuit, conditions)?;
+        let (job, _) = self.job(session, circuit, conditions)?;
         let fail = |error: CellError| match self.failure(circuit, error) {
             Failure::Job(mut problem) if conditions != circuit.conditions => {
                 problem.message += &format!(", at {} V and {} degC", conditions.volts, conditions.celsius);

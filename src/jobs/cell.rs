@@ -7,7 +7,9 @@ use rayon::prelude::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Job, Key, Layer, Sharded, Store, StoreError, WorkError, Worker};
+pub use super::verilog::CellError;
+use super::verilog::VerilogJob;
+use super::{Job, Key, Layer, Sharded, Store, Worker};
 use crate::circuit::{self, Bench, CircuitError, Ngspice, RISE_TIMES_PS, Site, State, Strike, Transcript};
 use crate::inject::Stage;
 
@@ -20,22 +22,11 @@ const MOST_STRIKES: usize = 4096;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CellJob {
     pub bench: Bench,
+    /// The model that the bench loads.
+    #[serde(default)]
+    pub verilog: Option<VerilogJob>,
     /// For one netlist. It is no part of the key.
     pub time_limit: Duration,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum CellError {
-    #[error(transparent)]
-    Circuit(#[from] CircuitError),
-    #[error(transparent)]
-    Work(#[from] WorkError),
-}
-
-impl From<StoreError> for CellError {
-    fn from(error: StoreError) -> Self {
-        Self::Work(error.into())
-    }
 }
 
 impl Job for CellJob {
@@ -45,9 +36,10 @@ impl Job for CellJob {
 
     /// The program itself stands for its version, which needs no process.
     fn key(&self) -> Result<Key, CellError> {
-        let ngspice = std::fs::read(Ngspice::find()?.path).unwrap_or_default();
+        let ngspice = std::fs::read(Ngspice::find(self.verilog.is_some())?.path).unwrap_or_default();
         let version = if self.bench.channels.is_empty() { NETLIST_VERSION } else { VERSION };
-        Ok(Key::builder("cell", version).value(&self.bench).bytes(ngspice).finish())
+        let key = Key::builder("cell", version).value(&self.bench).bytes(ngspice);
+        Ok(self.verilog.as_ref().map(Job::key).transpose()?.into_iter().fold(key, |key, it| key.bytes(it)).finish())
     }
 
     fn compute(&self, key: Key, worker: &Worker) -> Result<Vec<Strike>, CellError> {
@@ -117,6 +109,7 @@ fn paired(states: &[State], sites: Vec<Vec<Site>>) -> Vec<(State, Site)> {
 struct Netlists<'a> {
     job: &'a CellJob,
     ngspice: Ngspice,
+    library: Option<Vec<u8>>,
     key: Key,
     worker: &'a Worker<'a>,
     done: AtomicU64,
@@ -126,7 +119,8 @@ struct Netlists<'a> {
 impl<'a> Netlists<'a> {
     fn new(job: &'a CellJob, key: Key, worker: &'a Worker) -> Result<Self, CellError> {
         let total = (job.bench.states().len() as u64).into();
-        Ok(Self { job, ngspice: Ngspice::find()?, key, worker, done: 0.into(), total })
+        let library = job.verilog.as_ref().map(|it| it.library(worker)).transpose()?;
+        Ok(Self { job, ngspice: Ngspice::find(library.is_some())?, library, key, worker, done: 0.into(), total })
     }
 
     fn targets(&self) -> Result<Vec<(State, Site)>, CellError> {
@@ -183,7 +177,8 @@ impl<'a> Netlists<'a> {
         let run = |(index, item): &(usize, I)| {
             let result = self.worker.store.get_or_compute(&self.key.part(part, *index as u64), || {
                 go_on().then_some(()).ok_or(CircuitError::Stopped)?;
-                Ok::<_, CellError>(read(item, &self.ngspice.run(&netlist(item), self.job.time_limit, &go_on)?)?)
+                let model = self.job.bench.library.as_deref().zip(self.library.as_deref());
+                Ok::<_, CellError>(read(item, &self.ngspice.run(&netlist(item), model, self.job.time_limit, &go_on)?)?)
             });
             self.done.fetch_add(1, Ordering::Relaxed);
             failed.fetch_or(result.is_err(), Ordering::Relaxed);

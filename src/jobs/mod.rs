@@ -17,6 +17,7 @@ pub mod pace;
 pub mod run;
 mod runner;
 mod store;
+pub mod verilog;
 
 pub use input::read_file;
 pub use interrupt::Interrupts;

@@ -13,7 +13,7 @@ mod tabulate;
 
 pub use flips::{BitFlips, flips};
 pub use graph::*;
-pub use place::{Place, Problem, locate};
+pub use place::{Place, Problem, Remark, locate};
 pub use plans::*;
 pub use queries::{JobResults, Measurement, network_of};
 pub use tables::*;

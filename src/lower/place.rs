@@ -22,6 +22,12 @@ impl Place {
 
 pub type Problem = Box<Diagnostic<Place>>;
 
+/// What the result must say. A doubt is a warning too.
+pub enum Remark {
+    Note(String),
+    Doubt(Diagnostic<Place>),
+}
+
 /// Gives a problem its positions in the text.
 pub fn locate(db: &dyn Db, problem: &Diagnostic<Place>) -> Diagnostic {
     problem.map_places(|place| model::locate(db, &place.origin, &Vec::from_iter(place.path.iter().map(String::as_str))))

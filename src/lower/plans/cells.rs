@@ -4,26 +4,38 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::circuit::{Bench, Channel, CircuitError, Collection, Deck, DeckError, Device, Level, Size};
+use crate::circuit::{self, Bench, CardModels, Channel, CircuitError, Collection, Deck, DeckError, Device, Level, Size, VerilogA, Width};
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::jobs::cell::CellJob;
-use crate::lower::{Place, Problem};
+use crate::jobs::verilog::VerilogJob;
+use crate::lower::{Place, Problem, Remark};
 use crate::model::{self, Circuit, Conditions, Devices, FilePath, GateSize, Origin, Process, display_path, stdlib};
 use crate::syntax;
+use crate::units::rounded;
+
+const NAME_BSIM_CMG: &str = "set the technology's `verilog_a` to the path of `bsimcmg.va`; `scripts/finfet-tools.sh` in \
+                             syra's source installs it, and `syra doctor` says where";
 
 pub fn collection(process: &Process) -> Collection {
-    Collection { nmos_fc: process.nmos_collection_fc, pmos_fc: process.pmos_collection_fc, flux: process.flux }
+    Collection { nmos_fc: process.nmos_collection_fc, pmos_fc: process.pmos_collection_fc, flux: process.flux, tail_ps: process.tail_ps }
 }
 
-/// Reads the circuit's SPICE files, and adds their paths to `files`. It also gives warnings of what it changed in them.
+/// Reads the circuit's SPICE files, and adds their paths to `files`. It also gives what the result must say of them.
 pub fn cell_job(
     circuit: &Circuit,
     conditions: Conditions,
     files: &mut BTreeSet<PathBuf>,
-) -> Result<(CellJob, Vec<Diagnostic<Place>>), Problem> {
+) -> Result<(CellJob, Vec<Remark>), Problem> {
     let (schematic, process) = (&*circuit.schematic, &*circuit.process);
-    let card = deck(&process.card, process.corner.as_deref(), files, &process.origin, "card")?;
+    let mut card = deck(&process.card, process.corner.as_deref(), files, &process.origin, "card")?;
     let mut warnings = adjustments(&card, &process.origin, "card");
+    let verilog = process.verilog_a.as_ref().map(|file| {
+        let model = VerilogA::read(&file.resolved(), &mut |path| read(path, files));
+        model.map_err(|error| explain_deck(error, None, &process.origin, "verilog_a"))
+    });
+    let verilog = verilog.transpose()?;
+    let models = CardModels::of(&card, verilog.as_ref());
+    models.translate(&mut card).map_err(|error| explain_circuit(error, circuit, &schematic.origin))?;
     let level = |level| match level {
         model::Level::Low => Level::Low,
         model::Level::High => Level::High,
@@ -36,22 +48,68 @@ pub fn cell_job(
         length: process.length,
         volts: conditions.volts,
         celsius: conditions.celsius,
+        tail: Some(process.tail_ps).filter(|&tail| tail != circuit::PLANAR_TAIL_PS),
+        library: verilog.as_ref().map(VerilogA::library_name),
         ..Bench::default()
     };
     match &schematic.devices {
         Devices::Transistors(transistors) => {
             let devices: Vec<_> = transistors.iter().map(|transistor| device(transistor, process)).collect();
             check_models(&card, &devices, process)?;
-            bench.define(&card, &devices);
+            devices.iter().try_for_each(|device| check_kind(device, &models, circuit))?;
+            bench.define(&card, &models, &devices);
         }
         Devices::Subcircuit { file, name } => {
-            let netlist = deck(file, None, files, &schematic.origin, "netlist")?;
+            let mut netlist = deck(file, None, files, &schematic.origin, "netlist")?;
             warnings.extend(adjustments(&netlist, &schematic.origin, "netlist"));
-            let adopted = bench.adopt(&card, &netlist, name.as_deref(), &schematic.outputs);
+            let adopted = models.translate(&mut netlist).and_then(|()| bench.adopt(&card, &netlist, name.as_deref(), &schematic.outputs));
             adopted.map_err(|error| explain_circuit(error, circuit, &schematic.origin))?;
         }
     }
-    Ok((CellJob { bench, time_limit: Duration::from_secs_f64(process.time_limit) }, warnings))
+    let job = CellJob { bench, verilog: verilog.map(VerilogJob), time_limit: Duration::from_secs_f64(process.time_limit) };
+    Ok((job, warnings.into_iter().map(Remark::Doubt).chain(finfet_notes(&models, process).map(Remark::Note)).collect()))
+}
+
+fn finfet_notes(models: &CardModels, process: &Process) -> impl Iterator<Item = String> + use<> {
+    const MOST_NAMED: usize = 20;
+    let default = |field: &&str| match *field {
+        "tail" => format!("`tail` ({} ps)", rounded(process.tail_ps)),
+        "nmos_collection" => format!("`{field}` ({:.2} fC)", process.nmos_collection_fc),
+        _ => format!("`{field}` ({:.2} fC)", process.pmos_collection_fc),
+    };
+    let defaults = (models.is_finfet() && !process.planar_defaults.is_empty()).then(|| {
+        let fields = Vec::from_iter(process.planar_defaults.iter().map(default)).join(", ");
+        format!("planar defaults were used for {fields}; a fin collects less charge, and sooner, so state them in `{}`", process.origin.name)
+    });
+    let ignored = (!models.ignored.is_empty()).then(|| {
+        let names = Vec::from_iter(models.ignored.iter().take(MOST_NAMED).map(String::as_str)).join(", ");
+        format!("the Verilog-A model ignores {} of the card's parameters, which it does not have: {names}", models.ignored.len())
+    });
+    defaults.into_iter().chain(ignored)
+}
+
+/// A FinFET's model has no width, and a planar one no fins. ngspice would pass over either in a subcircuit.
+fn check_kind(device: &Device<'_>, models: &CardModels, circuit: &Circuit) -> Result<(), Problem> {
+    let (Device { name, model, .. }, technology) = (device, &circuit.process.origin);
+    let (cause, fix, place) = match (device.size.width, models.has_fins(model)) {
+        _ if models.is_unserved(model) => (
+            format!("the model `{model}` is of level 72, which ngspice runs only from BSIM-CMG's source"),
+            NAME_BSIM_CMG.to_owned(),
+            Place::new(technology, &[if circuit.process.verilog_a.is_some() { "verilog_a" } else { "card" }]),
+        ),
+        (Width::Metres(_), true) => (
+            format!("`{name}` has a `width`, but the model `{model}` is a FinFET"),
+            "extend `sram6t_finfet`, or give each transistor `fins = 1` and `width = none`".into(),
+            Place::new(&circuit.schematic.origin, &[]),
+        ),
+        (Width::Fins(_), false) => (
+            format!("`{name}` has `fins`, but the model `{model}` has none"),
+            "give the cell a technology with a level-72 card and its `verilog_a`, such as `illustrative_finfet`".into(),
+            Place::new(&circuit.schematic.origin, &[]),
+        ),
+        _ => return Ok(()),
+    };
+    Err(Diagnostic::new(Code::InvalidCircuit, cause, fix).at(place).into())
 }
 
 fn adjustments(deck: &Deck, origin: &Origin, field: &str) -> Vec<Diagnostic<Place>> {
@@ -78,8 +136,8 @@ fn remedy(complaints: &str) -> &'static str {
     let says = |words: &str| complaints.to_lowercase().contains(words);
     if says("undefined parameter") || says("undefined number") {
         "define that parameter with `.param`, or `.include` the file that does (in gf180, `design.ngspice`), ahead of the models"
-    } else if says("level") || says("unknown device type") {
-        "use models that your ngspice has, such as BSIM4 (level 54); for FinFETs (level 72), declare `ser`"
+    } else if says("level") || says("unknown device type") || says("model type") {
+        "use models that your ngspice has, such as BSIM4 (level 54); for another, such as BSIM-CMG (level 72) or PSP, give the technology its source as `verilog_a`"
     } else if says("unknown subckt") {
         "include the file that defines that subcircuit, or choose the `corner` that does"
     } else if says("valid modelname") || says("can't find model") {
@@ -96,7 +154,11 @@ fn device<'a>(transistor: &'a model::Transistor, process: &'a Process) -> Device
     };
     let (channel, model) =
         if transistor.is_pmos { (Channel::P, &process.pmos_model) } else { (Channel::N, &process.nmos_model) };
-    let size = Size { width: metres(transistor.width), length: metres(transistor.length) };
+    let width = match transistor.width {
+        model::Width::Planar(size) => Width::Metres(metres(size)),
+        model::Width::Fins(fins) => Width::Fins(fins),
+    };
+    let size = Size { width, length: metres(transistor.length) };
     Device { name: &transistor.name, channel, model, nodes: transistor.nodes.each_ref().map(String::as_str), size }
 }
 
@@ -122,14 +184,20 @@ fn deck(
     origin: &Origin,
     field: &str,
 ) -> Result<Deck, Problem> {
-    let mut read = |path: &Path| match stdlib::text(path) {
+    Deck::read(&file.resolved(), corner, &mut |path| read(path, files)).map_err(|it| explain_deck(it, corner, origin, field))
+}
+
+fn read(path: &Path, files: &mut BTreeSet<PathBuf>) -> Result<String, String> {
+    match stdlib::text(path) {
         Some(text) => Ok(text.to_owned()),
         None => {
             files.insert(path.to_owned());
             syntax::read(path).map(|(text, _)| text)
         }
-    };
-    Deck::read(&file.resolved(), corner, &mut read).map_err(|error| {
+    }
+}
+
+fn explain_deck(error: DeckError, corner: Option<&str>, origin: &Origin, field: &str) -> Problem {
         let (code, cause, fix, field) = match error {
             DeckError::Unreadable { path, reason } => {
                 let fix = "check the path, which starts from the folder of the file that writes it".into();
@@ -154,7 +222,6 @@ fn deck(
             }
         };
         Diagnostic::new(code, cause, fix).at(Place::new(origin, &[field])).into()
-    })
 }
 
 /// The message for a circuit that has no rate, at the declaration of its `cell`.
@@ -167,8 +234,18 @@ pub fn explain_circuit(error: CircuitError, circuit: &Circuit, cell: &Origin) ->
         CircuitError::NoSimulator => {
             problem(Code::MissingTool, "install it (Debian and Ubuntu: `apt install ngspice`), or declare `ser`")
         }
+        CircuitError::NoCompiler => problem(Code::MissingTool, circuit::GET_OPENVAF),
+        CircuitError::CannotLoad(_, lines) => quoting(problem(Code::MissingTool, circuit::GET_NGSPICE), lines),
+        CircuitError::Misnamed(..) => problem(Code::MissingTool, "set it to the program's path, or unset it"),
+        CircuitError::NotCompiled(lines) => {
+            let fix = match lines.contains("linker not found") {
+                true => "OpenVAF needs `ld` on the PATH: `apt install binutils`",
+                false => "correct what OpenVAF names; `verilog_a` is the model's main file, with those that it includes in place",
+            };
+            quoting(problem(Code::BuildFailed, fix).label(Place::new(technology, &["verilog_a"]), "the model"), lines)
+        }
         CircuitError::Host(_) | CircuitError::Stopped => {
-            problem(Code::MissingTool, "check that ngspice runs, and that the temporary folder (`TMPDIR`) is writable")
+            problem(Code::MissingTool, "check that it runs, and that the temporary folder (`TMPDIR`) is writable")
         }
         CircuitError::Rejected(lines) => {
             let fix = remedy(&lines);

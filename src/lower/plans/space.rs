@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use crate::diagnostic::{Code, Diagnostic};
-use crate::lower::{Place, Problem};
+use crate::lower::{Place, Problem, Remark};
 use crate::model::{Cell, Environment, FilePath, display_path};
 use crate::radiation::{self, BeamPoint, BeamResults, BySource, Fit, Particle, Source, Spectrum, TableError, Weibull};
 use crate::syntax;
@@ -17,12 +17,6 @@ const LARGEST_BIT: [f64; 2] = [1e-4, 1e-10];
 const SATURATED: f64 = 0.8;
 /// A larger factor between the curve and the runs is a poor fit.
 const MOST_SCATTER: f64 = 2.0;
-
-/// What the result must say. A doubt is a warning too.
-pub enum Remark {
-    Note(String),
-    Doubt(Diagnostic<Place>),
-}
 
 impl Remark {
     fn doubt(cause: String, fix: &str, place: Place) -> Self {

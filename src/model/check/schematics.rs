@@ -8,7 +8,7 @@ use crate::model::block::{Block, Data};
 use crate::model::findings::{Anchor, Name, Problem};
 use crate::model::schema::Member;
 use crate::model::structure::repeats;
-use crate::model::{Db, Declaration, Devices, GateSize, Level, Schematic, Transistor};
+use crate::model::{Db, Declaration, Devices, GateSize, Level, Schematic, Transistor, Width};
 use crate::units::{Dimension, Quantity};
 
 const RAILS: [&str; 3] = ["vdd", "gnd", "vss"];
@@ -147,11 +147,15 @@ impl Checker<'_> {
             }
         });
         let [drain, gate, source] = nodes;
+        if !self.exclusive(block, "width", "fins") && !block.has("width") && !block.has("fins") && !block.incomplete {
+            let help = "add `width = …`, a length or a number of gate lengths; or for a FinFET, `fins = 1`";
+            self.error(Code::MissingField, &block.place, format!("`{}` needs `width` or `fins`", block.title()), help);
+        }
         Some(Transistor {
             name: self.spice_name(&name.text, &name.place)?.replace('.', "_"),
             is_pmos: block.schema.keyword == "pmos",
             nodes: [drain?, gate?, source?],
-            width: width?,
+            width: width.map(Width::Planar).or(block.number("fins").map(|fins| Width::Fins(fins as u32)))?,
             length: length?,
         })
     }

@@ -37,6 +37,7 @@ pub(super) fn process<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
         Some(Process {
             origin: checker.origin.clone(),
             card: block.text("card")?.clone(),
+            verilog_a: block.text("verilog_a").cloned(),
             corner: block.text("corner").map(|corner| corner.written.clone()),
             nmos_model: nmos_model?,
             pmos_model: pmos_model?,
@@ -44,6 +45,8 @@ pub(super) fn process<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
             conditions: Conditions { volts: block.number("supply")?, celsius: block.number("temperature")? },
             nmos_collection_fc: block.number("nmos_collection").unwrap_or(collection(4.3, 0.77)),
             pmos_collection_fc: block.number("pmos_collection").unwrap_or(collection(4.2, 1.0)),
+            tail_ps: (block.number("tail")? * 1e15).round() / 1e3,
+            planar_defaults: ["tail", "nmos_collection", "pmos_collection"].into_iter().filter(|it| !block.has(it)).collect(),
             flux: block.number("flux")?,
             time_limit: block.number("time_limit")?,
         })

@@ -104,6 +104,7 @@ pub struct Calibration {
 pub struct Process {
     pub origin: Origin,
     pub card: FilePath,
+    pub verilog_a: Option<FilePath>,
     pub corner: Option<String>,
     pub nmos_model: String,
     pub pmos_model: String,
@@ -112,6 +113,9 @@ pub struct Process {
     pub conditions: Conditions,
     pub nmos_collection_fc: f64,
     pub pmos_collection_fc: f64,
+    pub tail_ps: f64,
+    /// Those of the last three fields that are not stated, and so have the values of a planar process.
+    pub planar_defaults: Vec<&'static str>,
     /// Neutrons per cm² and hour, at New York sea level.
     pub flux: f64,
     /// In seconds, for one netlist.
@@ -149,8 +153,14 @@ pub struct Transistor {
     pub is_pmos: bool,
     /// Drain, gate and source.
     pub nodes: [String; 3],
-    pub width: GateSize,
+    pub width: Width,
     pub length: GateSize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Width {
+    Planar(GateSize),
+    Fins(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -20,6 +20,8 @@ pub const FILES: &[(&str, &str)] = embedded![
     "environments.syra",
     "isas.syra",
     "illustrative.pm",
+    "illustrative_finfet.pm",
+    "illustrative_finfet.va",
     "protections.syra",
     "technologies.syra"
 ];

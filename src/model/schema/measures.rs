@@ -115,6 +115,8 @@ pub const GATE_SIZE: Type = Type::Measure(&Measure {
     range: (Excluded(0.0), Included(100.0)),
     ..positive("a length, or a number of gate lengths", "135 nm", &[Dimension::LENGTH, Dimension::NUMBER])
 });
+pub const FINS: Type = Type::Measure(&positive("a whole number", "2", NUMBER).whole(1.0, 1.0, 1000.0));
+pub const TAIL: Type = Type::Measure(&positive("a time", "50 ps", &[Dimension::TIME]).between(1e-12, 1e-8));
 pub const SUPPLY: Type = Type::Measure(&positive("a voltage", "1 V", &[Dimension::VOLTAGE]).between(0.01, 20.0));
 pub const TEMPERATURE: Type =
     Type::Measure(&positive("a temperature", "50 degC", &[Dimension::TEMPERATURE]).between(-200.0, 300.0));

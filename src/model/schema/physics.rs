@@ -9,6 +9,7 @@ use crate::units::Dimension;
 pub static TECHNOLOGY: BlockSchema = BlockSchema {
     fields: &[
         field("card", Type::Path, "The SPICE file with its transistor models. A cell needs it, `length` and `supply`."),
+        field("verilog_a", Type::Path, "The Verilog-A source of a model that ngspice lacks, such as BSIM-CMG for level 72."),
         field("corner", Type::Text, "The `.lib` section of the card to use."),
         field("nmos_model", Type::Text, "The card's model or subcircuit for NMOS transistors.").or_word("\"nmos\""),
         field("pmos_model", Type::Text, "The same for PMOS transistors.").or_word("\"pmos\""),
@@ -21,6 +22,7 @@ pub static TECHNOLOGY: BlockSchema = BlockSchema {
             "The mean charge that an NMOS diffusion collects. By default it follows from `length`.",
         ),
         field("pmos_collection", CHARGE, "The same for a PMOS diffusion."),
+        field("tail", TAIL, "The time constant with which a strike's current falls.").or(2e-10, Dimension::TIME),
         field("flux", NEUTRONS, "The neutrons per cm² and hour, at New York sea level, that the rate formula counts.")
             .or_number(ABOVE_1_MEV),
         field("time_limit", TIME, "How long ngspice may take for one netlist.").or(60.0, Dimension::TIME),
@@ -164,7 +166,8 @@ const TERMINALS: &[FieldSchema] = &[
     field("drain", NODE, "A node of the cell, an input, `vdd` or `gnd`.").required(),
     field("gate", NODE, "The same.").required(),
     field("source", NODE, "The same.").required(),
-    field("width", GATE_SIZE, "The gate's width.").required(),
+    field("width", GATE_SIZE, "The gate's width, for a planar transistor."),
+    field("fins", FINS, "The number of fins, for a FinFET. A transistor has either this or `width`."),
     field("length", GATE_SIZE, "The gate's length.").or_number(1.0),
 ];
 
