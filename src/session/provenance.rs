@@ -115,6 +115,8 @@ impl Provenance {
         }
         let campaign = &system.campaign;
         let with_mutants = if campaign.software == crate::model::Software::Mutants { ", with mutants" } else { "" };
+        let is_declared = campaign.method == "cache_emulator" && campaign.geometry == crate::model::Geometry::Declared;
+        let geometry = if is_declared { ", with the declared geometry" } else { "" };
         self.systems.push(Assumptions {
             name: system.name().to_owned(),
             program: system.program.origin.name.clone(),
@@ -123,7 +125,7 @@ impl Provenance {
             relative_flux: system.relative_flux(),
             thermal_flux: system.environment.as_ref().and_then(|it| it.thermal_flux),
             radiation_files: system.radiation_files().iter().filter_map(|file| hashed(&file.resolved())).collect(),
-            method: format!("{}{with_mutants}", campaign.method),
+            method: format!("{}{geometry}{with_mutants}", campaign.method),
             seed: campaign.seed,
             confidence: campaign.confidence,
             exposure: system.exposure().cloned(),

@@ -11,7 +11,7 @@ use crate::jobs::ShardedKind;
 use crate::lower::{self, Estimate, Plan, Problem};
 use crate::methods::method::{Method, check_whole_run, refuse};
 use crate::methods::mutants::{ProfileJob, explain};
-use crate::model::{Array, ArrayKind, Software, System};
+use crate::model::{Array, ArrayKind, Geometry, Software, System};
 use crate::session::{Failure, Request};
 use crate::stats::clopper_pearson;
 
@@ -81,8 +81,12 @@ fn emulate(request: &mut Request, caches: Vec<&Array>, permanent: bool) -> Resul
         let [sdc, crash, detected, settled] = counts.map(|count| count as f64 / faults as f64);
         let margin = clopper_pearson(counts[..3].iter().sum(), faults, sampling.confidence)
             .margin_around(sdc + crash + detected);
+        let geometry = match system.campaign.geometry {
+            Geometry::Queue => "",
+            Geometry::Declared => " Its cache has the declared lines, ways and latencies.",
+        };
         let note = format!(
-            "`{array}` is from the cache emulator, which settled {:.1}% of {faults} faults with no run. It leaves out libraries, and its interval is for sampling alone.{status}",
+            "`{array}` is from the cache emulator, which settled {:.1}% of {faults} faults with no run. It leaves out libraries, and its interval is for sampling alone.{status}{geometry}",
             100.0 * settled
         );
         estimates.push(Estimate { array, sdc, crash, detected, margin, most: None, settled: Some(settled), note });

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::engine::{Change, EmulatedCache, Encoded, Encodings};
+use super::engine::{Change, EmulatedCache, Encoded, Encodings, Geometry};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::lower::{BitFlips, Place, Problem, flips, replacement};
+use crate::lower::{BitFlips, Place, Problem, core_config, flips, replacement};
 use crate::methods::mutants::HostBuild;
-use crate::model::{Array, ArrayKind, Holds, System, WritePolicy};
+use crate::machine::isa::Isa;
+use crate::model::{self, Array, ArrayKind, Holds, System, WritePolicy};
 
 /// The host's vectors and long loop bodies are no part of the core's code.
 const SCALAR_CODE: [&str; 3] = ["-fno-vectorize", "-fno-slp-vectorize", "-fno-unroll-loops"];
@@ -33,10 +34,37 @@ impl EmulationPlan {
                 write_allocate: cache.write_allocate,
                 holds_data: holds != Holds::Instructions,
                 encodings: (holds != Holds::Data).then(|| encodings(system, &array.name)).transpose()?,
+                geometry: (system.campaign.geometry == model::Geometry::Declared).then(|| geometry(system, &array.name)),
             };
             caches.push((array.name.clone(), emulated));
         }
         Ok(Self { build, caches })
+    }
+}
+
+fn geometry(system: &System, struck: &str) -> Geometry {
+    /// Of an instruction, where the ISA does not say.
+    const USUAL_BYTES: u32 = 4;
+    let core = &system.core;
+    let clock_hz = core.clock_hz.expect("a core that runs code has a clock");
+    let config = core_config(core, Isa::HOST, clock_hz);
+    let caches = core.arrays.iter().filter(|array| matches!(array.kind, ArrayKind::Cache(_)));
+    // The host's addresses are not the core's, so one memory serves all code, and one all data.
+    let latency = |wanted| {
+        let memory = core.memories.iter().find(|it| it.holds == wanted).or(core.memories.iter().find(|it| it.holds == Holds::Both));
+        memory.and_then(|it| it.latency).unwrap_or(core.pipeline.memory_latency).cycles(clock_hz)
+    };
+    let sizes = |it: Encodings| (it.by_operation.into_iter().map(|(name, it)| (name, it.bytes)).collect(), it.any.bytes);
+    Geometry {
+        struck: caches.take_while(|array| array.name != struck).count(),
+        first_levels: [config.instruction_cache, config.data_cache],
+        memory_latencies: [Holds::Instructions, Holds::Data].map(latency),
+        out_of_order: config.out_of_order,
+        width: config.width,
+        window: config.window,
+        store_queue: config.store_queue.count,
+        caches: config.caches,
+        sizes: encodings(system, struck).map_or((BTreeMap::new(), USUAL_BYTES), sizes),
     }
 }
 

@@ -10,7 +10,7 @@ use crate::model::findings::{Name, Problem};
 use crate::model::schema::METHODS;
 use crate::model::schema::Member;
 use crate::model::{
-    Campaign, DETECTED, Db, Declaration, Metric, Part, Protect, Requirement, Software, System, wording,
+    Campaign, DETECTED, Db, Declaration, Geometry, Metric, Part, Protect, Requirement, Software, System, wording,
 };
 
 /// A system's entries, and the names that they can use.
@@ -125,6 +125,7 @@ fn campaign(block: &Block) -> Option<Campaign> {
         confidence: block.number("confidence")?,
         seed: block.number("seed")? as u64,
         method: block.choice("method", &Vec::from_iter(METHODS.iter().map(|it| (it.0, it.0))))?,
+        geometry: block.choice("geometry", &[("queue", Geometry::Queue), ("declared", Geometry::Declared)])?,
         software: block.choice("software", &[("replay", Software::Replay), ("mutants", Software::Mutants)])?,
     })
 }

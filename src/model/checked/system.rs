@@ -251,6 +251,14 @@ pub struct Campaign {
     pub software: Software,
     /// One of the schema's words.
     pub method: &'static str,
+    pub geometry: Geometry,
+}
+
+/// What the cache emulator takes a cache to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Geometry {
+    Queue,
+    Declared,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

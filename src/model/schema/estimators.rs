@@ -11,6 +11,11 @@ pub const METHODS: &[Choice] = &[
     ("cache_emulator", "Faults in emulated first-level caches, on the program's IR. It needs no decoder."),
 ];
 
+pub const GEOMETRIES: &[Choice] = &[
+    ("queue", "The paper's: a queue of variables, with no lines, sets or miss time."),
+    ("declared", "With the core's lines, ways and latencies."),
+];
+
 pub static VARIABLE: BlockSchema = BlockSchema {
     fields: &[
         field("size", SIZE, "Its bits.").required(),

@@ -91,3 +91,9 @@ impl Encodings {
         })
     }
 }
+
+/// The mutant that a flip of a random bit of data amounts to.
+pub fn wrong_byte(address: u64, permanent: bool, random: &mut Stream) -> Mutant {
+    let (mutation, bit) = (Mutation::FlipAt { address }, random.random_range(0..8));
+    Mutant { site: usize::MAX, block: u32::MAX, instance: 0, mutation, bit, repeats: permanent }
+}

@@ -1,13 +1,14 @@
 //! Finds what each fault hits, and when it is undone.
 
-use super::encoding::Encodings;
+use super::encoding::{Encodings, wrong_byte};
+use super::geometry::{self, Geometry};
 use super::queue::{Cached, Queue, Resident};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::machine::config::Replacement;
 use crate::methods::mutants::engine::instrument::Catalog;
-use crate::methods::mutants::engine::mutant::{Mutant, Mutation};
+use crate::methods::mutants::engine::mutant::Mutation;
 use crate::methods::mutants::engine::server::{Spell, TraceEvent};
 use crate::methods::mutants::engine::subject::{CacheStrike, Subject, SubjectError};
 use crate::stats::Stream;
@@ -24,6 +25,9 @@ pub struct EmulatedCache {
     pub holds_data: bool,
     /// If it holds instructions.
     pub encodings: Option<Encodings>,
+    /// With one, it has lines and sets, and is no queue.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub geometry: Option<Geometry>,
 }
 
 /// Draws a fault from each stream: an instant and a bit of the cache. `None` is one that is masked with no run.
@@ -36,6 +40,9 @@ pub fn locate(
     victims: Stream,
     mut faults: Vec<Stream>,
 ) -> Result<Vec<Option<CacheStrike>>, SubjectError> {
+    if let Some(declared) = &cache.geometry {
+        return geometry::locate(subject, catalog, (declared, cache.encodings.as_ref()), permanent, victims, faults);
+    }
     let mut blocks = vec![Vec::new(); catalog.blocks.len()];
     for (number, instruction) in catalog.instructions.iter().enumerate() {
         let bytes = cache.encodings.as_ref().map_or(1, |encodings| encodings.of(instruction).bytes);
@@ -84,14 +91,7 @@ impl Emulator<'_> {
             Cached::Instruction(number) => {
                 self.cache.encodings.as_ref()?.flip(catalog, &catalog.instructions[number], random)?
             }
-            Cached::Word(word) => Mutant {
-                site: usize::MAX,
-                block: u32::MAX,
-                instance: 0,
-                mutation: Mutation::FlipAt { address: word * WORD + u64::from(position) },
-                bit: random.random_range(0..8),
-                repeats: self.permanent,
-            },
+            Cached::Word(word) => wrong_byte(word * WORD + u64::from(position), self.permanent, random),
         };
         self.strikes[fault] = Some(CacheStrike { mutant, spell: Spell { from: self.clock, until: u64::MAX } });
         entry.faults.extend((!self.permanent).then_some(fault));

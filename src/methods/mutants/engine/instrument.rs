@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::ir::{Block, Function, Instruction, Module, ModuleItem, Types, label_line, suffixed};
-use super::layout;
+use super::{dataflow, layout};
 use super::outcomes::DETECT;
 use super::sites::{FaultSite, Hooks, variable};
 use super::tracing::{DECLARATIONS, Tracing, frame_intrinsic};
@@ -30,6 +30,8 @@ pub struct Placed {
     pub block: u32,
     pub operation: &'static str,
     pub sites: Range<usize>,
+    /// The numbers of the instructions whose results it may use.
+    pub inputs: Vec<usize>,
 }
 
 pub struct Instrumented {
@@ -141,6 +143,7 @@ impl<'a> Instrumenter<'a> {
     /// `symbols` are those of the functions that have IR.
     fn function(&mut self, entry_block: u32, observer: Option<usize>, detects: bool, symbols: &HashSet<&str>) {
         self.lines.push(self.function.header.clone());
+        let mut placed = Vec::new();
         for (index, block) in self.function.blocks.iter().enumerate() {
             let (head, mut body, mut terminator) = block.parts(index == 0);
             // A call that must be a jump ends its block, unless this function has to report its own return.
@@ -161,7 +164,11 @@ impl<'a> Instrumenter<'a> {
                 self.catalog.blocks.len() as u32 - 1
             };
             let mut terminator = match block.can_be_copied() {
-                true => self.copies(block, number, &body, terminator),
+                true => {
+                    let with_code = body.iter().copied().chain([terminator]).filter(|it| it.operation().is_some());
+                    placed.extend((self.catalog.instructions.len()..).zip(with_code));
+                    self.copies(block, number, &body, terminator)
+                }
                 false => {
                     body.iter().for_each(|instruction| self.plain(instruction));
                     terminator.clone()
@@ -177,6 +184,7 @@ impl<'a> Instrumenter<'a> {
             self.lines.extend(after_jump.iter().map(|it| it.text()));
         }
         self.lines.push("}".into());
+        dataflow::connect(self.function, &placed, &mut self.catalog.instructions);
     }
 
     fn head(&mut self, instruction: &Instruction) {
@@ -248,6 +256,7 @@ impl<'a> Instrumenter<'a> {
                 block: number,
                 operation,
                 sites,
+ inputs: Vec::new(),
             }));
         };
         for instruction in body {

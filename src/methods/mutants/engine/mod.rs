@@ -2,6 +2,7 @@
 //!
 //! This module rewrites IR text and runs what has been built from it. It starts no compiler, and links to no LLVM.
 
+mod dataflow;
 pub mod instrument;
 mod ir;
 pub mod layout;
