@@ -37,7 +37,11 @@ impl CardModels {
     pub fn of(card: &Deck, verilog: Option<&VerilogA>) -> Self {
         let (modules, names) = verilog.map(VerilogA::names).unwrap_or_default();
         // BSIM-CMG has called it `type` since version 110.
-        let channels = if names.contains("devtype") && !names.contains("type") { ["devtype=1", "devtype=0"] } else { ["type=1", "type=-1"] };
+        let channels = if names.contains("devtype") && !names.contains("type") {
+            ["devtype=1", "devtype=0"]
+        } else {
+            ["type=1", "type=-1"]
+        };
         let fin_module = modules.first().filter(|_| names.contains("nfin")).map(|module| (module.clone(), channels));
         let mut models = Self { fin_module, ..Self::default() };
         for words in card.statements(&[".model"]).iter().filter(|words| words.len() > 1) {
@@ -53,7 +57,9 @@ impl CardModels {
             }
         }
         let takes_fins = |words: &Vec<String>| words.windows(2).any(|pair| pair[0] == "nfin" && pair[1] == "=");
-        models.finned.extend(card.statements(&[".subckt"]).into_iter().filter(takes_fins).map(|mut it| it.swap_remove(0)));
+        models
+            .finned
+            .extend(card.statements(&[".subckt"]).into_iter().filter(takes_fins).map(|mut it| it.swap_remove(0)));
         models
     }
 
@@ -93,8 +99,14 @@ impl CardModels {
                     text += &format!(".model {} {module} {channel} {parameters}", &heading[1]);
                 }
                 (_, Some(used)) if self.has_fins(&used) && !fins.is_match(statement) => {
-                    let cause = format!("the FinFET `{}` does not say how many fins it has", statement.split(' ').next().unwrap_or(""));
-                    return Err(CircuitError::Mismatch { cause, fix: "add `nfin=…` to its line in the SPICE file".into() });
+                    let cause = format!(
+                        "the FinFET `{}` does not say how many fins it has",
+                        statement.split(' ').next().unwrap_or("")
+                    );
+                    return Err(CircuitError::Mismatch {
+                        cause,
+                        fix: "add `nfin=…` to its line in the SPICE file".into(),
+                    });
                 }
                 (_, Some(used)) if self.has_fins(&used) => text.extend(["n", &planar.replace_all(&statement[1..], "")]),
                 (_, Some(_)) => text.extend(["n", &statement[1..]]),

@@ -206,7 +206,10 @@ impl Flattener<'_> {
                     false
                 }
                 (keyword, _) if LOADERS.contains(&keyword) => {
-                    return refuse(format!("`{keyword}` would load native code, which a SPICE file may not"), USE_VERILOG_A);
+                    return refuse(
+                        format!("`{keyword}` would load native code, which a SPICE file may not"),
+                        USE_VERILOG_A,
+                    );
                 }
                 (keyword, _) if DEFINITIONS.contains(&keyword) || keyword == ".endif" => true,
                 _ if self.open_subcircuits > 0 && line.starts_with(|it: char| it.is_ascii_alphabetic()) => true,

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 
-use super::process::{self, Transcript, host};
 use super::CircuitError;
+use super::process::{self, Transcript, host};
 use crate::tools::{installed, named_by, on_path};
 
 const VARIABLE: &str = "SYRA_NGSPICE";
@@ -21,7 +21,9 @@ impl Ngspice {
         let usual = || installed("ngspice").filter(|_| loads_model).or_else(|| on_path(["ngspice"]));
         let path = match named_by(VARIABLE) {
             Some(named) => named.map_err(|value| CircuitError::Misnamed(VARIABLE, value))?,
-            None if loads_model => usual().ok_or(CircuitError::CannotLoad("with no ngspice, syra".into(), String::new()))?,
+            None if loads_model => {
+                usual().ok_or(CircuitError::CannotLoad("with no ngspice, syra".into(), String::new()))?
+            }
             None => usual().ok_or(CircuitError::NoSimulator)?,
         };
         Ok(Self { path })
@@ -51,7 +53,9 @@ impl Ngspice {
         }
         let run = |is_bare: bool| {
             let mut command = Command::new(&self.path);
-            command.args(["--batch", "--no-spiceinit", "cell.cir"]).envs(is_bare.then_some(("SPICE_SCRIPTS", folder.path())));
+            command
+                .args(["--batch", "--no-spiceinit", "cell.cir"])
+                .envs(is_bare.then_some(("SPICE_SCRIPTS", folder.path())));
             process::run(&mut command, folder.path(), limit, go_on)
         };
         // The system's start-up file may load another model of the same name. It also loads the system's code models,

@@ -39,7 +39,10 @@ impl OpenVaf {
         let (sources, library) = (folder.path().join("sources"), folder.path().join("model.osdi"));
         for (name, text) in &model.files {
             let path = sources.join(name);
-            path.parent().map_or(Ok(()), std::fs::create_dir_all).and_then(|()| std::fs::write(&path, text)).map_err(host)?;
+            path.parent()
+                .map_or(Ok(()), std::fs::create_dir_all)
+                .and_then(|()| std::fs::write(&path, text))
+                .map_err(host)?;
         }
         let mut command = Command::new(&self.path);
         // Code for one processor would crash on another that shares the store, or round differently there.
@@ -48,7 +51,8 @@ impl OpenVaf {
         std::fs::read(&library).map_err(|_| {
             let colours = Regex::new("\x1b\\[[0-9;]*m").expect("it is a pattern");
             let said = colours.replace_all(&said, "").replace(&format!("{}/", sources.display()), "");
-            let from_first_error = said.lines().skip_while(|line| !line.starts_with("error") && said.contains("\nerror"));
+            let from_first_error =
+                said.lines().skip_while(|line| !line.starts_with("error") && said.contains("\nerror"));
             let lines = from_first_error.filter(|line| !line.trim().is_empty()).take(MOST_QUOTED_LINES);
             CircuitError::NotCompiled(Vec::from_iter(lines).join("\n"))
         })

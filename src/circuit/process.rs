@@ -49,7 +49,8 @@ pub(super) fn run(
         if let Some(status) = child.0.try_wait().map_err(host)? {
             let mut transcript = transcript(status.code().is_none());
             if transcript.crashed {
-                transcript.errors += &format!("\n{} ended with {status}", program.file_name().unwrap_or_default().display());
+                transcript.errors +=
+                    &format!("\n{} ended with {status}", program.file_name().unwrap_or_default().display());
             }
             return Ok(transcript);
         }
@@ -83,14 +84,26 @@ fn read(path: &Path) -> String {
 impl Transcript {
     /// The first lines that say what went wrong.
     pub fn complaints(&self) -> String {
-        const NOISE: [&str; 7] =
-            ["Reference value", "Note:", "Trying gmin", "Supplies reduced", "RHS \"", "Warning from checkvalid", ") - ignored"];
+        const NOISE: [&str; 7] = [
+            "Reference value",
+            "Note:",
+            "Trying gmin",
+            "Supplies reduced",
+            "RHS \"",
+            "Warning from checkvalid",
+            ") - ignored",
+        ];
         let alarming =
             |line: &&str| ["error", "fatal"].iter().any(|word| line.trim_start().to_lowercase().starts_with(word));
         let mut lines = Vec::new();
         // A kit's unused models can bring pages of these.
-        let errors = self.errors.split("\n\n").filter(|part| !part.trim_start().starts_with("Warning: Model issue") || part.contains("rror"));
-        for line in self.output.lines().filter(alarming).chain(errors.flat_map(|it| it.split(['\n', '\r']))).map(str::trim) {
+        let errors = self
+            .errors
+            .split("\n\n")
+            .filter(|part| !part.trim_start().starts_with("Warning: Model issue") || part.contains("rror"));
+        for line in
+            self.output.lines().filter(alarming).chain(errors.flat_map(|it| it.split(['\n', '\r']))).map(str::trim)
+        {
             let mut line = line.split_whitespace().collect::<Vec<_>>().join(" ");
             line.truncate(line.floor_char_boundary(LONGEST_QUOTED_LINE));
             if !line.is_empty() && !NOISE.iter().any(|noise| line.contains(noise)) && !lines.contains(&line) {

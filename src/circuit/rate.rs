@@ -31,7 +31,8 @@ pub struct Strike {
 impl Strike {
     /// Each rise time at which a pulse flips the cell, with the critical charge and the whole charge.
     pub fn charges(&self, tail_ps: f64) -> impl Iterator<Item = (u32, f64, f64)> + Clone {
-        let charge = move |(rise, whole): (u32, Option<f64>)| Some((rise, charge_to_80_percent(whole?, rise, tail_ps), whole?));
+        let charge =
+            move |(rise, whole): (u32, Option<f64>)| Some((rise, charge_to_80_percent(whole?, rise, tail_ps), whole?));
         RISE_TIMES_PS.into_iter().zip(self.whole_fc).filter_map(charge)
     }
 }

@@ -26,12 +26,22 @@ impl VerilogA {
         let mut files = BTreeMap::new();
         while let Some((file, text)) = unread.pop() {
             let code = without_comments(&text);
-            let names = code.split("`include").skip(1).filter_map(|rest| rest.trim_start().strip_prefix('"')?.split('"').next());
-            for included in names.map(|name| normalised(&file.with_file_name(name))).filter(|it| tried.insert(it.clone())) {
+            let names = code
+                .split("`include")
+                .skip(1)
+                .filter_map(|rest| rest.trim_start().strip_prefix('"')?.split('"').next());
+            for included in
+                names.map(|name| normalised(&file.with_file_name(name))).filter(|it| tried.insert(it.clone()))
+            {
                 unread.extend(read(&included).ok().map(|text| (included, text)));
                 if files.len() + unread.len() >= MOST_FILES {
                     let reason = format!("it includes over {MOST_FILES} files");
-                    return Err(DeckError::Refused { path: path.into(), line: 1, reason, fix: "name one model's own file" });
+                    return Err(DeckError::Refused {
+                        path: path.into(),
+                        line: 1,
+                        reason,
+                        fix: "name one model's own file",
+                    });
                 }
             }
             files.insert(file, text);
@@ -97,7 +107,10 @@ mod tests {
     #[test]
     fn includes_are_gathered_from_wherever_they_lie() {
         let files = [
-            ("/kit/va/top.va", "// module old\n`include \"disciplines.vams\"\n`include \"../a.h\" /* `include \"b.h\" */\nmodule Fin(d);"),
+            (
+                "/kit/va/top.va",
+                "// module old\n`include \"disciplines.vams\"\n`include \"../a.h\" /* `include \"b.h\" */\nmodule Fin(d);",
+            ),
             ("/kit/a.h", "`include \"va/top.va\"\nparameter real NFIN = 1; // \"\n$strobe(\"http://module x\");"),
             ("/kit/va/b.h", "unused"),
         ];

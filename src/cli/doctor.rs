@@ -80,7 +80,11 @@ fn kernel() -> Tool {
 }
 
 fn fix(error: &CircuitError, install: &str) -> String {
-    if matches!(error, CircuitError::Misnamed(..)) { format!("{error}; correct it, or unset it") } else { install.into() }
+    if matches!(error, CircuitError::Misnamed(..)) {
+        format!("{error}; correct it, or unset it")
+    } else {
+        install.into()
+    }
 }
 
 fn ngspice_for_models() -> Tool {

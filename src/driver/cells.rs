@@ -53,16 +53,26 @@ fn simulated(session: &mut Session, asker: Asker, circuit: &Circuit, figures: &m
     let swept = circuit.sweep.iter().map(|&it| Ok(point(it, asker.simulate(session, circuit, it)?.1)));
     let sweep = swept.collect::<Result<_, Failure>>()?;
     let SweepPoint { ser, point } = point(circuit.conditions, rates);
-    figures.circuit =
-        Some(CircuitFigures { technology: circuit.process.origin.name.clone(), point, calibration, sweep });
-    (figures.ser, figures.strikes) = (Some(ser), strikes.iter().flat_map(|it| StrikeFigures::of(it, process.tail_ps)).collect());
+    let process = &*circuit.process;
+    figures.circuit = Some(CircuitFigures {
+        technology: process.origin.name.clone(),
+        tail_ps: process.tail_ps,
+        nmos_collection_fc: process.nmos_collection_fc,
+        pmos_collection_fc: process.pmos_collection_fc,
+        point,
+        calibration,
+        sweep,
+    });
+    (figures.ser, figures.strikes) =
+        (Some(ser), strikes.iter().flat_map(|it| StrikeFigures::of(it, process.tail_ps)).collect());
     Ok(())
 }
 
 /// What the result must say of a cell's SPICE files and its technology.
 pub(super) fn notes(session: &mut Session, cell: &Cell) -> Vec<String> {
     let CellRate::Circuit(circuit) = &cell.rate else { return Vec::new() };
-    let remarks = lower::cell_job(circuit, circuit.conditions, &mut session.files).map(|(_, it)| it).unwrap_or_default();
+    let remarks =
+        lower::cell_job(circuit, circuit.conditions, &mut session.files).map(|(_, it)| it).unwrap_or_default();
     let clause = |remark| match remark {
         Remark::Note(note) => note,
         Remark::Doubt(warning) => warning.message,
@@ -104,7 +114,9 @@ pub fn netlists(
         netlists.extend(job.bench.library.clone().zip(library).filter(|file| !netlists.contains(file)));
         let job = RestJob(job);
         let targets = session.fetch(&job, (asker.user, effort), |error| asker.failure(circuit, error))?;
-        netlists.extend(job.netlists(&targets).into_iter().map(|(name, text)| (format!("{prefix}{name}.cir"), text.into())));
+        netlists.extend(
+            job.netlists(&targets).into_iter().map(|(name, text)| (format!("{prefix}{name}.cir"), text.into())),
+        );
     }
     Ok(netlists)
 }
@@ -122,7 +134,12 @@ impl Asker<'_> {
     }
 
     /// It compiles the model that the job needs, and gives that too.
-    fn job(self, session: &mut Session, circuit: &Circuit, conditions: Conditions) -> Result<(CellJob, Option<Vec<u8>>), Failure> {
+    fn job(
+        self,
+        session: &mut Session,
+        circuit: &Circuit,
+        conditions: Conditions,
+    ) -> Result<(CellJob, Option<Vec<u8>>), Failure> {
         let planned = lower::cell_job(circuit, conditions, &mut session.files);
         let (job, remarks) = planned.map_err(|problem| Failure::input(self.db, &problem))?;
         session.tell(self.db, remarks);

@@ -152,3 +152,62 @@ fn the_emulator_says_what_it_lacks() {
     finished.fails(0, &["`in.txt`, which is not among its inputs"]);
     assert!(finished.stdout.contains("status 1"));
 }
+
+/// Eight words lie 1 KiB apart through a long wait, and then go out.
+const STRIDES: &str = r#"#include <stdio.h>
+volatile unsigned table[8][256] __attribute__((aligned(4096)));
+int main(void) {
+    unsigned sum = 0;
+    for (int i = 0; i < 8; i++) for (int j = 0; j < 64; j++) sum += table[i][j];
+    for (int i = 0; i < 50000; i++) sum = sum * 3 + (sum >> 7) + i;
+    for (int i = 8; i--;) for (int j = 0; j < 64; j++) sum = 31 * sum + table[i][j];
+    printf("%u\n", sum);
+}"#;
+
+#[test]
+fn the_declared_geometry_has_sets_in_which_lines_conflict() {
+    let more = "core direct extends back { cache L1 { ways = 1, line = 64 B } }
+        core eight extends back { cache L1 { ways = 8, line = 64 B } }
+        system direct extends s { core = direct, campaign { geometry = declared } }
+        system eight extends direct { core = eight }";
+    let project = Project::new(&[("m.syra", &format!("{DATA}{more}")), ("main.c", STRIDES)]);
+    let array = arrays(&project);
+    // The queue holds all 2 KiB, as eight ways do. With one way, half of the rows push the others out.
+    for (system, avf) in [("s", 0.5), ("eight", 0.5), ("direct", 0.25)] {
+        assert_within(&array(system)["avf"], avf, 0.05);
+    }
+    assert!(project.text("analyze m.syra --system direct").contains("declared lines"));
+}
+
+/// Half of the cache waits through some arithmetic, and then is dead while each step of a walk misses.
+const MISSES: &str = r#"#include <stdio.h>
+volatile unsigned kept[512], far[4096][16];
+int main(void) {
+    unsigned sum = 0, at = 0;
+    for (int i = 0; i < 512; i++) kept[i] = i;
+    for (int i = 0; i < 40000; i++) sum = (sum ^ i) * (sum | 5);
+    for (int i = 0; i < 512; i++) sum = 31 * sum + kept[i];
+    for (int i = 0; i < 4000; i++) at += 1 + (far[at][0] & far[at][1] & 1);
+    printf("%u %u\n", sum, at);
+}"#;
+
+#[test]
+fn with_the_declared_geometry_a_miss_takes_time_as_on_the_timed_core() {
+    let model = r#"cell sram { ser = 1 FIT }
+        core quick {
+            isa = armv7, clock = 1 GHz, cell = sram, pipeline { memory_latency = 1 cycle }
+            cache L1 { holds = data, size = 4 KiB, ways = 4, line = 64 B }
+            cache L1I { holds = instructions, size = 32 KiB, ways = 4, line = 64 B }
+        }
+        core slow extends quick { pipeline { memory_latency = 100 cycles } }
+        program p { sources = ["main.c"], flags = ["-O2"] }
+        system quick { core = quick, program = p, campaign { margin = 3% }, upset L1I {} }
+        system slow extends quick { core = slow }
+        system quick_emulated extends quick { campaign { method = cache_emulator, geometry = declared } }
+        system slow_emulated extends quick_emulated { core = slow }"#;
+    let array = arrays(&Project::new(&[("m.syra", model), ("main.c", MISSES)]));
+    let [quick, slow] = ["quick", "slow"].map(|system| number(&array(system)["avf"]));
+    assert!(quick > slow + 0.2, "{quick} {slow}");
+    assert_within(&array("quick_emulated")["avf"], quick, 0.06);
+    assert_within(&array("slow_emulated")["avf"], slow, 0.06);
+}

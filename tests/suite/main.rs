@@ -11,6 +11,7 @@ mod emulator;
 mod estimators;
 mod evidence;
 mod figures;
+mod finfets;
 mod firmware;
 mod fmeda;
 mod gdb;

@@ -106,7 +106,8 @@ fn the_language_reference_works_as_written() {
 
 #[test]
 fn the_pages_on_cells_work_as_written() {
-    ["cells.md", "radiation.md"].into_iter().for_each(follow);
+    crate::support::finfet_tools();
+    ["cells.md", "finfets.md", "radiation.md"].into_iter().for_each(follow);
 }
 
 #[test]

@@ -200,6 +200,8 @@ fn the_studies_show_what_they_say() {
     assert!(matches!(study("a9_and_a15", "avf")[..], [a9, a15] if a9 > a15));
     let fit = study("technologies", "fit");
     assert_close(fit[1] / fit[0], 8.55e-9 / 1.09e-3);
+    crate::support::finfet_tools();
+    assert!(matches!(study("finfet", "fit")[..], [planar, finfet] if finfet < planar / 10.0));
     assert!(matches!(study("satellite", "undetected_fit")[..], [bare, guarded] if guarded < bare / 2.0));
     let (epf, mttf) = (study("epf", "epf"), study("epf", "mttf_hours"));
     assert_close(epf[3] / epf[2], mttf[1] / mttf[0]);

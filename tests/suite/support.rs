@@ -64,7 +64,7 @@ impl Project {
     /// `arguments` are separated by spaces. The store is the project's `store` folder.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_syra"));
-        command.current_dir(self.folder.path()).args(arguments.split_whitespace());
+        command.current_dir(self.folder.path()).args(arguments.split_whitespace()).env_remove("SYRA_NGSPICE");
         if !arguments.contains("--cache") {
             command.args(["--cache", "store"]);
         }
@@ -112,6 +112,13 @@ impl Finished {
         assert_eq!(self.status, status, "{}", self.stderr);
         words.iter().for_each(|word| assert!(self.stderr.contains(word), "no `{word}` in:\n{}", self.stderr));
     }
+}
+
+/// The folder with the tools for Verilog-A models, which are installed if they are not there.
+pub fn finfet_tools() -> PathBuf {
+    let installed = finish(&mut Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/finfet-tools.sh")));
+    installed.fails(0, &[]);
+    installed.stdout.trim_end().into()
 }
 
 /// A file of the repository.

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::circuit::{self, Bench, CardModels, Channel, CircuitError, Collection, Deck, DeckError, Device, Level, Size, VerilogA, Width};
+use crate::circuit::{
+    self, Bench, CardModels, Channel, CircuitError, Collection, Deck, DeckError, Device, Level, Size, VerilogA, Width,
+};
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::jobs::cell::CellJob;
 use crate::jobs::verilog::VerilogJob;
@@ -17,7 +19,12 @@ const NAME_BSIM_CMG: &str = "set the technology's `verilog_a` to the path of `bs
                              syra's source installs it, and `syra doctor` says where";
 
 pub fn collection(process: &Process) -> Collection {
-    Collection { nmos_fc: process.nmos_collection_fc, pmos_fc: process.pmos_collection_fc, flux: process.flux, tail_ps: process.tail_ps }
+    Collection {
+        nmos_fc: process.nmos_collection_fc,
+        pmos_fc: process.pmos_collection_fc,
+        flux: process.flux,
+        tail_ps: process.tail_ps,
+    }
 }
 
 /// Reads the circuit's SPICE files, and adds their paths to `files`. It also gives what the result must say of them.
@@ -62,11 +69,14 @@ pub fn cell_job(
         Devices::Subcircuit { file, name } => {
             let mut netlist = deck(file, None, files, &schematic.origin, "netlist")?;
             warnings.extend(adjustments(&netlist, &schematic.origin, "netlist"));
-            let adopted = models.translate(&mut netlist).and_then(|()| bench.adopt(&card, &netlist, name.as_deref(), &schematic.outputs));
+            let adopted = models
+                .translate(&mut netlist)
+                .and_then(|()| bench.adopt(&card, &netlist, name.as_deref(), &schematic.outputs));
             adopted.map_err(|error| explain_circuit(error, circuit, &schematic.origin))?;
         }
     }
-    let job = CellJob { bench, verilog: verilog.map(VerilogJob), time_limit: Duration::from_secs_f64(process.time_limit) };
+    let job =
+        CellJob { bench, verilog: verilog.map(VerilogJob), time_limit: Duration::from_secs_f64(process.time_limit) };
     Ok((job, warnings.into_iter().map(Remark::Doubt).chain(finfet_notes(&models, process).map(Remark::Note)).collect()))
 }
 
@@ -79,11 +89,17 @@ fn finfet_notes(models: &CardModels, process: &Process) -> impl Iterator<Item = 
     };
     let defaults = (models.is_finfet() && !process.planar_defaults.is_empty()).then(|| {
         let fields = Vec::from_iter(process.planar_defaults.iter().map(default)).join(", ");
-        format!("planar defaults were used for {fields}; a fin collects less charge, and sooner, so state them in `{}`", process.origin.name)
+        format!(
+            "planar defaults were used for {fields}; a fin collects less charge, and sooner, so state them in `{}`",
+            process.origin.name
+        )
     });
     let ignored = (!models.ignored.is_empty()).then(|| {
         let names = Vec::from_iter(models.ignored.iter().take(MOST_NAMED).map(String::as_str)).join(", ");
-        format!("the Verilog-A model ignores {} of the card's parameters, which it does not have: {names}", models.ignored.len())
+        format!(
+            "the Verilog-A model ignores {} of the card's parameters, which it does not have: {names}",
+            models.ignored.len()
+        )
     });
     defaults.into_iter().chain(ignored)
 }
@@ -184,7 +200,8 @@ fn deck(
     origin: &Origin,
     field: &str,
 ) -> Result<Deck, Problem> {
-    Deck::read(&file.resolved(), corner, &mut |path| read(path, files)).map_err(|it| explain_deck(it, corner, origin, field))
+    Deck::read(&file.resolved(), corner, &mut |path| read(path, files))
+        .map_err(|it| explain_deck(it, corner, origin, field))
 }
 
 fn read(path: &Path, files: &mut BTreeSet<PathBuf>) -> Result<String, String> {
@@ -198,30 +215,30 @@ fn read(path: &Path, files: &mut BTreeSet<PathBuf>) -> Result<String, String> {
 }
 
 fn explain_deck(error: DeckError, corner: Option<&str>, origin: &Origin, field: &str) -> Problem {
-        let (code, cause, fix, field) = match error {
-            DeckError::Unreadable { path, reason } => {
-                let fix = "check the path, which starts from the folder of the file that writes it".into();
-                (Code::UnreadableFile, format!("cannot read {}: {reason}", display_path(&path)), fix, field)
-            }
-            DeckError::NoSection { path, wanted, sections } => {
-                let lack =
-                    wanted.as_ref().map_or("nothing outside its corners".into(), |name| format!("no corner `{name}`"));
-                let fix = match sections.is_empty() {
-                    true => "remove `corner`: the file has no `.lib` sections".into(),
-                    false => format!("set `corner` to one of {}", sections[..sections.len().min(20)].join(", ")),
-                };
-                (
-                    Code::InvalidCircuit,
-                    format!("{} has {lack}", display_path(&path)),
-                    fix,
-                    if corner.is_some() { "corner" } else { field },
-                )
-            }
-            DeckError::Refused { path, line, reason, fix } => {
-                (Code::InvalidCircuit, format!("{}:{line}: {reason}", display_path(&path)), fix.into(), field)
-            }
-        };
-        Diagnostic::new(code, cause, fix).at(Place::new(origin, &[field])).into()
+    let (code, cause, fix, field) = match error {
+        DeckError::Unreadable { path, reason } => {
+            let fix = "check the path, which starts from the folder of the file that writes it".into();
+            (Code::UnreadableFile, format!("cannot read {}: {reason}", display_path(&path)), fix, field)
+        }
+        DeckError::NoSection { path, wanted, sections } => {
+            let lack =
+                wanted.as_ref().map_or("nothing outside its corners".into(), |name| format!("no corner `{name}`"));
+            let fix = match sections.is_empty() {
+                true => "remove `corner`: the file has no `.lib` sections".into(),
+                false => format!("set `corner` to one of {}", sections[..sections.len().min(20)].join(", ")),
+            };
+            (
+                Code::InvalidCircuit,
+                format!("{} has {lack}", display_path(&path)),
+                fix,
+                if corner.is_some() { "corner" } else { field },
+            )
+        }
+        DeckError::Refused { path, line, reason, fix } => {
+            (Code::InvalidCircuit, format!("{}:{line}: {reason}", display_path(&path)), fix.into(), field)
+        }
+    };
+    Diagnostic::new(code, cause, fix).at(Place::new(origin, &[field])).into()
 }
 
 /// The message for a circuit that has no rate, at the declaration of its `cell`.
@@ -240,7 +257,9 @@ pub fn explain_circuit(error: CircuitError, circuit: &Circuit, cell: &Origin) ->
         CircuitError::NotCompiled(lines) => {
             let fix = match lines.contains("linker not found") {
                 true => "OpenVAF needs `ld` on the PATH: `apt install binutils`",
-                false => "correct what OpenVAF names; `verilog_a` is the model's main file, with those that it includes in place",
+                false => {
+                    "correct what OpenVAF names; `verilog_a` is the model's main file, with those that it includes in place"
+                }
             };
             quoting(problem(Code::BuildFailed, fix).label(Place::new(technology, &["verilog_a"]), "the model"), lines)
         }

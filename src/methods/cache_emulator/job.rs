@@ -72,8 +72,8 @@ impl EmulationJob {
             program.with_subject(store, |subject, catalog| {
                 let trials = missing.iter().flat_map(|&(start, _)| shard_from(start));
                 let streams = trials.map(|trial| stream(program.seed, key, trial)).collect();
-                let (victims, Emulation { cache, permanent }) = (stream(program.seed, "victims", 0), emulation);
-                let strikes = engine::locate(subject, catalog, cache, *permanent, victims, streams)?;
+                let (victims, Emulation { cache, permanent }) = (|| stream(program.seed, "victims", 0), emulation);
+                let strikes = engine::locate(subject, catalog, cache, *permanent, &victims, streams)?;
 
                 let (total, done) = (strikes.len() as u64, AtomicU64::new(0));
                 let mut strikes = strikes.into_iter();

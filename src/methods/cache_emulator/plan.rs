@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::engine::{Change, EmulatedCache, Encoded, Encodings, Geometry};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::lower::{BitFlips, Place, Problem, core_config, flips, replacement};
-use crate::methods::mutants::HostBuild;
 use crate::machine::isa::Isa;
+use crate::methods::mutants::HostBuild;
 use crate::model::{self, Array, ArrayKind, Holds, System, WritePolicy};
 
 /// The host's vectors and long loop bodies are no part of the core's code.
@@ -34,7 +34,8 @@ impl EmulationPlan {
                 write_allocate: cache.write_allocate,
                 holds_data: holds != Holds::Instructions,
                 encodings: (holds != Holds::Data).then(|| encodings(system, &array.name)).transpose()?,
-                geometry: (system.campaign.geometry == model::Geometry::Declared).then(|| geometry(system, &array.name)),
+                geometry: (system.campaign.geometry == model::Geometry::Declared)
+                    .then(|| geometry(system, &array.name)),
             };
             caches.push((array.name.clone(), emulated));
         }
@@ -51,10 +52,15 @@ fn geometry(system: &System, struck: &str) -> Geometry {
     let caches = core.arrays.iter().filter(|array| matches!(array.kind, ArrayKind::Cache(_)));
     // The host's addresses are not the core's, so one memory serves all code, and one all data.
     let latency = |wanted| {
-        let memory = core.memories.iter().find(|it| it.holds == wanted).or(core.memories.iter().find(|it| it.holds == Holds::Both));
+        let memory = core
+            .memories
+            .iter()
+            .find(|it| it.holds == wanted)
+            .or(core.memories.iter().find(|it| it.holds == Holds::Both));
         memory.and_then(|it| it.latency).unwrap_or(core.pipeline.memory_latency).cycles(clock_hz)
     };
-    let sizes = |it: Encodings| (it.by_operation.into_iter().map(|(name, it)| (name, it.bytes)).collect(), it.any.bytes);
+    let sizes =
+        |it: Encodings| (it.by_operation.into_iter().map(|(name, it)| (name, it.bytes)).collect(), it.any.bytes);
     Geometry {
         struck: caches.take_while(|array| array.name != struck).count(),
         first_levels: [config.instruction_cache, config.data_cache],

@@ -46,7 +46,10 @@ pub(super) fn process<'db>(db: &'db dyn Db, declaration: Declaration<'db>) -> Ch
             nmos_collection_fc: block.number("nmos_collection").unwrap_or(collection(4.3, 0.77)),
             pmos_collection_fc: block.number("pmos_collection").unwrap_or(collection(4.2, 1.0)),
             tail_ps: (block.number("tail")? * 1e15).round() / 1e3,
-            planar_defaults: ["tail", "nmos_collection", "pmos_collection"].into_iter().filter(|it| !block.has(it)).collect(),
+            planar_defaults: ["tail", "nmos_collection", "pmos_collection"]
+                .into_iter()
+                .filter(|it| !block.has(it))
+                .collect(),
             flux: block.number("flux")?,
             time_limit: block.number("time_limit")?,
         })

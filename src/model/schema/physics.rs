@@ -9,7 +9,11 @@ use crate::units::Dimension;
 pub static TECHNOLOGY: BlockSchema = BlockSchema {
     fields: &[
         field("card", Type::Path, "The SPICE file with its transistor models. A cell needs it, `length` and `supply`."),
-        field("verilog_a", Type::Path, "The Verilog-A source of a model that ngspice lacks, such as BSIM-CMG for level 72."),
+        field(
+            "verilog_a",
+            Type::Path,
+            "The Verilog-A source of a model that ngspice lacks, such as BSIM-CMG for level 72.",
+        ),
         field("corner", Type::Text, "The `.lib` section of the card to use."),
         field("nmos_model", Type::Text, "The card's model or subcircuit for NMOS transistors.").or_word("\"nmos\""),
         field("pmos_model", Type::Text, "The same for PMOS transistors.").or_word("\"pmos\""),

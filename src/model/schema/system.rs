@@ -167,7 +167,8 @@ static CAMPAIGN: BlockSchema = BlockSchema {
             "The estimator. Arrays that it does not cover get `replay`.",
         )
         .or_word("replay"),
-        field("geometry", Type::Choice(super::estimators::GEOMETRIES), "The caches of the cache emulator.").or_word("queue"),
+        field("geometry", Type::Choice(super::estimators::GEOMETRIES), "The caches of the cache emulator.")
+            .or_word("queue"),
         field("software", Type::Choice(SOFTWARE), "How the software layer is measured.").or_word("replay"),
     ],
     ..block("campaign", Head::Bare, "campaign { margin = 2%, confidence = 99% }", "How faults are sampled.")

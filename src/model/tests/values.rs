@@ -123,7 +123,7 @@ fn precision_applies_only_without_another_limit() {
     assert_eq!(
         campaign,
         Campaign {
- geometry: crate::model::Geometry::Queue,
+            geometry: crate::model::Geometry::Queue,
             margin: Some(0.02),
             precision: None,
             fit_precision: None,

@@ -37,7 +37,7 @@ pub fn locate(
     catalog: &Catalog,
     cache: &EmulatedCache,
     permanent: bool,
-    victims: Stream,
+    victims: &dyn Fn() -> Stream,
     mut faults: Vec<Stream>,
 ) -> Result<Vec<Option<CacheStrike>>, SubjectError> {
     if let Some(declared) = &cache.geometry {
@@ -53,7 +53,7 @@ pub fn locate(
     let mut due: Vec<(u64, usize)> = faults.iter_mut().enumerate().map(instant).collect();
     due.sort_unstable_by(|a, b| b.cmp(a));
 
-    let (queue, strikes) = (Queue::new(cache.bytes, cache.replacement, victims), vec![None; faults.len()]);
+    let (queue, strikes) = (Queue::new(cache.bytes, cache.replacement, victims()), vec![None; faults.len()]);
     let (mut emulator, mut elapsed) = (Emulator { cache, permanent, queue, clock: 0, strikes }, 0);
     subject.trace(&mut |event| match event {
         TraceEvent::Block { block, clock } => {

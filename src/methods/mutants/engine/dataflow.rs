@@ -13,7 +13,8 @@ const MOST_VALUES: usize = 32;
 pub(super) fn connect(function: &Function, placed: &[(usize, &Instruction)], catalog: &mut [Placed]) {
     let all = function.blocks.iter().flat_map(|block| &block.instructions);
     let definitions: HashMap<&str, &Instruction> = all.filter_map(|it| Some((it.result.as_deref()?, it))).collect();
-    let numbers: HashMap<&str, usize> = placed.iter().filter_map(|(at, it)| Some((it.result.as_deref()?, *at))).collect();
+    let numbers: HashMap<&str, usize> =
+        placed.iter().filter_map(|(at, it)| Some((it.result.as_deref()?, *at))).collect();
     for &(number, instruction) in placed {
         let (mut values, mut next) = (Vec::from_iter(operands(instruction).take(MOST_VALUES)), 0);
         while let Some(&value) = values.get(next) {

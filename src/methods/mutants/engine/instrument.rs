@@ -8,10 +8,10 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::ir::{Block, Function, Instruction, Module, ModuleItem, Types, label_line, suffixed};
-use super::{dataflow, layout};
 use super::outcomes::DETECT;
 use super::sites::{FaultSite, Hooks, variable};
 use super::tracing::{DECLARATIONS, Tracing, frame_intrinsic};
+use super::{dataflow, layout};
 
 /// The numbering of a program's functions, blocks and sites.
 #[derive(Default)]
@@ -256,7 +256,7 @@ impl<'a> Instrumenter<'a> {
                 block: number,
                 operation,
                 sites,
- inputs: Vec::new(),
+                inputs: Vec::new(),
             }));
         };
         for instruction in body {

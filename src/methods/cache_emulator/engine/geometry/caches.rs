@@ -99,7 +99,8 @@ impl<'a> Caches<'a> {
         let Some(cache) = level else { return cycle + self.memory_latency(address) };
         let CacheConfig { latency, write_back, write_allocate, next, .. } = self.geometry.caches[cache];
         let looked_up = cycle + u64::from(latency);
-        let filled = self.touch(cache, address).or_else(|| write_allocate.then(|| self.fill(cache, address, looked_up)));
+        let filled =
+            self.touch(cache, address).or_else(|| write_allocate.then(|| self.fill(cache, address, looked_up)));
         self.find(cache, address).into_iter().for_each(|line| line.dirty = write_back);
         // A write buffer takes what goes further down, so the store does not wait for it.
         if filled.is_none() || !write_back {
@@ -113,7 +114,8 @@ impl<'a> Caches<'a> {
         let (config, start) = (&geometry.caches[cache], cycle.max(self.levels[cache].miss_ends[tracker]));
         let ways = config.ways as usize;
         if self.set(cache, address).0.len() == ways {
-            let way = if config.replacement == Replacement::Random { self.random.random_range(0..ways) } else { ways - 1 };
+            let way =
+                if config.replacement == Replacement::Random { self.random.random_range(0..ways) } else { ways - 1 };
             let victim = self.set(cache, address).0.remove(way);
             if victim.dirty {
                 self.write(config.next, victim.address, start);
@@ -123,7 +125,8 @@ impl<'a> Caches<'a> {
         let filled = self.read(config.next, address, start) + u64::from(config.latency);
         // A write-back cache that fills from a dirty line takes over the duty to write it back.
         let source = config.next.filter(|&next| config.write_back && geometry.caches[next].line == config.line);
-        let dirty = source.and_then(|next| self.find(next, address)).is_some_and(|line| std::mem::take(&mut line.dirty));
+        let dirty =
+            source.and_then(|next| self.find(next, address)).is_some_and(|line| std::mem::take(&mut line.dirty));
         self.levels[cache].miss_ends[tracker] = filled;
         self.levels[cache].misses += 1;
         let used = self.clock;

@@ -45,7 +45,19 @@ pub struct Pipeline<'a> {
 impl<'a> Pipeline<'a> {
     pub fn new(geometry: &'a Geometry, catalog: &'a Catalog, code: &'a Code, caches: Caches<'a>) -> Self {
         let (ready, (commits, stores)) = (vec![0; catalog.instructions.len()], Default::default());
-        Self { geometry, catalog, code, caches, cycle: 0, dispatched: 0, pending: 0..0, fetched: None, ready, commits, stores }
+        Self {
+            geometry,
+            catalog,
+            code,
+            caches,
+            cycle: 0,
+            dispatched: 0,
+            pending: 0..0,
+            fetched: None,
+            ready,
+            commits,
+            stores,
+        }
     }
 
     /// Runs the rest of the current block, and gives the cycle after it.
@@ -69,13 +81,17 @@ impl<'a> Pipeline<'a> {
     /// call has returned, and in a library, it is an instruction by itself.
     pub fn access(&mut self, bytes: Range<u64>, writes: bool) {
         let kinds = [if writes { "store" } else { "load" }, "call"];
-        let owner = self.pending.clone().find(|&it| ["load", "store", "call"].contains(&self.catalog.instructions[it].operation));
+        let owner = self
+            .pending
+            .clone()
+            .find(|&it| ["load", "store", "call"].contains(&self.catalog.instructions[it].operation));
         let mut owner = owner.filter(|&it| kinds.contains(&self.catalog.instructions[it].operation));
         if let Some(owner) = owner {
             (self.pending.start..owner).for_each(|number| self.run(Some(number), None));
             self.pending.start = owner + 1;
         }
-        let line = self.geometry.first_levels[1].map_or(WORD, |cache| self.geometry.caches[cache].line.into()).min(WORD);
+        let line =
+            self.geometry.first_levels[1].map_or(WORD, |cache| self.geometry.caches[cache].line.into()).min(WORD);
         for word in bytes.start / line..bytes.end.div_ceil(line) {
             self.run(owner.take(), Some((word * line, writes)));
         }

@@ -19,15 +19,16 @@ pub fn locate(
     catalog: &Catalog,
     (geometry, encodings): (&Geometry, Option<&Encodings>),
     permanent: bool,
-    victims: Stream,
+    victims: &dyn Fn() -> Stream,
     mut faults: Vec<Stream>,
 ) -> Result<Vec<Option<CacheStrike>>, SubjectError> {
     let code = &Code::new(catalog, geometry);
     let pass = |due, faults: &mut [Stream]| {
-        let pipeline = Pipeline::new(geometry, catalog, code, Caches::new(geometry, victims.clone()));
+        let pipeline = Pipeline::new(geometry, catalog, code, Caches::new(geometry, victims()));
         let (strikes, struck) = (vec![None; faults.len()], geometry.struck);
         let line = geometry.caches[struck].line.into();
-        let mut pass = Pass { catalog, code, encodings, permanent, struck, line, pipeline, due, faults, strikes, last_start: 0 };
+        let mut pass =
+            Pass { catalog, code, encodings, permanent, struck, line, pipeline, due, faults, strikes, last_start: 0 };
         subject.trace(&mut |event| pass.follow(event)).map(|()| (pass.last_start, pass.strikes))
     };
     let (duration, _) = pass(Vec::new(), &mut [])?;
