@@ -20,6 +20,14 @@ const OPTIONS: &str = ".options noinit trtol=1 reltol=1e-4 chgtol=1e-17";
 /// The bisection ends when its bracket is this narrow, relative to the charge.
 const TOLERANCE: f64 = 0.002;
 const MOST_RUNS: u32 = 40;
+/// BSIM-CMG has tiny jumps, in which a time step now and then finds no solution. Shorter steps land elsewhere.
+const RETRY: &str = "destroy all
+    let care = care * 0.9
+    if care lt 0.1
+      break
+    end
+    option trtol = $&care
+    continue";
 
 /// The instance of the cell, which prefixes the names of its inner nodes.
 pub(super) const INSTANCE: &str = "xcell";
@@ -276,6 +284,7 @@ quit
         let (read, middle, beyond) =
             (self.node(&self.stores[0]), self.volts / 2.0, if state.bit { "lt" } else { "gt" });
         let (largest, first) = (self.largest_charge(), self.largest_charge() / 80.0);
+        let (runs, on_failure) = if self.library.is_some() { (2 * MOST_RUNS, RETRY) } else { (MOST_RUNS, "break") };
         self.circuit(&title, state)
             + &format!(
                 "vshape shape 0 exp(0 1 {start}p {rise}p {start}p {fall}p)
@@ -288,7 +297,8 @@ save v(bit)
 let holds = 0
 let flips = 0
 let charge = {first:.4}
-repeat {MOST_RUNS}
+let care = 1
+repeat {runs}
   alter @gstrike[gain] = charge * 1e-3 / {width}
   tran 1p {end}p 0 50n
   let last = length(time) - 1
@@ -297,7 +307,7 @@ repeat {MOST_RUNS}
     let outcome = 1 + (v(bit)[last] {beyond} {middle})
   end
   if outcome ne 1 and outcome ne 2
-    break
+    {on_failure}
   end
   if outcome eq 2
     let flips = charge

@@ -96,15 +96,17 @@ pub fn sites(bench: &Bench, state: &State, transcript: &Transcript) -> Result<Ve
 }
 
 /// The whole charge in fC, from the output of [`Bench::strike_netlist`]. `None` if no pulse flips the cell.
-pub fn critical_charge(transcript: &Transcript) -> Result<Option<f64>, CircuitError> {
+pub fn critical_charge(bench: &Bench, transcript: &Transcript) -> Result<Option<f64>, CircuitError> {
     let result = transcript.output.lines().find_map(|line| match line.trim() {
         "no_pulse_flips_it" => Some(None),
         line => {
             line.strip_prefix("whole_charge_fc = ")?.parse::<f64>().ok().filter(|charge| charge.is_normal()).map(Some)
         }
     });
+    let gave_up = transcript.diverged() || transcript.errors.contains("aborted");
     match result {
-        Some(charge) if !transcript.diverged() && !transcript.errors.contains("aborted") => Ok(charge),
+        // With a compiled model, a run that gives up is made again.
+        Some(charge) if !gave_up || bench.library.is_some() => Ok(charge),
         // The cell's own netlist ran, so it is the pulse that ngspice could not follow.
         _ => Err(CircuitError::Diverged(transcript.complaints())),
     }

@@ -157,7 +157,7 @@ impl<'a> Netlists<'a> {
             "strike",
             pulses.collect(),
             |((state, site), rise)| self.job.bench.strike_netlist(state, site, *rise),
-            |_, it| circuit::critical_charge(it),
+            |_, it| circuit::critical_charge(&self.job.bench, it),
         )
     }
 

@@ -205,7 +205,8 @@ fn with_the_declared_geometry_a_miss_takes_time_as_on_the_timed_core() {
         system slow extends quick { core = slow }
         system quick_emulated extends quick { campaign { method = cache_emulator, geometry = declared } }
         system slow_emulated extends quick_emulated { core = slow }"#;
-    let array = arrays(&Project::new(&[("m.syra", model), ("main.c", MISSES)]));
+    let project = Project::new(&[("m.syra", model), ("main.c", MISSES)]);
+    let array = arrays(&project);
     let [quick, slow] = ["quick", "slow"].map(|system| number(&array(system)["avf"]));
     assert!(quick > slow + 0.2, "{quick} {slow}");
     assert_within(&array("quick_emulated")["avf"], quick, 0.06);

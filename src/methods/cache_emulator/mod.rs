@@ -83,7 +83,9 @@ fn emulate(request: &mut Request, caches: Vec<&Array>, permanent: bool) -> Resul
             .margin_around(sdc + crash + detected);
         let geometry = match system.campaign.geometry {
             Geometry::Queue => "",
-            Geometry::Declared => " Its cache has the declared lines, ways and latencies.",
+            Geometry::Declared => {
+                " Its cache has the declared lines, ways and latencies, but the C library's start-up takes no time."
+            }
         };
         let note = format!(
             "`{array}` is from the cache emulator, which settled {:.1}% of {faults} faults with no run. It leaves out libraries, and its interval is for sampling alone.{status}{geometry}",

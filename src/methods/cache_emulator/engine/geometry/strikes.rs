@@ -2,11 +2,11 @@
 
 use rand::RngExt;
 
+use super::super::encoding::{Encodings, wrong_byte};
 use super::Geometry;
 use super::caches::Caches;
 use super::code::{CODE, Code};
 use super::pipeline::Pipeline;
-use crate::methods::cache_emulator::engine::encoding::{Encodings, wrong_byte};
 use crate::methods::mutants::engine::instrument::Catalog;
 use crate::methods::mutants::engine::mutant::Mutation;
 use crate::methods::mutants::engine::server::{Spell, TraceEvent};
