@@ -19,7 +19,14 @@ pub fn run() {
              system bench {{ core = reference, program = measured, campaign {{ margin = 2% }} }}"
         );
         let report = folder.syra("compare --system bench", &model).json();
-        let methods = list(&report["systems"][0]["methods"]);
+        let mut methods = list(&report["systems"][0]["methods"]).to_vec();
+        let declared = model.replace("margin = 2%", "margin = 2%, geometry = declared");
+        let report = folder.again("compare --system bench", &declared).json();
+        let emulators = list(&report["systems"][0]["methods"]).iter().filter(|it| it["name"] == "cache_emulator");
+        methods.extend(emulators.cloned().map(|mut emulator| {
+            emulator["name"] = "declared geometry".into();
+            emulator
+        }));
         if gaps.is_empty() {
             gaps.resize(methods.len() - 1, Vec::new());
             println!("| workload | array | {} |", cells(methods.iter().map(|it| it["name"].as_str().unwrap().into())));
