@@ -205,7 +205,9 @@ impl Flattener<'_> {
                     self.file(&file, section.first().copied().filter(|_| keyword == ".lib"), depth + 1)?;
                     false
                 }
-                (keyword, _) if LOADERS.contains(&keyword) => {
+                (keyword, _)
+                    if LOADERS.contains(&keyword) && (keyword.starts_with('.') || self.open_subcircuits > 0) =>
+                {
                     return refuse(
                         format!("`{keyword}` would load native code, which a SPICE file may not"),
                         USE_VERILOG_A,

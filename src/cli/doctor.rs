@@ -16,12 +16,17 @@ pub struct Doctor {
     /// Print the script that fetches Debian's kernel for `kernel { image = "vmlinuz" }`
     #[arg(long)]
     kernel_script: bool,
+    /// Print the script that installs what FinFETs and `verilog_a` need
+    #[arg(long, conflicts_with = "kernel_script")]
+    finfet_script: bool,
 }
 
 impl Doctor {
     pub fn run(self, options: &Options) -> Outcome {
         if self.kernel_script {
             super::context::print(include_str!("../../scripts/fetch-kernel.sh"))
+        } else if self.finfet_script {
+            super::context::print(include_str!("../../scripts/finfet-tools.sh"))
         } else {
             list_tools(options)
         }
@@ -42,7 +47,15 @@ fn list_tools(options: &Options) -> Outcome {
     tools.extend(families.iter().map(|&(family, isa)| compiler(family, "bare-metal", Toolchain::for_bare_metal(isa))));
     let clang = compiler("host", "IR", Toolchain::clang());
     tools.push(Tool { name: "clang".into(), purpose: "`software = mutants`".into(), ..clang });
-    tools.extend([ngspice(), ngspice_for_models(), openvaf(), bsim_cmg(), kernel(), slurm(), store(&options.runner()?.store)]);
+    tools.extend([
+        ngspice(),
+        ngspice_for_models(),
+        openvaf(),
+        bsim_cmg(),
+        kernel(),
+        slurm(),
+        store(&options.runner()?.store),
+    ]);
     options.print(&Tools(tools), None)
 }
 
@@ -106,7 +119,7 @@ fn openvaf() -> Tool {
 }
 
 fn bsim_cmg() -> Tool {
-    let fix = "use your own `bsimcmg.va`, or run `scripts/finfet-tools.sh` from syra's source";
+    let fix = "use your own `bsimcmg.va`, or run `syra doctor --finfet-script | bash`";
     let state = crate::tools::installed("bsimcmg/bsimcmg.va").map(|path| (path, String::new())).ok_or(fix.into());
     Tool { name: "BSIM-CMG".into(), purpose: "the `verilog_a` of level-72 cards".into(), state }
 }

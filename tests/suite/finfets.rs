@@ -150,7 +150,6 @@ fn a_published_netlist_and_a_planar_model_give_what_the_plain_cell_does() {
 fn a_spice_file_cannot_load_native_code() {
     for line in [
         ".control\npre_osdi other.osdi\n.endc",
-        "pre_osdi other.osdi",
         ".osdi other.osdi",
         ".hdl \"other.va\"",
         ".subckt s a\nosdi other.osdi\n.ends",
@@ -161,9 +160,9 @@ fn a_spice_file_cannot_load_native_code() {
         project.write("card.pm", format!("{CARD}{line}\n"));
         project.run("cell m.syra").fails(1, &["invalid-circuit", "card.pm:1"]);
     }
-    // ngspice runs such a comment as a command.
+    // ngspice runs such a comment as a command. A bare command is a stray line.
     let project = project(OWN);
-    project.write("card.pm", format!("{CARD}*# pre_osdi other.osdi\n"));
+    project.write("card.pm", format!("{CARD}*# pre_osdi other.osdi\npre_osdi other.osdi\n"));
     project.text("emit m.syra --out out");
     assert!(!project.read("out/cells/bit/state0-rest.cir").contains("other.osdi"));
 }
@@ -200,11 +199,12 @@ fn the_tools_can_be_named_and_their_lack_is_explained() {
         )
     };
     let (named_ngspice, named_openvaf) = (("SYRA_NGSPICE", &*ngspice), ("SYRA_OPENVAF", &*openvaf));
-    run("cell m.syra", &[("PATH", "")]).fails(4, &["missing-tool", "finfet-tools.sh", "SYRA_OPENVAF"]);
+    run("cell m.syra", &[("PATH", "")]).fails(4, &["missing-tool", "--finfet-script", "SYRA_OPENVAF"]);
     run("cell m.syra", &[("SYRA_OPENVAF", "./absent")]).fails(4, &["`SYRA_OPENVAF` is `./absent`"]);
     // Debian 12's own ngspice.
     run("cell m.syra", &[named_openvaf]).fails(4, &["ngspice-39", "cannot load", "SYRA_NGSPICE"]);
-    assert!(run("doctor", &[]).stdout.contains("loads no compiled models; run `scripts/finfet-tools.sh`"));
+    assert!(run("doctor", &[]).stdout.contains("loads no compiled models; run `syra doctor --finfet-script"));
+    assert_eq!(project.text("doctor --finfet-script"), include_str!("../../scripts/finfet-tools.sh"));
     run("cell m.syra", &[named_ngspice, named_openvaf]).fails(0, &[]);
     let found = project.json("doctor");
     assert!(

@@ -15,8 +15,8 @@ use crate::model::{self, Circuit, Conditions, Devices, FilePath, GateSize, Origi
 use crate::syntax;
 use crate::units::rounded;
 
-const NAME_BSIM_CMG: &str = "set the technology's `verilog_a` to the path of `bsimcmg.va`; `scripts/finfet-tools.sh` in \
-                             syra's source installs it, and `syra doctor` says where";
+const NAME_BSIM_CMG: &str = "set the technology's `verilog_a` to the path of `bsimcmg.va`; `syra doctor --finfet-script | bash` \
+                             installs it, and `syra doctor` says where";
 
 pub fn collection(process: &Process) -> Collection {
     Collection {
