@@ -77,11 +77,15 @@ pub fn cell_job(
     }
     let job =
         CellJob { bench, verilog: verilog.map(VerilogJob), time_limit: Duration::from_secs_f64(process.time_limit) };
-    Ok((job, warnings.into_iter().map(Remark::Doubt).chain(finfet_notes(&models, process).map(Remark::Note)).collect()))
+    Ok((job, warnings.into_iter().map(Remark::Doubt).chain(finfet_notes(&models, circuit).map(Remark::Note)).collect()))
 }
 
-fn finfet_notes(models: &CardModels, process: &Process) -> impl Iterator<Item = String> + use<> {
+fn finfet_notes(models: &CardModels, circuit: &Circuit) -> impl Iterator<Item = String> + use<> {
     const MOST_NAMED: usize = 20;
+    let process = &*circuit.process;
+    let uncalibrated = (models.is_finfet() && circuit.calibration.is_none()).then(|| {
+        "the formula was not made for fins, so without `calibrate` it can be far more than ten times too low".to_owned()
+    });
     let default = |field: &&str| match *field {
         "tail" => format!("`tail` ({} ps)", rounded(process.tail_ps)),
         "nmos_collection" => format!("`{field}` ({:.2} fC)", process.nmos_collection_fc),
@@ -101,7 +105,7 @@ fn finfet_notes(models: &CardModels, process: &Process) -> impl Iterator<Item = 
             models.ignored.len()
         )
     });
-    defaults.into_iter().chain(ignored)
+    defaults.into_iter().chain(uncalibrated).chain(ignored)
 }
 
 /// A FinFET's model has no width, and a planar one no fins. ngspice would pass over either in a subcircuit.
