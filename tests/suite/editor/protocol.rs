@@ -182,7 +182,10 @@ fn symbols_outline_a_file_and_search_the_workspace() {
     assert_eq!(strings(&outline[1]["children"], "name"), ["main", "é😀", "filter"]);
     assert_eq!(editor.covered(MAIN, &outline[1]["children"][0]["children"][2]["range"]), "calls filter");
     let found = editor.request("workspace/symbol", json!({ "query": "rf" })).unwrap();
-    assert_eq!((strings(&found, "name"), strings(&found, "containerName")), (vec!["RF"], vec!["ecu"]));
+    let mut names = strings(&found, "name");
+    names.sort_unstable();
+    assert_eq!(names, ["RF", "illustrative_finfet"]);
+    assert_eq!(crate::support::named(&found, "RF")["containerName"], "ecu");
 }
 
 #[test]
