@@ -4,8 +4,8 @@ use std::path::Path;
 
 use crate::circuit::Deck;
 use crate::driver::workload;
+use crate::factor::JunctionTree;
 use crate::factor::formats::{FORMATS, read_evidence, read_network, unnormalised_row};
-use crate::factor::{Evidence, JunctionTree};
 use crate::lower::read_svd;
 use crate::machine::config::{Firmware, Workload};
 use crate::machine::debug::{Returns, Variables, sources};
@@ -101,7 +101,7 @@ pub fn network(bytes: &[u8]) {
     if graph.variables.iter().any(|variable| variable.states.len() > 1000) {
         return;
     }
-    let evidence = read_evidence(evidence, &graph).unwrap_or(Evidence::new());
+    let evidence = read_evidence(evidence, &graph).unwrap_or_default();
     let plan = JunctionTree::plan(&graph, &evidence, &graph.each_variable(), 1 << 16);
     let Ok(found) = plan.and_then(|tree| tree.solve(&graph)) else { return };
     assert!(found.log10_evidence.is_finite(), "the evidence has no probability");
