@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 
 seconds=${1:-300}
 targets=("${@:2}")
-[ ${#targets[@]} -gt 0 ] || targets=(parser checker formatter elf svd spice bif uai)
+[ ${#targets[@]} -gt 0 ] || targets=(parser checker formatter elf svd spice bif uai spectra)
 
 mkdir -p target/fuzz
 cp tests/fuzz/manifest.toml target/fuzz/Cargo.toml

@@ -25,6 +25,7 @@ const TARGETS: &[Target] = &[
     Target { name: "spice", run: readers::spice, seeds: readers::spice_seeds, words: readers::spice_words },
     Target { name: "bif", run: readers::network, seeds: readers::bif_seeds, words: readers::numbers },
     Target { name: "uai", run: readers::network, seeds: readers::uai_seeds, words: readers::numbers },
+    Target { name: "spectra", run: readers::spectra, seeds: readers::spectra_seeds, words: readers::spectra_words },
 ];
 
 impl Target {

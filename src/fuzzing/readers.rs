@@ -10,6 +10,7 @@ use crate::lower::read_svd;
 use crate::machine::config::{Firmware, Workload};
 use crate::machine::debug::{Returns, Variables, sources};
 use crate::machine::elf::{self, ElfOutline, Needs};
+use crate::radiation::{BeamResults, Held, Particle, Spectrum, Weibull, fit, ion_upsets, proton_upsets};
 
 fn each(texts: &[&str]) -> Vec<Vec<u8>> {
     texts.iter().map(|text| text.as_bytes().to_vec()).collect()
@@ -67,7 +68,7 @@ pub fn spice(bytes: &[u8]) {
     let (text, mut reads) = (String::from_utf8_lossy(bytes), 0..40);
     let files = Vec::from_iter(text.split('\u{c}'));
     let mut read = |path: &Path| {
-        let file = reads.next().and(files.get(path.as_os_str().len() - 1));
+        let file = reads.next().and(files.get(path.as_os_str().len().wrapping_sub(1)));
         file.map(|&text| text.to_owned()).ok_or("it does not exist".into())
     };
     for section in [None, Some("tt")] {
@@ -127,4 +128,46 @@ pub fn uai_seeds() -> Vec<Vec<u8>> {
         "MARKOV\n3\n2 3 1\n3\n1 0\n2 0 1\n0\n2\n1 2\n6\n1 2 3\n4 5 6\n1 7\n\u{c}1 1 2",
         "BAYES\n2\n2 2\n2\n1 0\n2 0 1\n2 0.5 0.5\n4 0.1 0.9 1 0\n\u{c}1\n1 1 0\n",
     ])
+}
+
+/// A spectrum, or the results of a beam. Rates and fits take long, so only one length of input in 64 comes to them.
+pub fn spectra(bytes: &[u8]) {
+    let (text, goes_on) = (String::from_utf8_lossy(bytes), bytes.len().is_multiple_of(64));
+    let curve = Weibull { onset: 1.0, width: 10.0, shape: 1.5, saturation_cm2: 1e-8 };
+    for particle in Particle::ALL {
+        if let Ok(spectrum) = Spectrum::read(&text, particle) {
+            let (low, high) = spectrum.ends();
+            assert!(0.0 <= low && low < high && high.is_finite(), "it runs from {low} to {high}");
+            let rate = goes_on.then(|| match particle {
+                Particle::Ion => ion_upsets(&curve, 1e-4, &spectrum).per_second,
+                Particle::Proton => proton_upsets(&curve, &spectrum).per_second,
+            });
+            assert!(rate.is_none_or(|rate| rate >= 0.0 && rate.is_finite()), "its rate is {rate:?}");
+        }
+        let Ok(results) = BeamResults::read(&text, particle, Some(1e6)) else { continue };
+        assert!(
+            results.points.iter().flat_map(|it| [it.x, it.cross_section_cm2]).all(|it| it >= 0.0 && it.is_finite())
+        );
+        if let Some(found) = goes_on.then(|| fit(&results, Held::default()).ok()).flatten() {
+            let Weibull { onset, width, shape, saturation_cm2 } = found.curve;
+            assert!([onset, width, shape, saturation_cm2].iter().all(|it| *it >= 0.0 && it.is_finite()), "{found:?}");
+        }
+    }
+}
+
+pub fn spectra_seeds() -> Vec<Vec<u8>> {
+    let texts = [
+        "LET (MeV cm2/mg),flux (1/cm2/s)\n0.5,1500\n2.5,10\n40,0.125\n",
+        "sep=;\r\nOrbit 3;\r\nLET [MeV·cm²/mg];Flux [cm⁻² s⁻¹]\r\n0,5;1.500\r\n2,5;10\r\n40;0\r\n",
+        "# E (MeV) flux (m-2 s-1 sr-1 MeV-1)\n 400 1.25D-1\n 25 10\n 5 1500\n",
+        " 1 a.DLT 200 6\n %remark\n 1.0000E+03 1.0000E+05 3 2 2 SILICON 200 6\n\n 100 1 1.0000-102\n",
+        "LET (MeV cm2/mg),fluence (ions/cm2),upsets,bits\n0.1,1e7,0,1e6\n3,1e7,20,1e6\n9,1e7,900,1e6\n30,1e6,300,1e6\n60,1e6,340,1e6\n",
+        "energy (MeV)\tσ (cm2/device)\n10\t1e-9\n30\t8e-9\n60\t2e-8\n200\t3e-8\n",
+    ];
+    texts.map(|text| (text.to_owned() + &"\n".repeat(64 - text.len() % 64)).into_bytes()).into()
+}
+
+pub fn spectra_words() -> Vec<&'static str> {
+    [&["/day", "/sr", "keV", "µm²", "differential", "per bit", "\"1,500.0\"", "1e300", "1e-300"][..], &numbers()]
+        .concat()
 }
