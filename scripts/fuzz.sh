@@ -40,5 +40,8 @@ for target in "${targets[@]}"; do
     elf) longest=8192 ;;
     *) longest=2048 ;;
     esac
-    (cd "target/fuzz/$target" && "$fuzzer" corpus -dict=words -max_total_time="$seconds" -max_len=$longest -timeout=10)
+    # The checker has so many branches that ranking them by rarity would take half of the time.
+    [ "$target" = checker ] && entropic=0 || entropic=1
+    (cd "target/fuzz/$target" &&
+        "$fuzzer" corpus -dict=words -max_total_time="$seconds" -max_len=$longest -timeout=10 -entropic=$entropic)
 done
