@@ -43,5 +43,5 @@ for target in "${targets[@]}"; do
     # The checker has so many branches that ranking them by rarity would take half of the time.
     [ "$target" = checker ] && entropic=0 || entropic=1
     (cd "target/fuzz/$target" &&
-        "$fuzzer" corpus -dict=words -max_total_time="$seconds" -max_len=$longest -timeout=10 -entropic=$entropic)
+        "$fuzzer" corpus -dict=words -max_total_time="$seconds" -max_len=$longest -timeout=10 -entropic="$entropic")
 done
