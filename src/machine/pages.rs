@@ -10,6 +10,17 @@ const DIRECTORY: u64 = 64;
 pub type Page = [u8; PAGE as usize];
 type Directory = [Option<Arc<Page>>; DIRECTORY as usize];
 
+/// The bytes that one word of bits stands for.
+pub const SPAN: u64 = 64;
+
+/// Some of the [`SPAN`] bytes from a multiple of that on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    pub start: u64,
+    /// A bit for each.
+    pub bytes: u64,
+}
+
 static ZEROS: Page = [0; PAGE as usize];
 
 /// Bytes at any 64-bit offsets, zero until written.
@@ -116,6 +127,28 @@ impl Pages {
                 (!shared).then(|| ((number * DIRECTORY + slot) * PAGE, &**page))
             })
         })
+    }
+
+    /// The bytes in which the two differ.
+    pub fn differences<'a>(&'a self, other: &'a Pages) -> impl Iterator<Item = Span> {
+        let own = self.apart_from(other).map(|(at, page)| (at, page, other.page(at)));
+        let lacking =
+            other.apart_from(self).filter(|&(at, _)| self.find(at).is_none()).map(|(at, it)| (at, it, &ZEROS));
+        own.chain(lacking).filter(|(_, one, two)| one != two).flat_map(|(at, one, two)| {
+            let [one, two] = [one, two].map(|page| page.as_chunks::<{ SPAN as usize }>().0);
+            let spans = (at..).step_by(SPAN as usize).zip(one.iter().zip(two));
+            spans.filter(|(_, (one, two))| one != two).map(|(start, (one, two))| Span {
+                start,
+                bytes: (0..one.len()).map(|index| u64::from(one[index] != two[index]) << index).sum(),
+            })
+        })
+    }
+
+    pub fn copy_from(&mut self, other: &Pages, span: Span) {
+        let (from, to, first) = (other.page(span.start), self.page_mut(span.start), (span.start % PAGE) as usize);
+        for index in (0..SPAN as usize).filter(|index| span.bytes >> index & 1 != 0) {
+            to[first + index] = from[first + index];
+        }
     }
 
     /// The memory that keeping this copy costs, given that `other` is kept too.

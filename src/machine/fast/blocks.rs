@@ -1,18 +1,23 @@
 //! Straight runs of code that does not change, decoded once for all runs of a program.
 
+use std::num::NonZeroU64;
+
 use rustc_hash::FxHashMap;
 
 use super::native::Native;
+use super::watch::Filter;
 use crate::machine::memory::Memory;
 use crate::machine::mmu::Order;
 use crate::machine::pages::PAGE;
 use crate::machine::trace::FrontEnd;
 use crate::machine::uop::{Control, LONGEST_INSTRUCTION, Location, Op, Uop};
 
-const RECENT: usize = 1 << 12;
+const RECENT: usize = 1 << 14;
 const MOST_INSTRUCTIONS: u32 = 48;
 /// Runs that go astray decode at ever new locations; past this size the cache starts again.
 const MOST_STEPS: usize = 1 << 20;
+/// Code with a wrong bit gets blocks of its own once it has been reached this often. Most is left sooner.
+const PATCH_AFTER: u32 = 64;
 
 /// Where code lies behind an MMU. With none, both are 0.
 #[derive(Clone, Copy, Default)]
@@ -45,6 +50,8 @@ pub struct Block {
     pub heat: u16,
     /// Whether a run may go on after a trap in it.
     pub resumes: bool,
+    /// If it was decoded with a wrong bit: the [`Filter::quiet`] under which alone it may run.
+    pub patch: Option<NonZeroU64>,
 }
 
 /// A micro-operation within a block. A `SkipUnless` has the number of steps to skip in its `imm`.
@@ -64,6 +71,17 @@ pub struct Blocks {
     pub native: [Option<Native>; 2],
     all: FxHashMap<(Location, u32), Block>,
     recent: Box<[Block; RECENT]>,
+    patched: Patched,
+    /// Blocks that stop short, also by their most bytes.
+    shortened: FxHashMap<(Location, u32, u64), Block>,
+}
+
+/// The blocks of the latest wrong bit.
+#[derive(Default)]
+struct Patched {
+    quiet: u64,
+    reached: u32,
+    blocks: FxHashMap<(Location, u32), Block>,
 }
 
 pub const NO_BLOCK: Block = Block {
@@ -75,6 +93,7 @@ pub const NO_BLOCK: Block = Block {
     steps: 0,
     heat: 0,
     resumes: false,
+    patch: None,
 };
 
 #[cfg(all(test, target_arch = "x86_64", unix))]
@@ -87,7 +106,7 @@ impl Block {
 
 impl Blocks {
     pub fn new(front_end: FrontEnd) -> Blocks {
-        let recent = Box::new([NO_BLOCK; RECENT]);
+        let recent = vec![NO_BLOCK; RECENT].try_into().unwrap_or_else(|_| unreachable!("it has that length"));
         Blocks {
             front_end,
             steps: Vec::new(),
@@ -95,6 +114,8 @@ impl Blocks {
             native: [None, None],
             all: FxHashMap::default(),
             recent,
+            patched: Patched::default(),
+            shortened: FxHashMap::default(),
         }
     }
 
@@ -113,6 +134,37 @@ impl Blocks {
         self.recent[slot]
     }
 
+    /// What `right` becomes with the wrong bit that a [`Filter::quiet`] names.
+    #[inline(never)]
+    pub fn patched(&mut self, right: Block, quiet: u64, memory: &Memory) -> Block {
+        if self.patched.quiet != quiet {
+            self.patched = Patched { quiet, ..Patched::default() };
+        }
+        if self.patched.reached < PATCH_AFTER {
+            self.patched.reached += 1;
+            return NO_BLOCK;
+        }
+        let key = (right.location, right.page.number);
+        if let Some(block) = self.patched.blocks.get_mut(&key) {
+            block.heat = block.heat.saturating_add(1);
+            return *block;
+        }
+        let block = self.decode(right.location, right.page, memory, u64::MAX, NonZeroU64::new(quiet));
+        *self.patched.blocks.entry(key).or_insert(block)
+    }
+
+    /// The instructions of `whole` that lie within its first so many bytes.
+    #[inline(never)]
+    pub fn shortened(&mut self, whole: Block, bytes: u64, memory: &Memory) -> Block {
+        let key = (whole.location, whole.page.number, bytes);
+        if let Some(block) = self.shortened.get_mut(&key) {
+            block.heat = block.heat.saturating_add(1);
+            return *block;
+        }
+        let block = self.decode(whole.location, whole.page, memory, bytes, None);
+        *self.shortened.entry(key).or_insert(block)
+    }
+
     #[cold]
     fn find(&mut self, location: Location, page: CodePage, memory: &Memory, displaced: Block) -> Block {
         // Otherwise two blocks of one loop that share a slot would never get hot.
@@ -120,20 +172,28 @@ impl Blocks {
         if let Some(block) = self.all.get(&(location, page.number)) {
             return *block;
         }
-        if self.steps.len() > MOST_STEPS {
-            self.clear();
-        }
-        let block = self.decode(location, page, memory);
+        let block = self.decode(location, page, memory, u64::MAX, None);
         if block.instructions > 0 {
             self.all.insert((location, page.number), block);
         }
         block
     }
 
-    fn decode(&mut self, start: Location, page: CodePage, memory: &Memory) -> Block {
+    fn decode(
+        &mut self,
+        start: Location,
+        page: CodePage,
+        memory: &Memory,
+        most_bytes: u64,
+        patch: Option<NonZeroU64>,
+    ) -> Block {
+        if self.steps.len() > MOST_STEPS {
+            self.clear();
+        }
         let mut block = Block {
             location: start,
             page,
+            patch,
             first: self.steps.len() as u32,
             resumes: self.front_end.has_chip || self.front_end.has_signals,
             ..NO_BLOCK
@@ -144,12 +204,17 @@ impl Blocks {
             Some(region) if region.access.is_constant_code() => region.range.end,
             _ => return block,
         };
-        let (mut location, mut count) = (start, 0);
+        let (end, mut location, mut count) = (end.min(first.saturating_add(most_bytes)), start, 0);
         while count < MOST_INSTRUCTIONS {
             let address = self.front_end.isa.address(location);
             let mut bytes = [0; LONGEST_INSTRUCTION];
             let available = end.saturating_sub(address).min(LONGEST_INSTRUCTION as u64) as usize;
             memory.pages.read(page.physical(address), &mut bytes[..available]);
+            if let Some((wrong, bit)) = patch.and_then(|quiet| Filter::wrong_bit(quiet.get()))
+                && let Some(byte) = bytes.get_mut(wrong.wrapping_sub(page.physical(address)) as usize)
+            {
+                *byte ^= 1 << bit;
+            }
             let Some(instruction) = self.front_end.decode(location, &bytes[..available]) else { break };
             let ops = || instruction.uops.iter().map(|uop| uop.op);
             if ops().any(|op| op == Op::SystemCall) {

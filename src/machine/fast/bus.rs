@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::blocks::{Block, Blocks};
-use super::watch::{Filter, Watch};
+use super::watch::Watch;
 use crate::machine::chip::Guard;
 use crate::machine::execute::Bus;
 use crate::machine::fetch::leading_bytes;
@@ -15,12 +15,13 @@ use crate::machine::uop::{Location, Size};
 
 /// What the fast core needs of a bus besides loads and stores.
 pub trait CoreBus: Bus {
-    const IS_WATCHED: bool;
+    type Watch: Watch;
     /// The offsets of the tables of readable and of writable pages, which translated code reads.
     #[cfg_attr(not(all(target_arch = "x86_64", unix)), expect(dead_code))]
     const TABLES: [usize; 2];
 
-    fn filter(&self) -> Filter;
+    fn watch(&mut self) -> &mut Self::Watch;
+    fn memory(&self) -> &Memory;
     /// The block at `location`. Looking for it changes nothing in the guest.
     fn block(&mut self, blocks: &mut Blocks, isa: Isa, location: Location) -> Block;
     /// Instruction bytes, in the form that [`crate::machine::fetch::Decoder::fetch`] asks for.
@@ -200,12 +201,16 @@ impl<W: Watch, const SLOTS: usize> Bus for FastBus<'_, W, SLOTS> {
 }
 
 impl<W: Watch, const SLOTS: usize> CoreBus for FastBus<'_, W, SLOTS> {
-    const IS_WATCHED: bool = W::ACTIVE;
+    type Watch = W;
     const TABLES: [usize; 2] = [std::mem::offset_of!(Self, readable), std::mem::offset_of!(Self, writable)];
 
     #[inline(always)]
-    fn filter(&self) -> Filter {
-        self.watch.filter()
+    fn watch(&mut self) -> &mut W {
+        self.watch
+    }
+
+    fn memory(&self) -> &Memory {
+        self.memory
     }
 
     /// The code in memory must be intact.

@@ -3,6 +3,7 @@
 mod blocks;
 mod bus;
 mod code_pages;
+mod footprint;
 #[cfg_attr(not(all(target_arch = "x86_64", unix)), path = "interpreted.rs")]
 mod native;
 mod on_chip;
@@ -10,5 +11,6 @@ mod paged;
 mod runner;
 mod watch;
 
+pub use footprint::Footprint;
 pub use runner::FastCore;
 pub use watch::{Filter, Unwatched, Watch};

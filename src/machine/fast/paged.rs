@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::blocks::{Block, Blocks, CodePage, NO_BLOCK};
 use super::bus::{CoreBus, MANY_SLOTS, read_at, write_at};
 use super::code_pages::CodePages;
-use super::watch::{Filter, Watch};
+use super::watch::Watch;
 use crate::machine::execute::Bus;
 use crate::machine::fetch::leading_bytes;
 use crate::machine::isa::Isa;
@@ -328,15 +328,19 @@ impl<W: Watch> Bus for PagedBus<'_, W> {
 }
 
 impl<W: Watch> CoreBus for PagedBus<'_, W> {
-    const IS_WATCHED: bool = W::ACTIVE;
+    type Watch = W;
     const TABLES: [usize; 2] = {
         let first = offset_of!(Self, tables) + offset_of!(Tables, slots);
         [first, first + size_of::<[Slot; MANY_SLOTS]>()]
     };
 
     #[inline(always)]
-    fn filter(&self) -> Filter {
-        self.watch.filter()
+    fn watch(&mut self) -> &mut W {
+        self.watch
+    }
+
+    fn memory(&self) -> &Memory {
+        self.memory
     }
 
     #[inline(always)]

@@ -1,12 +1,12 @@
 //! Runs a guest, by whole blocks where it can.
 
-use super::blocks::{Blocks, Step};
+use super::blocks::{Block, Blocks, NO_BLOCK, Step};
 use super::bus::{CoreBus, FEW_SLOTS, FastBus};
 use super::code_pages::CodePages;
 use super::native::Native;
 use super::on_chip::assist;
 use super::paged::PagedBus;
-use super::watch::{Watch, WatchedMemory};
+use super::watch::{Filter, Watch, WatchedMemory};
 use crate::machine::chip::is_routine;
 use crate::machine::memory::Access;
 use crate::machine::os::Os;
@@ -150,10 +150,11 @@ impl FastCore {
         until: u64,
     ) -> Result<bool, (usize, Trap)> {
         loop {
-            let block = bus.block(&mut self.blocks, self.isa, cpu.location);
-            let address = || block.page.physical(self.isa.address(cpu.location));
-            let watched = || bus.filter().covers_code(address(), block.bytes.into());
-            if block.instructions == 0 || (B::IS_WATCHED && watched()) {
+            let mut block = bus.block(&mut self.blocks, self.isa, cpu.location);
+            if B::Watch::ACTIVE && block.instructions > 0 {
+                block = self.as_watched(block, cpu.location, bus);
+            }
+            if block.instructions == 0 {
                 return Ok(true);
             }
             let mut budget = until.saturating_sub(*instructions);
@@ -161,9 +162,9 @@ impl FastCore {
                 return Ok(false);
             }
             let Blocks { steps, locations, native, .. } = &mut self.blocks;
-            let is_hot = block.heat >= HOT;
-            let native = &mut native[usize::from(B::IS_WATCHED)];
-            let native = is_hot.then(|| native.get_or_insert_with(|| Native::new(self.isa, B::IS_WATCHED)));
+            let is_hot = block.heat >= HOT && !B::Watch::SEES_CODE;
+            let native = &mut native[usize::from(B::Watch::ACTIVE)];
+            let native = is_hot.then(|| native.get_or_insert_with(|| Native::new(self.isa, B::Watch::ACTIVE)));
             bus.set_in_block(true);
             let result = match native.and_then(|native| native.prepare(cpu.location, block, steps).then_some(native)) {
                 Some(native) => native.run(cpu, bus, steps, &mut budget),
@@ -177,6 +178,32 @@ impl FastCore {
                 return Err((index, trap));
             }
         }
+    }
+
+    /// The block that may run in place of this one, with no fetch that the watch sees.
+    #[inline(always)]
+    fn as_watched<B: CoreBus>(&mut self, block: Block, location: Location, bus: &mut B) -> Block {
+        let (address, filter) = (block.page.physical(self.isa.address(location)), bus.watch().filter());
+        if B::Watch::SEES_CODE {
+            if bus.watch().enters((location, block.page.number), address..address + u64::from(block.bytes)) {
+                let steps = &self.blocks.steps[block.first as usize..][..block.steps.into()];
+                steps.iter().for_each(|step| bus.watch().runs(location, &step.uop));
+            }
+            return block;
+        }
+        if !filter.covers_code(address, block.bytes.into()) {
+            return block;
+        }
+        let is_quiet =
+            |filter: Filter, it: &Block| it.instructions > 0 && !filter.covers_code(address, it.bytes.into());
+        let (other, filter) = match filter.bytes_ahead_of_piece(address) {
+            _ if is_quiet(filter.once_patched(), &block) => {
+                (self.blocks.patched(block, filter.quiet, bus.memory()), filter.once_patched())
+            }
+            0 => return NO_BLOCK,
+            bytes => (self.blocks.shortened(block, bytes, bus.memory()), filter),
+        };
+        if is_quiet(filter, &other) { other } else { NO_BLOCK }
     }
 
     pub(super) fn run_instruction(
@@ -193,6 +220,7 @@ impl FastCore {
         let instruction =
             self.decoder.fetch(cpu.location, |address| if is_routine { Ok((0, 4)) } else { bus.fetch(address) })?;
         for (index, uop) in instruction.uops.iter().enumerate() {
+            bus.watch().runs(cpu.location, uop);
             before(index, cpu);
             match execute(uop.op, uop, cpu, bus).or_else(|trap| assist(uop, trap, cpu, bus, os, instructions))? {
                 Flow::Next => {}

@@ -14,6 +14,12 @@ pub struct Tlb {
     recent: [(u32, u16); RECENT],
 }
 
+impl PartialEq for Tlb {
+    fn eq(&self, other: &Tlb) -> bool {
+        (&self.entries, &self.turns) == (&other.entries, &other.turns)
+    }
+}
+
 #[inline(always)]
 fn recent_slot(key: u32) -> usize {
     (key >> 12) as usize % RECENT

@@ -25,7 +25,7 @@ pub struct MmuRegisters {
     is_user: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Mmu {
     pub registers: MmuRegisters,
     /// The declared ones come first.

@@ -149,7 +149,10 @@ impl Emitter {
             let number = (CODE_NUMBERS + 4 * usize::from((address >> 12) as u8)) as i32;
             emit!(self.code; cmp DWORD [r13 + number], block.page.number as i32; jne =>exit);
         }
-        if self.target.watched {
+        if let Some(quiet) = block.patch {
+            self.constant(1, quiet.get());
+            emit!(self.code; cmp rcx, [rbp + at::QUIET]; jne =>exit);
+        } else if self.target.watched {
             // As `Filter::covers_code` does.
             let (bytes, address) = (i32::from(block.bytes), block.page.physical(address));
             self.constant(6, address + u64::from(block.bytes) - 1);

@@ -8,7 +8,7 @@ use super::emit;
 use crate::machine::execute::{Cpu, Flow, execute};
 use crate::machine::fast::blocks::{Block, Step};
 use crate::machine::fast::bus::CoreBus;
-use crate::machine::fast::watch::Filter;
+use crate::machine::fast::watch::{Filter, Watch};
 use crate::machine::isa::Isa;
 use crate::machine::trap::Trap;
 use crate::machine::uop::Location;
@@ -16,7 +16,7 @@ use crate::machine::uop::Location;
 /// Adding to a piece of code changes the rights of all its pages, so the pieces are small.
 const PIECE_BYTES: usize = 64 << 10;
 const MOST_PIECES: usize = 512;
-pub(super) const ENTRIES: usize = 1 << 14;
+pub(super) const ENTRIES: usize = 1 << 16;
 
 /// What translated code reads through its base register.
 #[repr(C)]
@@ -71,7 +71,7 @@ pub struct Native {
     /// The offset in each of the code that leaves for the interpreter.
     exit: usize,
     /// Where to jump for a location, by its hash: a block, which checks that it is the right one, or the exit.
-    entries: Box<[*const u8; ENTRIES]>,
+    entries: Box<[*const u8]>,
     /// Each translated block, by its first step; null for none.
     translated: Vec<*const u8>,
 }
@@ -93,7 +93,7 @@ impl Native {
             pieces,
             room: PIECE_BYTES,
             exit,
-            entries: Box::new([exit_address; ENTRIES]),
+            entries: vec![exit_address; ENTRIES].into(),
             translated: Vec::new(),
         }
     }
@@ -143,7 +143,7 @@ impl Native {
         budget: &mut u64,
     ) -> Result<(), (usize, Trap)> {
         let Some(code) = self.pieces.first() else { return Ok(()) };
-        let (location, filter, bus) = (cpu.location, bus.filter(), std::ptr::from_mut(bus));
+        let (location, filter, bus) = (cpu.location, bus.watch().filter(), std::ptr::from_mut(bus));
         let mut context = Context {
             cpu,
             bus: bus.cast(),

@@ -51,6 +51,17 @@ impl Accesses {
     }
 }
 
+/// Gives the compiler the usual lengths as constants, for which it makes no loop.
+#[inline(always)]
+fn with_known_length<T>(accesses: &mut [u64], work: impl Fn(&mut [u64]) -> T) -> T {
+    match accesses.len() {
+        1 => work(&mut accesses[..1]),
+        2 => work(&mut accesses[..2]),
+        4 => work(&mut accesses[..4]),
+        _ => work(accesses),
+    }
+}
+
 #[derive(Default)]
 struct Lifeline {
     length: u64,
@@ -125,19 +136,20 @@ impl Finder for Liveness {
         let cells = self.clipped(cells);
         let line = &mut self.lines[cells.array.slot()];
         let (accesses, grains) = (line.accesses.of(cells), cells.bits as u64 / grain(cells.array));
-        let end = line.length + grains * accesses.iter().map(|since| cells.cycle - since).sum::<u64>();
+        let end = line.length
+            + grains * with_known_length(accesses, |all| all.iter().map(|since| cells.cycle - since).sum::<u64>());
         if line.ahead.last().is_some_and(|&(position, ..)| position < end) {
             return Some(line.meet(cells, holding, self.exposed.start));
         }
         line.length = end;
-        accesses.fill(cells.cycle);
+        with_known_length(accesses, |all| all.fill(cells.cycle));
         None
     }
 
     #[inline(always)]
     fn written(&mut self, cells: Cells) {
         let cells = self.clipped(cells);
-        self.lines[cells.array.slot()].accesses.of(cells).fill(cells.cycle);
+        with_known_length(self.lines[cells.array.slot()].accesses.of(cells), |all| all.fill(cells.cycle));
     }
 
     fn exposed(&mut self, cycles: Range<u64>) {

@@ -11,6 +11,7 @@ mod passes;
 mod replay;
 mod sample;
 mod strays;
+mod stretches;
 mod taint;
 mod tracker;
 mod watchlist;

@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use super::effects::{Effect, Handover};
+use super::stretches::Stretches;
 use super::tracker::{Delay, Unfinished};
 use crate::inject::{Ending, FaultFree, Outcome, Record};
 use crate::machine::fast::{FastCore, Unwatched};
@@ -10,10 +11,8 @@ use crate::machine::guest::Guest;
 use crate::machine::trap::{End, Trap};
 use crate::machine::uop::Cause;
 
-const MOST_SNAPSHOTS: u64 = 512;
-const CLOSEST_SNAPSHOTS: u64 = 2048;
-/// The memory that snapshots may take beyond one copy of the program's.
-const SNAPSHOT_BYTES: u64 = 256 << 20;
+/// A leap copies a snapshot and some of its pages, which costs about as much as running so many instructions.
+const SHORTEST_LEAP: u64 = 8192;
 
 /// The fields of a [`Record`] that its replay decides.
 pub struct Aftermath {
@@ -36,31 +35,15 @@ impl Aftermath {
 
 pub struct Replayer<'a> {
     fault_free: &'a FaultFree,
-    snapshots: Vec<Guest>,
+    stretches: Stretches,
     /// Cores that no thread is using. They keep their decoded blocks.
     idle: Mutex<Vec<FastCore>>,
 }
 
 impl<'a> Replayer<'a> {
     pub fn new(fault_free: &'a FaultFree) -> Replayer<'a> {
-        let (mut core, mut guest) = (FastCore::new(fault_free.image.front_end()), fault_free.image.start());
-        guest.limit_like(&fault_free.end);
-        let (first, total) = (fault_free.lead_in(), fault_free.instructions());
-        core.run(&mut guest, first, &mut Unwatched).expect("the exposure begins before the program ends");
-        let spacing = (total - first).div_ceil(MOST_SNAPSHOTS).max(CLOSEST_SNAPSHOTS);
-        let (mut snapshots, mut bytes) = (vec![guest.clone()], 0);
-        for until in (first + spacing..total).step_by(spacing as usize) {
-            if core.run(&mut guest, until, &mut Unwatched).is_err() {
-                break;
-            }
-            let cost = guest.bytes_apart_from(&snapshots[snapshots.len() - 1]);
-            let allowed = SNAPSHOT_BYTES as f64 * (guest.instructions - first) as f64 / (total - first) as f64;
-            if (bytes + cost) as f64 <= allowed {
-                bytes += cost;
-                snapshots.push(guest.clone());
-            }
-        }
-        Replayer { fault_free, snapshots, idle: Mutex::new(vec![core]) }
+        let mut core = FastCore::new(fault_free.image.front_end());
+        Replayer { fault_free, stretches: Stretches::new(fault_free, &mut core), idle: Mutex::new(vec![core]) }
     }
 
     /// Finishes the run of a fault from its first read on.
@@ -68,7 +51,7 @@ impl<'a> Replayer<'a> {
         let idle = || self.idle.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         let reused = idle().pop();
         let mut core = reused.unwrap_or_else(|| FastCore::new(self.fault_free.image.front_end()));
-        let mut guest = self.snapshots[self.first_after(instruction) - 1].clone();
+        let mut guest = self.stretches.snapshots[self.stretches.first_after(instruction) - 1].clone();
         let mut began = None;
         let result = self.run(&mut core, &mut guest, instruction, &mut *effect, &mut began);
         idle().push(core);
@@ -88,8 +71,13 @@ impl<'a> Replayer<'a> {
         Aftermath { outcome, wrong_points, ending, detected_after }
     }
 
-    fn first_after(&self, instruction: u64) -> usize {
-        self.snapshots.partition_point(|snapshot| snapshot.instructions <= instruction)
+    /// For two runs that will put out the same from here on. What they have put out decides, if it must be exact.
+    fn by_output_so_far(&self, guest: &Guest, right: &Guest) -> Option<Outcome> {
+        if guest.os == right.os {
+            Some(Outcome::Masked)
+        } else {
+            self.fault_free.judge.is_exact().then_some(Outcome::Sdc)
+        }
     }
 
     /// Gives the outcome if it is known before the program ends, with the fault-free state at that time. `began` gets the
@@ -110,22 +98,35 @@ impl<'a> Replayer<'a> {
             return Err(End::Trap(Trap::Instruction(Cause::Mark)));
         }
         // Comparing costs time too, so the gaps widen while the run stays different.
-        let (mut next, mut gap) = (self.first_after(guest.instructions), 1);
-        while let Some(snapshot) = self.snapshots.get(next) {
+        let (snapshots, mut next, mut gap) =
+            (&self.stretches.snapshots, self.stretches.first_after(guest.instructions), 1);
+        while let Some(snapshot) = snapshots.get(next) {
             core.run(guest, snapshot.instructions, &mut Unwatched)?;
-            // Both will print the same from here on, so what they have printed decides, if it must be exact.
-            match guest.same_future(snapshot).then(|| guest.os == snapshot.os) {
-                Some(true) => return Ok((Outcome::Masked, snapshot)),
-                Some(false) if self.fault_free.judge.is_exact() => {
-                    return Ok((Outcome::Sdc, snapshot));
-                }
-                _ => {}
+            if let Some(outcome) = guest.same_future(snapshot).then(|| self.by_output_so_far(guest, snapshot)).flatten()
+            {
+                return Ok((outcome, snapshot));
             }
             if guest.cpu.tracer.is_none() && self.fault_free.has_driven_wrongly(&guest.os) {
                 return Ok((Outcome::Sdc, snapshot));
             }
-            next += gap;
-            gap += 1;
+            if let Some((difference, end)) = self.stretches.untouched(guest, next, core) {
+                match snapshots.get(end) {
+                    None if let Some(outcome) = self.by_output_so_far(guest, snapshot) => {
+                        return Ok((outcome, snapshot));
+                    }
+                    Some(later)
+                        if later.instructions - guest.instructions >= SHORTEST_LEAP
+                            && guest.os.same_output(&snapshot.os) =>
+                    {
+                        (*guest, gap) = (difference.carried(guest, later), 1);
+                    }
+                    _ => {}
+                }
+                next = end;
+            }
+            // What is wrong often stops spreading once it has been printed.
+            let printed = self.stretches.all_printed;
+            (next, gap) = if (next + 1..=next + gap).contains(&printed) { (printed, 1) } else { (next + gap, gap + 1) };
         }
         core.run(guest, self.fault_free.deadline(), &mut Unwatched)?;
         Ok((self.fault_free.judge_hang(&guest.os), &self.fault_free.end))

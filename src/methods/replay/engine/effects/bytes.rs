@@ -254,8 +254,15 @@ impl Watch for ByteFollower {
         // Until another line of the stripe is fetched, more fetches of this one change nothing.
         let piece = address & !(self.filter.width - 1);
         let is_right = self.copies.within(piece, self.filter.width as usize).next().is_none();
-        let repeats = self.awaited.is_none() && is_right && self.caches.private_fetch_line() == Some(self.filter.width);
-        self.filter.quiet = if repeats { piece } else { u64::MAX };
+        self.filter.quiet =
+            match (place, &self.copies.bits[..]) {
+                _ if self.awaited.is_some() || self.caches.private_fetch_line() != Some(self.filter.width) => u64::MAX,
+                _ if is_right => piece,
+                (Some(line @ Endpoint::Line(_)), &[StrayBit { address, bit, taint, alarm: None }]) => {
+                    if taint.is_at(line) { Filter::quiet_with(address, bit) } else { piece }
+                }
+                _ => u64::MAX,
+            };
         (self.copies.flips(from, address, rest), rest)
     }
 
