@@ -101,3 +101,56 @@ pub fn notes(fault_free: &FaultFree) -> Vec<String> {
     ];
     notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.into()).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+
+    use crate::fault::Outcomes;
+    use crate::inject::{Criteria, FaultFree};
+    use crate::machine::config::{Holds, TlbConfig, Workload};
+    use crate::machine::isa::Isa;
+    use crate::machine::kernel::Kernel;
+    use crate::machine::tests::kernel::{DEBIAN, on_qemus_board, processes};
+    use crate::machine::tests::tools::{compile, tool};
+
+    #[test]
+    fn threads_a_child_a_pipe_and_a_timer_do_what_they_do_under_qemu() {
+        const TEXT: &str = "a few words\n";
+        let inputs = [("in.txt".to_owned(), TEXT.into())].into();
+        let with_file = Workload { args: vec!["in.txt".into()], stdin: TEXT.into(), inputs, ..processes(&[], &[]) };
+        let folder = tempfile::tempdir().unwrap();
+        let first = compile(Isa::Armv7, "tests/programs/first_process.c", &["-O2"]);
+        for (name, bytes) in [("init", &first[..]), ("program", &with_file.binary), ("in.txt", TEXT.as_bytes())] {
+            std::fs::write(folder.path().join(name), bytes).unwrap();
+            std::fs::set_permissions(folder.path().join(name), std::os::unix::fs::PermissionsExt::from_mode(0o755))
+                .unwrap();
+        }
+        std::fs::write(folder.path().join("names"), "init\nprogram\nin.txt\n").unwrap();
+        let names = std::fs::File::open(folder.path().join("names")).unwrap();
+        tool(Command::new("cpio").args(["-o", "-H", "newc", "-O", "initrd"]).stdin(names).current_dir(&folder));
+        let console = on_qemus_board(
+            folder.path(),
+            &DEBIAN.setup.image,
+            &["-initrd", "initrd", "-append", "console=ttyAMA0 quiet"],
+        );
+        let shown = |name: &str| {
+            let rest = console.split_once(&format!("<{name}>")).unwrap_or_else(|| panic!("{console}")).1;
+            rest.split_once(&format!("</{name}>")).unwrap().0.to_owned()
+        };
+        assert!(shown("stdout").contains("timer on time\nsignal 11"), "{console}");
+
+        let criteria = Criteria { outcomes: Outcomes { stderr: true, ..Outcomes::default() }, ..Criteria::default() };
+        // The smallest TLB, which fetches and data share, must give the same as large ones.
+        for tlbs in [vec![], vec![TlbConfig { holds: Holds::Both, entries: 2, ways: 2 }]] {
+            let kernel = Some(Kernel { tlbs, ..DEBIAN.clone() });
+            let run = FaultFree::judged_by(&Workload { kernel, ..with_file.clone() }, &criteria).unwrap();
+            let (os, text) = (&run.end.os, |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned());
+            assert_eq!(
+                [text(&os.stdout()), text(os.stderr()), run.exit.to_string()],
+                ["stdout", "stderr", "status"].map(shown)
+            );
+            assert_eq!(os.written_files(), [("copy.txt".to_owned(), shown("copy.txt").into())].into());
+        }
+    }
+}

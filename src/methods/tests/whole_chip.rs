@@ -217,7 +217,7 @@ fn uniform_events_fail_as_often_as_the_live_sample_says() {
     }
 }
 
-fn on_board(mut workload: Workload, board: Board) -> Workload {
+pub fn on_board(mut workload: Workload, board: Board) -> Workload {
     workload.firmware.as_mut().unwrap().board = Some(Board { clock_hz: 100_000_000, pace: 100, ..board });
     workload
 }

@@ -21,3 +21,5 @@ pub use checked::{UnderCode, under_code};
 pub use early::{FaultId, early_faults};
 pub use passes::Passes;
 pub use sample::{Growing, Sample};
+#[cfg(test)]
+pub use stretches::Stretches;
