@@ -81,7 +81,7 @@ pub fn side_by_side() {
         for workload in WORKLOADS {
             folder.compile(ARM, &format!("programs/{workload}.c"), &[]);
             let [none, linux] = ["", KERNEL].map(|kernel| {
-                let model = model("reference", "", &format!("{exposure}\n{kernel}"), "margin = 0.5%");
+                let model = model("reference", "", &format!("{exposure}\n{kernel}"), "margin = 1%");
                 folder.again("analyze --system bench", &model).json()["systems"][0].take()
             });
             let share = 100.0 * number(&linux["kernel"]["instructions"]) / number(&linux["run"]["instructions"]);
