@@ -34,7 +34,7 @@ fn a_dynamic_binary_prints_writes_and_exits_as_under_qemu() {
     assert_eq!(comparable(run["stdout"].as_str().unwrap()), comparable(&expected.stdout));
     assert_eq!([run["exit"].as_i64(), Some(expected.status.into())], [Some(3); 2]);
     assert_eq!(project.read("results/s/copy.txt"), project.read("copy.txt"));
-    assert!((0.3..0.9).contains(&(number(&run["kernel_instructions"]) / number(&run["instructions"]))), "{run}");
+    assert!((0.5..0.99).contains(&(number(&run["kernel_instructions"]) / number(&run["instructions"]))), "{run}");
 }
 
 #[test]

@@ -76,5 +76,11 @@ fn a_model_that_cannot_have_a_kernel_is_told_before_anything_runs() {
         .fails(1, &["boots only on `armv7`"]);
     check(model("stop { at = main }")).fails(1, &["`stop` is for a program on bare metal"]);
     check(model("").replace("entries = 32 }", "entries = 24, ways = 4 }")).fails(1, &["write `entries = 32`"]);
-    check(model("").replace(", kernel { image = \"vmlinuz\" }", "")).fails(0, &["warning[", "`DTLB`", "`kernel`"]);
+}
+
+#[test]
+fn a_tlb_with_no_kernel_is_pointed_out() {
+    let project = unbooted(EMPTY, "");
+    project.edit("m.syra", r#", kernel { image = "vmlinuz" }"#, "");
+    project.run("analyze m.syra").fails(0, &["warning[no-effect]", "nothing uses DTLB"]);
 }
