@@ -38,7 +38,7 @@ fn ctrl_c_prints_what_is_known_and_meets_no_budget() {
     assert!(note.starts_with("UNFINISHED") && note.contains("checks have yet to run"), "{note}");
     assert!(items(&system["arrays"]).iter().all(|array| number(&array["faults"]) >= 50.0));
 
-    let marks = [("text", "on small (UNFINISHED)"), ("csv", ",unfinished"), ("html", "UNFINISHED. The intervals")];
+    let marks = [("text", "on hot (UNFINISHED)"), ("csv", ",unfinished"), ("html", "UNFINISHED. The intervals")];
     for (format, mark) in marks {
         let (printed, _) = interrupted(&project, &format!("analyze m.syra --format {format}"), 2);
         assert!(printed.contains(mark), "{printed}");
